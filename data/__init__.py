@@ -1,0 +1,9 @@
+"""Events, their observation windows, and the reader."""
+
+from .errors import InputError
+from .events import Events
+from .examples import example
+from .reading.reader import read_events
+from .window import Window
+
+__all__ = ["Events", "InputError", "Window", "example", "read_events"]

@@ -1,0 +1,31 @@
+"""The bundled examples, with the windows in which they were really watched."""
+
+from dataclasses import dataclass
+
+from .atlas import BUNDLED
+from .errors import InputError
+from .events import Events
+from .reading.reader import read_events
+from .window import Window
+
+
+@dataclass(frozen=True)
+class Example:
+    title: str
+    credit: str
+    window: Window
+
+
+_USGS = "USGS ComCat, magnitude 4.5 and up"
+EXAMPLES = {
+    "earthquakes": Example("Earthquakes, worldwide", _USGS, Window.globe("2000", "2025")),
+    "japan": Example("Earthquakes, Japan", _USGS, Window.box(122, 22, 150, 46, "EPSG:4326", "2000", "2025")),
+    "cyclones": Example("Tropical cyclone genesis", "NOAA IBTrACS, first fix of each", Window.globe("1980", "2025")),
+}
+
+
+def example(name: str = "earthquakes") -> Events:
+    """Real events to try: "earthquakes", "japan" or "cyclones"."""
+    if name not in EXAMPLES:
+        raise InputError(f"There is no example called {name!r}. Choose from: {', '.join(EXAMPLES)}.")
+    return read_events(BUNDLED / f"{name}.parquet", window=EXAMPLES[name].window)
