@@ -1,0 +1,212 @@
+"""The one reader, for Python, the command line and the file drop."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import times
+from ..arrays import Array
+from ..crs import LONLAT, describe_crs, is_lonlat, reproject
+from ..errors import InputError
+from ..events import Events
+from ..extent import infer_area, longitude_range
+from ..resolution import position_resolution
+from ..surface import wrap_longitude
+from ..window import Window
+from .outliers import far_from_the_rest, stretches
+from .regions import EVERYTHING, read_area
+from .report import Report
+from .rows import Rows, read_rows
+from .settings import Settings
+from .sources import load_tables
+from .table import Table
+
+
+def read_events(
+    source: Any,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    time: str | list[str] | tuple[str, ...] | None = None,
+    crs: Any = None,
+    window: Any = None,
+    start: Any = None,
+    end: Any = None,
+    date_order: str | None = None,
+    time_unit: str | None = None,
+    timezone: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    layer: str | None = None,
+) -> Events:
+    """Read a file, a folder, a glob, a list of them, or a (Geo)DataFrame as one layer of events.
+
+    Columns, CRS and formats are worked out from the content; the arguments override them, and "none" for `x`, `time`
+    or `crs` means that there is none. `events.report` says what was assumed, and what was skipped and why. Where a
+    file could be read in two ways, an InputError names the argument that settles it.
+    """
+    columns = tuple(time) if isinstance(time, list) else time
+    settings = Settings(
+        x, y, columns, crs, window, start, end, date_order, time_unit, timezone, decimal, encoding, layer
+    )
+    return read_tables(load_tables(source, settings), settings).result()
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Rows can be read and reported on even where they make no layer; `problem` then says why."""
+
+    report: Report
+    events: Events | None
+    problem: str = ""
+
+    def result(self) -> Events:
+        if self.events is None:
+            raise InputError(self.problem)
+        return self.events
+
+
+def read_tables(tables: list[Table], settings: Settings) -> Reading:
+    report = Report()
+    rows = read_rows(tables, settings, report)
+    if not rows.located.any() or not rows.kept.any():
+        raise InputError(_nothing_usable(rows, report))
+    _describe(rows, report)
+    if rows.t is not None and np.ptp(times.to_numbers(_kept(rows.t, rows))) == 0 and not _gives_period(settings):
+        if rows.x is None:
+            return Reading(report, None, "The events have no positions and only one time, so there is nothing to fit.")
+        report.notices.append("All events have the same time, so they are fitted in space alone.")
+        rows.t = None
+    window = _apply_window(rows, settings, report)
+    report.events = int(rows.kept.sum())
+    x, y, t = (None if values is None else _kept(values, rows) for values in (rows.x, rows.y, rows.t))
+    try:
+        if not report.events:
+            raise InputError(
+                f"None of the {report.located:,} events lies inside the window. Check --window, --start and --end."
+            )
+        if x is not None and y is not None and not window.has_space:
+            area = infer_area(x, y, rows.crs, position_resolution(x[:2000], y[:2000]))
+            window = area.during(window.start, window.end, gaps=window.gaps)
+        events = Events(x, y, t, window, marks=rows.marks if rows.kept.all() else rows.marks[rows.kept])
+    except InputError as error:
+        return Reading(report, None, str(error))
+    events.report = report
+    report.window, report.resolution = str(events.window), asdict(events.resolution)
+    return Reading(report, events)
+
+
+def _kept(values: Array, rows: Rows, mask: Array | None = None) -> Array:
+    mask = rows.kept if mask is None else mask
+    return values if mask.all() else values[mask]
+
+
+def _nothing_usable(rows: Rows, report: Report) -> str:
+    if not report.rows:
+        return f"{rows.name} has a header but no rows. Check the filter or the export that made it."
+    columns, flags = (report.time_columns, "--time") if rows.located.any() else (report.position_columns, "--x and --y")
+    return (
+        f"No row of {rows.name} can be used: {'; '.join(report.describe_skipped())}. "
+        f"Check {' and '.join(map(repr, columns))}, or choose other columns with {flags}."
+    )
+
+
+def _describe(rows: Rows, report: Report) -> None:
+    report.located, report.events = int(rows.located.sum()), int(rows.kept.sum())
+    report.crs = None if rows.crs is None else describe_crs(rows.crs)
+    report.marks = list(rows.marks.columns)
+    if rows.x is not None and rows.y is not None:
+        x, y = reproject(_kept(rows.x, rows, rows.located), _kept(rows.y, rows, rows.located), rows.crs, LONLAT)
+        report.bounds = [float(x.min()), float(y.min()), float(x.max()), float(y.max())]
+    if rows.t is not None:
+        t = _kept(rows.t, rows)
+        report.first, report.last = times.to_json(t.min()), times.to_json(t.max())
+
+
+def _gives_period(settings: Settings) -> bool:
+    return getattr(settings.window, "has_time", False) or (settings.start is not None and settings.end is not None)
+
+
+def _apply_window(rows: Rows, settings: Settings, report: Report) -> Window:
+    """Skip what lies outside the given window, or far outside the one that will be inferred."""
+    everything = isinstance(settings.window, str) and settings.window.lower() == EVERYTHING
+    window = Window(None) if settings.window is None or everything else read_area(settings.window, rows.crs)
+    if window.has_space:
+        window = _in_one_crs(rows, window, report)
+    if settings.start is not None or settings.end is not None or window.has_time:
+        if rows.t is None:
+            raise InputError(
+                "A period was given, but the events have no times. Leave it out, or name a column with --time."
+            )
+        if settings.start is not None or settings.end is not None:
+            window = _with_period(window, _kept(rows.t, rows), settings)
+    if window.has_space or window.has_time:
+        with np.errstate(invalid="ignore"):
+            rows.skip("outside the window", ~window.contains(rows.x, rows.y, rows.t), report)
+    if not everything and not window.has_space and rows.x is not None and rows.y is not None:
+        x, y = _kept(rows.x, rows), _kept(rows.y, rows)
+        if is_lonlat(rows.crs) and len(x):
+            x = wrap_longitude(x, longitude_range(x)[0]) if np.ptp(x) > 180 else x
+        _set_aside(rows, [x, y], "position far from the rest", "--window", report)
+    if not everything and not window.has_time and rows.t is not None:
+        _set_aside(rows, [times.to_numbers(_kept(rows.t, rows))], "time far from the rest", "--start and --end", report)
+    return window
+
+
+def _in_one_crs(rows: Rows, window: Window, report: Report) -> Window:
+    """The events keep their own coordinates, unless the window is the whole globe or cannot be drawn in them."""
+    if rows.x is None or rows.y is None:
+        raise InputError("The window has an area, but the events have no positions. Name them with --x and --y.")
+    if (window.crs is None) != (rows.crs is None):
+        raise InputError(
+            "The window has a CRS, but the events have none. Give theirs with --crs."
+            if rows.crs is None
+            else "The events have a CRS, but the window has none. Give it one, or read them with --crs none."
+        )
+    if (
+        window.crs is None
+        or rows.crs is None
+        or window.crs == rows.crs
+        or (is_lonlat(window.crs) and is_lonlat(rows.crs))
+    ):
+        return window
+    rows.x, rows.y = reproject(rows.x, rows.y, rows.crs, window.crs)
+    report.notices.append(f"Positions were converted from {rows.crs.name} to the window's {window.crs.name}.")
+    rows.crs = window.crs
+    return window
+
+
+def _with_period(window: Window, t: Array, settings: Settings) -> Window:
+    start, end = (
+        None if v is None else parse_instant(v, times.is_dated(t), flag)
+        for v, flag in ((settings.start, "--start"), (settings.end, "--end"))
+    )
+    if start is None or end is None:
+        own = window if window.has_time else Events(t=t).window
+        start, end = own.start if start is None else start, own.end if end is None else end
+    return window.during(start, end, gaps=window.gaps)
+
+
+def parse_instant(value: Any, dated: bool, flag: str) -> times.Instant:
+    """Text from the command line is a date or a plain number, whichever the events use."""
+    if isinstance(value, str) and not dated:
+        try:
+            value = float(value)
+        except ValueError:
+            raise InputError(f"The times are plain numbers, so {flag} must be one too, but got {value!r}.") from None
+    return times.as_instant(value, flag)
+
+
+def _set_aside(rows: Rows, coordinates: list[Array], reason: str, flags: str, report: Report) -> None:
+    far = far_from_the_rest(coordinates)
+    if far.any():
+        mask = np.zeros(len(rows.kept), dtype=bool)
+        mask[np.flatnonzero(rows.kept)[far]] = True
+        rows.skip(reason, mask, report)
+        report.notices.append(
+            f"{far.sum():,} outlier{'s' * int(far.sum() > 1)} with a {reason} would stretch the window, and "
+            f"{'were' if far.sum() > 1 else 'was'} left out. To keep {'them' if far.sum() > 1 else 'it'}, give {flags}, or --window all."
+        )
+    elif len(far) and stretches(coordinates):
+        report.notices.append(f"A few events with a {reason} stretch the window. To leave them out, give {flags}.")
