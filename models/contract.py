@@ -1,0 +1,211 @@
+"""The model contract. A model supplies `_fit`; it inherits everything that users call."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from os import PathLike
+from pathlib import Path
+from threading import Event
+from time import perf_counter
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
+
+import numpy as np
+
+from ratefield.data import Events, InputError, Window, times
+from ratefield.data.arrays import Array
+from ratefield.data.atomic import write_atomically
+from ratefield.data.events import fill_window
+
+from . import storage
+from .monitor import Monitor
+from .options import Options
+from .rate import Rate
+from .scores import Score, score_rate
+
+if TYPE_CHECKING:
+    import xarray
+
+OptionsT = TypeVar("OptionsT", bound=Options)
+MAX_SIMULATED = 20_000_000
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`details` are shown to the user. A warm start gets `reusable`, which is saved, and `scratch`, which is not."""
+
+    rate: Rate
+    details: dict[str, Any] = field(default_factory=dict)
+    reusable: Any = None
+    scratch: dict[Any, Any] = field(default_factory=dict)
+
+
+class Model(ABC, Generic[OptionsT]):
+    """A rate model. Make one with `create`, or read one with `load`.
+
+    Rates are per km² of true ground where there is a CRS, otherwise per squared input unit; with times, also per day
+    (per input unit for plain numbers). `unit` says which.
+    """
+
+    summary: ClassVar[str]
+    option_type: type[OptionsT]
+
+    def __init__(self, name: str, seed: int = 0, **options: Any) -> None:
+        if not isinstance(seed, int | np.integer) or seed < 0:
+            raise InputError(f"seed must be a whole number, 0 or more, but got {seed!r}.")
+        self.name, self.seed = name, int(seed)
+        self.options: OptionsT = self.option_type.build(name, options)
+        self._fitted: tuple[Fit, Window] | None = None
+
+    @abstractmethod
+    def _fit(self, events: Events, monitor: Monitor, previous: Fit | None) -> Fit: ...
+
+    def objection(self, events: Events) -> str | None:
+        """Why this model, with these options, cannot be fitted to these events; None if it can."""
+        return None if len(events) else "There are no events to fit. Widen the window or the filters."
+
+    def fit(
+        self,
+        events: Events,
+        *,
+        progress: Callable[[float, str], None] | None = None,
+        cancel: Event | None = None,
+        warm_start: "Model[Any] | None" = None,
+    ) -> Self:
+        """Fit, and return this model. If the fit fails, or `cancel` is set (raising `Cancelled`), nothing changes.
+
+        `progress` gets the fraction done and a few words. `warm_start` is an earlier fit to like events, whose choices
+        are reused where they apply.
+        """
+        if not isinstance(events, Events):
+            raise InputError(f"fit takes Events, but got {type(events).__name__}. Pass a table to read_events first.")
+        if reason := self.objection(events):
+            raise InputError(reason)
+        monitor, began = Monitor(progress, cancel), perf_counter()
+        monitor.report(0, "Starting")
+        previous = None
+        if warm_start is not None and warm_start.name == self.name and warm_start.unit == events.window.rate_unit:
+            previous = warm_start._state[0]
+        fit = self._fit(events, monitor, previous)
+        monitor.report(1, "Done")
+        fit.details.update({"events": len(events), "seconds": round(perf_counter() - began, 2)})
+        self._fitted = fit, events.window
+        return self
+
+    @property
+    def window(self) -> Window:
+        """The window of the fitted events."""
+        return self._state[1]
+
+    @property
+    def unit(self) -> str:
+        return self.window.rate_unit
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """What the fit found and used, such as its readout and its time features."""
+        return dict(self._state[0].details)
+
+    @property
+    def _rate(self) -> Rate:
+        return self._state[0].rate
+
+    def intensity(self, x: Any = None, y: Any = None, t: Any = None) -> Array:
+        """The rate at points in the events' own coordinates. With no `t`, its mean over the watched period."""
+        x, y, t, shape = self._locate(x, y, t)
+        rate = self._rate.averaged(x, y, self.window.spans) if t is None else self._rate.at(x, y, t)
+        return rate.reshape(shape)
+
+    def expected_count(self, window: Window | None = None) -> float:
+        """The expected number of events. What `window` leaves out, area or period, is the fitted window's."""
+        return self._rate.total(self._region(window))
+
+    def score(self, held_out: Events, *, scale: float = 1.0) -> Score:
+        """How well the rate predicts other events. After thinning, `scale` is their share over the fitted share."""
+        window = fill_window(held_out.window, self.window)
+        if held_out.window.rate_unit != self.unit:
+            raise InputError(f"The model is in {self.unit}, but these events are in {held_out.window.rate_unit}.")
+        return score_rate(self._rate, held_out, window, scale)
+
+    def simulate(self, window: Window | None = None, seed: int = 0) -> Events:
+        """Draw simulated events from the fitted rate."""
+        window = self._region(window)
+        if (expected := self._rate.total(window)) > MAX_SIMULATED:
+            raise InputError(
+                f"That would simulate about {expected:,.0f} events; the limit is {MAX_SIMULATED:,}. Use a smaller window."
+            )
+        return events_from_chart(*self._rate.sample(window, np.random.default_rng(seed)), window)
+
+    def to_xarray(self, window: Window | None = None, *, size: int = 360, frame: Any = None) -> "xarray.DataArray":
+        """The mean rate of each cell and frame, with dimensions (time, y, x) where the events have them.
+
+        `size` is the number of cells along the longer side. `frame` is "hour", "day", "week", "month" or "year", or a
+        length in days or input units; by default, one that gives a few dozen frames.
+        """
+        from .dataarray import to_dataarray
+
+        return to_dataarray(self._rate, self._region(window), size, frame, self.name)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        write_atomically(Path(path), storage.encode("model", self._to_stored()))
+
+    def __repr__(self) -> str:
+        return f"<{self.name}: " + ("not fitted>" if self._fitted is None else f"{self.unit} in {self.window}>")
+
+    def _to_stored(self) -> dict[str, Any]:
+        fit, window = self._state
+        identity = {"name": self.name, "seed": self.seed, "options": asdict(self.options)}
+        return identity | {"window": window, "rate": fit.rate, "details": fit.details, "reusable": fit.reusable}
+
+    def _restore(self, content: dict[str, Any]) -> Self:
+        self._fitted = Fit(content["rate"], content["details"], content["reusable"]), content["window"]
+        return self
+
+    @property
+    def _state(self) -> tuple[Fit, Window]:
+        if self._fitted is None:
+            raise InputError(f"This {self.name} model is not fitted yet. Call fit(events) first.")
+        return self._fitted
+
+    def _region(self, window: Window | None) -> Window:
+        if window is None:
+            return self.window
+        region = fill_window(window, self.window)
+        if window.has_space:
+            watched = region.clip(self.window)
+            if (outside := 1 - (watched.area if watched else 0) / region.area) > 0.01:
+                warnings.warn(
+                    f"{outside:.0%} of the region lies outside the fitted window, where the rate is extrapolated. "
+                    "Use region.clip(model.window) to leave that part out.",
+                    stacklevel=3,
+                )
+        return region
+
+    def _locate(self, x: Any, y: Any, t: Any) -> tuple[Array, Array, Array | None, tuple[int, ...]]:
+        window = self.window
+        if window.has_space == (x is None or y is None):
+            needed = "both x and y" if window.has_space else "only t, as in intensity(t=times)"
+            raise InputError(f"This model is in {self.unit}, so it needs {needed}.")
+        if t is not None and not window.has_time:
+            raise InputError("This model was fitted without times, so leave t out.")
+        when = np.array(0.5) if t is None else window.to_numbers(t)
+        place = (np.asarray(v, dtype=np.float64) for v in ((x, y) if window.has_space else (0, 0)))
+        try:
+            x, y, when = np.broadcast_arrays(*place, when)
+        except ValueError as error:
+            raise InputError(f"x, y and t must be numbers or arrays of one shape: {error}") from error
+        shape, when = x.shape, when.flatten()
+        x, y = window.to_chart(x.flatten(), y.flatten())
+        if not np.isfinite(x + y + when).all() or (window.crs is not None and (np.abs(y) > 90).any()):
+            raise InputError("x, y and t must be finite and in the events' own coordinates, with x as the longitude.")
+        return x, y, None if t is None and window.has_time else when, shape
+
+
+def events_from_chart(x: Array, y: Array, t: Array, window: Window) -> Events:
+    """Sorted by time. Points that rounding or reprojection has put a hair outside the window are left out."""
+    order = np.argsort(t, kind="stable")
+    own_x, own_y = window.from_chart(x[order], y[order])
+    when = times.from_numbers(t[order], window.is_dated)
+    keep = window.contains(own_x, own_y, when)
+    place = (own_x[keep], own_y[keep]) if window.has_space else (None, None)
+    return Events(*place, when[keep] if window.has_time else None, window)

@@ -1,0 +1,1 @@
+"""Rates made of many local units: the default `sneppp`, `kde` and `constant`."""

@@ -1,0 +1,78 @@
+"""Put a forest and a recipe together into a rate."""
+
+import numpy as np
+
+from ratefield.data import times
+from ratefield.data.arrays import Array
+
+from .forest import Forest
+from .mixture import Mixture, Part
+from .recipe import Recipe
+from .training import Training
+from .units import Units
+
+_LEVEL_BLOCKS = 16
+_HALF_LIVES_BLOCKS = (4.0, 2.0, 1.0)
+# Recent counts set the forecast's level only if they would have cut past forecasts' deviance to this share.
+_DEVIANCE_SHARE = 0.7
+
+
+def assemble(forest: Forest, recipe: Recipe, detail: float) -> Mixture:
+    window = forest.training.window
+    if not window.has_time:
+        return Mixture(tuple(_parts(forest, recipe, recipe.watched[:, :, None], detail, window.spans, trend=True)))
+    watched = _parts(forest, recipe, recipe.watched[:, :, None], detail, window.spans, trend=True)
+    # Spans include their ends, so the unwatched ones stop just short of the watched.
+    rest = times.complement(window.spans)
+    rest = np.column_stack([np.nextafter(rest[:, 0], np.inf), np.nextafter(rest[:, 1], -np.inf)])
+    shares = recipe.unwatched * len(forest.training) / (recipe.unwatched * forest.totals).sum()
+    background = _parts(forest, recipe, shares, detail, rest, trend=False)
+    level = _recent_level(forest.training, background)
+    scaled = [Part(part.units, part.weight * level, part.exposure, part.active) for part in background]
+    return Mixture((*watched, *scaled))
+
+
+def _parts(forest: Forest, recipe: Recipe, shares: Array, detail: float, active: Array, trend: bool) -> list[Part]:
+    """One part for the floor, one for all lasting units and one for all bursts."""
+    window = forest.training.window
+    parts = [Part.holding(Units.constant(), np.array([(forest.totals * shares[0]).sum()]), window, active)]
+    for bursts in (False, True):
+        sets, events = [], []
+        for layer, share in zip(recipe.layers, shares[1:], strict=True):
+            if bool(layer.stretch) == bursts and share.any():
+                units, held = forest.cut(layer, detail, trend)
+                mass = (held * share).sum(axis=(1, 2))
+                sets.append(units.take(np.flatnonzero(mass)))
+                events.append(mass[mass > 0])
+        if sets:
+            parts.append(Part.holding(Units.join(sets), np.concatenate(events), window, active))
+    return parts
+
+
+def _recent_level(training: Training, background: list[Part]) -> float:
+    """The forecast's overall rate over the period's mean: 1, unless the recent past has been the better guide."""
+    window = training.window
+    edges = times.along_spans(np.linspace(0, 1, _LEVEL_BLOCKS + 1), window.spans)
+    observed = np.histogram(training.elapsed, _LEVEL_BLOCKS, (0, 1))[0]
+    expected = np.zeros(_LEVEL_BLOCKS)
+    for part in background:
+        held = part.by_column(part.weight * part.exposure / part.units.in_time(window.spans))
+        for block in range(_LEVEL_BLOCKS):
+            expected[block] += (
+                held * part.units.time.integral(times.overlap(edges[None, block : block + 2], window.spans))
+            ).sum()
+
+    def level(blocks: int, half_life: float) -> float:
+        memory = 0.5 ** (np.arange(blocks)[::-1] / half_life)
+        return float((memory @ observed[:blocks] + 0.5) / (memory @ expected[:blocks] + 0.5))
+
+    def deviance(half_life: float) -> float:
+        origins = range(_LEVEL_BLOCKS // 4, _LEVEL_BLOCKS - 1)
+        actual = np.array([observed[origin : origin + 2].sum() for origin in origins]) + 0.5
+        forecast = (
+            np.array([level(origin, half_life) * expected[origin : origin + 2].sum() for origin in origins]) + 0.5
+        )
+        return float(2 * (actual * np.log(actual / forecast) - actual + forecast).sum())
+
+    best, steady = min(_HALF_LIVES_BLOCKS, key=deviance), deviance(np.inf)
+    return level(_LEVEL_BLOCKS, best) if deviance(best) < min(_DEVIANCE_SHARE * steady, steady - 12) else 1.0

@@ -1,0 +1,157 @@
+"""Several trees on the same events, the kind of each event, and the events' rhythms: all that layers are cut from."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from ratefield.data.arrays import Array
+
+from ..monitor import Monitor
+from ..storage import stored
+from .rhythms import Regions, find_cycles, find_trend
+from .timing import Profiles, Steps
+from .training import Training
+from .tree import Tree
+from .units import Units
+
+# Burst trees scale the whole period to these multiples of the events' spread in space.
+STRETCHES = (0.1, 1.0, 10.0, 100.0)
+MOST_CELLS = 48_000
+# Events are told apart by how recent they are (shares of the period), and by how clustered (log of the gap to the
+# nearest local event over what chance would give) or, with no time, how crowded.
+_AGES = (0.5, 0.85)
+_CLUSTERING = (-6.0, -3.5, -1.5)
+AGES, KINDS = len(_AGES) + 1, len(_CLUSTERING) + 1
+_EVENTS_PER_REGION = 40
+_DIVISIONS = (1, 4, 16, 64, 256)
+
+
+@stored("layer")
+@dataclass(frozen=True)
+class Layer:
+    """Units of one fineness: lasting ones (`stretch` 0) or bursts. `widening` multiplies each cell's covariance."""
+
+    stretch: float
+    events_per_cell: float
+    widening: float
+
+
+@stored("features")
+@dataclass(frozen=True)
+class Features:
+    """Which kinds of change in time a fit may look for."""
+
+    bursts: bool
+    cycles: bool
+    trend: bool
+
+
+@dataclass(frozen=True)
+class Forest:
+    """`trees` maps a stretch to trees, each with its tally of events by node, kind and age."""
+
+    training: Training
+    trees: dict[float, list[tuple[Tree, Array]]]
+    totals: Array
+    regions: Array
+    region_group: Array
+    cycles: tuple[Steps, ...]
+    trend: tuple[Steps, ...]
+
+    @classmethod
+    def grow(
+        cls,
+        training: Training,
+        features: Features,
+        sizes: dict[float, int],
+        rng: np.random.Generator,
+        monitor: Monitor,
+    ) -> "Forest":
+        """`sizes` gives the number of trees for each stretch."""
+        window = training.window
+        spread = np.sqrt(training.embedded.var(axis=1).sum()) + training.narrowest
+        scale = spread / (window.spans[-1, 1] - window.spans[0, 0])
+        stretches = [stretch for stretch, size in sizes.items() for _ in range(size)]
+
+        def grow_tree(stretch: float, rng: np.random.Generator) -> Tree:
+            monitor.check()
+            return Tree.grow(training, stretch * scale, rng)
+
+        with ThreadPoolExecutor(torch.get_num_threads() if len(training) > 20_000 else 1) as pool:
+            growing = [pool.submit(grow_tree, *job) for job in zip(stretches, rng.spawn(len(stretches)), strict=True)]
+            grown = [job.result() for job in monitor.each(growing, "Placing units")]
+        lasting = [tree for tree in grown if not tree.stretch]
+        clustering = _clustering(training, lasting) if window.has_time else np.zeros(len(training))
+        kind = np.digitize(clustering, _CLUSTERING) if window.has_time else _crowding(lasting)
+        label = kind * AGES + np.digitize(training.elapsed, _AGES)
+        trees: dict[float, list[tuple[Tree, Array]]] = {stretch: [] for stretch in sizes}
+        for stretch, tree in zip(stretches, grown, strict=True):
+            trees[stretch].append((tree, tree.tally(label, KINDS * AGES).reshape(-1, KINDS, AGES)))
+        return cls(training, trees, trees[0][0][1][0], *_rhythms(training, lasting[0], clustering, features, rng))
+
+    def cut(self, layer: Layer, detail: float = 0.0, trend: bool = True) -> tuple[Units, Array]:
+        """A layer's units, and the events that each holds by kind and age. Each step of `detail` doubles the cells."""
+        trees = self.trees[layer.stretch]
+        sets, held = [], []
+        for tree, tally in trees:
+            cells = np.clip(len(self.training) / layer.events_per_cell, 1, min(tree.leaves, MOST_CELLS)) * 2**detail
+            nodes = tree.cut(cells)
+            # Where a tree has no finer or coarser cut to give, detail acts on the widths instead.
+            sets.append(self._units(tree, nodes, layer.widening * np.clip(cells, 1, tree.leaves) / cells, trend))
+            held.append(tally[nodes] / len(trees))
+        return Units.join(sets), np.concatenate(held).astype(np.float64)
+
+    def _units(self, tree: Tree, nodes: Array, widening: float, trend: bool) -> Units:
+        training = self.training
+        space = tree.bumps(nodes, widening, training) if training.window.has_space else None
+        if tree.stretch:
+            return Units(space, tree.pulses(nodes, widening, training))
+        factors = self.cycles + (self.trend if trend else ())
+        group = np.zeros(len(nodes), dtype=np.int32)
+        if factors and self.region_group.any():
+            group = self.region_group[self.trees[0][0][0].locate((tree.mean[nodes] + tree.origin).T, self.regions)]
+        return Units(space, Profiles(group, factors))
+
+
+def _clustering(training: Training, trees: list[Tree]) -> Array:
+    """The log of the wait to the nearest event in the same small cell, over what chance would give."""
+    by_time = np.argsort(training.elapsed, kind="stable")
+    total = np.zeros(len(training))
+    for tree in trees[:3]:
+        cell = tree.owner(tree.cut(len(training) / 30))[tree.leaf]
+        order = by_time[np.argsort(cell[by_time], kind="stable")]
+        gaps = np.where(np.diff(cell[order]) == 0, np.diff(training.elapsed[order]), 1.0)
+        nearest = np.minimum(np.append(gaps, 1.0), np.insert(gaps, 0, 1.0))
+        total[order] += np.log(2 * nearest * np.bincount(cell)[cell[order]] + 1e-9)
+    return total / len(trees[:3])
+
+
+def _crowding(trees: list[Tree]) -> Array:
+    """The quantile class of each event's local density."""
+    density = np.zeros(len(trees[0].leaf))
+    for tree in trees:
+        nodes = tree.cut(len(density) / 4)
+        spread = np.maximum(np.trace(tree.covariance[nodes], axis1=1, axis2=2), 1e-30)
+        density += np.log(tree.count[nodes] / spread)[tree.owner(nodes)[tree.leaf]]
+    return np.asarray(np.digitize(density, np.quantile(density, np.arange(1, KINDS) / KINDS)))
+
+
+def _rhythms(
+    training: Training, tree: Tree, clustering: Array, features: Features, rng: np.random.Generator
+) -> tuple[Array, Array, tuple[Steps, ...], tuple[Steps, ...]]:
+    sizes = [size for size in _DIVISIONS if size == 1 or size * _EVENTS_PER_REGION <= len(training)]
+    finest = tree.cut(sizes[-1])
+    # A tight burst counts about as one event, so that it does not drown the rhythm of the rest.
+    weight = np.minimum(np.exp(clustering) / 0.1, 1.0)
+    regions = Regions(tree.owner(finest)[tree.leaf], weight, [tree.owner(tree.cut(size))[finest] for size in sizes])
+    window = training.window
+    cycles = find_cycles(training, regions) if features.cycles else ()
+    trend = find_trend(training, regions, cycles, rng) if features.trend and window.has_time else None
+    factors = (*cycles, trend) if trend else cycles
+    # Regions that ended with the same profiles share a group.
+    profiles = np.hstack([np.zeros((len(finest), 1)), *(factor.values for factor in factors)])
+    _, first, group = np.unique(profiles.round(12), axis=0, return_index=True, return_inverse=True)
+    merged = tuple(Steps(f.name, f.origin, f.step, f.values[first], f.cyclic) for f in factors)
+    return finest, group.astype(np.int32), merged[: len(cycles)], merged[len(cycles) :]

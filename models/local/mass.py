@@ -1,0 +1,76 @@
+"""The share of each unit that lies in a polygon.
+
+The mass of a standard normal in a polygon is 1 or 0, as its centre is inside or not, less the signed mass in the shadow
+that each edge casts from the centre. Far edges cast none, so only nearby pairs are computed.
+"""
+
+import numpy as np
+import shapely
+import torch
+from scipy.special import owens_t
+
+from ratefield.data import Window, shapes
+from ratefield.data.arrays import Array
+from ratefield.data.surface import Surface
+
+from .blocks import nearby_blocks
+from .bumps import REACH, Bumps
+
+# On the sphere, edges are cut until they stray from the true boundary by this share of the window's size.
+_STRAY = 2e-6
+# Edges shorter than this many standard deviations take a two-point Gauss rule in place of Owen's T.
+_SHORT = 0.25
+# Keeps a centre off any edge or corner, where its side would be undefined.
+_NUDGE = torch.tensor([1.4142e-9, 3.1416e-9], dtype=torch.float64)[:, None, None]
+_PROBES = 0.8 * np.array([[np.cos(angle), np.sin(angle)] for angle in 0.3 + np.arange(5) * 2 * np.pi / 5])
+
+
+def mass_in(bumps: Bumps, window: Window) -> Array:
+    if window.is_globe:
+        return np.ones(len(bumps))
+    start, end = _embedded_edges(window)
+    slack = np.abs(end - start).max(axis=0) / 2
+    low, high = bumps.boxes()
+    shadow, near_edge = np.zeros(len(bumps)), np.zeros(len(bumps), dtype=bool)
+    for rows, units in nearby_blocks((start + end) / 2, low - slack, high + slack):
+        corners = torch.from_numpy(np.vstack([start[rows], end[rows]]))
+        cast = _shadows(*(bumps.standardise(torch.from_numpy(units), corners) + _NUDGE).chunk(2, dim=2)).numpy()
+        if window.surface is Surface.SPHERE:
+            # A unit's plane tears at its antipode, where an edge would seem to pass the centre. No mass lies there.
+            cast[window.surface.embed(bumps.x[units], bumps.y[units]) @ start[rows].T < -0.9] = 0
+        shadow[units] += cast.sum(axis=1)
+        near_edge[units] = True
+    # The mass lies in [0, 1], so a clear shadow's sign settles the whole part. Otherwise the unit is nearly all in or
+    # nearly all out, and a vote of points round its centre says which, however near the edge the centre lies.
+    inside = np.where(near_edge, shadow > 0, window.covers_chart(bumps.x, bumps.y))
+    unclear = np.flatnonzero(near_edge & (np.abs(shadow) < 1e-3))
+    voters = bumps.take(unclear)
+    inside[unclear] = np.mean([window.covers_chart(*voters.place(probe)) for probe in _PROBES], axis=0) > 0.5
+    return np.asarray(np.clip(inside - shadow, 0, 1))
+
+
+def _embedded_edges(window: Window) -> tuple[Array, Array]:
+    outline, longest = window.outline, np.inf
+    if window.surface is Surface.SPHERE:
+        size = np.sqrt(window.area) / window.surface.unit_length
+        outline = shapely.simplify(outline, np.degrees(_STRAY * size / 4))
+        longest = np.degrees(np.sqrt(8 * _STRAY * size))
+    corners = shapes.edges(outline, longest)
+    points = window.surface.embed(corners[..., 0], corners[..., 1])
+    return points[:, 0], points[:, 1]
+
+
+def _shadows(start: torch.Tensor, end: torch.Tensor) -> torch.Tensor:
+    step = end - start
+    length = step.square().sum(dim=0).sqrt()
+    near = (start + step / 2).square().sum(dim=0).sqrt() < REACH + length / 2
+    cross = start[0] * end[1] - start[1] * end[0]
+    squared = torch.stack([(start + node * step).square().sum(dim=0) for node in (0.5 - 12**-0.5, 0.5 + 12**-0.5)])
+    triangle = cross * (-torch.expm1(-squared / 2) / squared).mean(dim=0)
+    shadow = (torch.atan2(cross, (start * end).sum(dim=0)) - triangle) / (2 * np.pi)
+    long = near & (length > _SHORT)
+    height = (cross / length)[long].numpy()
+    height = np.where(height == 0, 1e-150, height)
+    first, last = (((point * step).sum(dim=0) / length)[long].numpy() / height for point in (start, end))
+    shadow[long] = torch.from_numpy(owens_t(height, last) - owens_t(height, first))
+    return shadow.where(near, 0.0)

@@ -1,0 +1,170 @@
+"""Choose, on held-out events, how much each layer of units counts.
+
+Inside the watched period, every event spreads its one unit of mass over the layers, in shares that depend on its kind,
+so local counts are kept. For unwatched time, the shares are chosen by forecasting the end of the period from its start.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from ratefield.data.arrays import Array
+
+from ..monitor import Monitor
+from ..storage import stored
+from .forest import AGES, KINDS, MOST_CELLS, STRETCHES, Features, Forest, Layer
+from .mixture import Part
+from .training import Training
+from .units import Units
+
+_MOST_HELD_OUT = 12_000
+_FOLDS = 5
+# Fewer events than this cannot tell the kinds' shares apart.
+_EVENTS_FOR_KINDS = 600
+_FEWEST_EVENTS = 8
+_NEGLIGIBLE_SHARE = 0.03
+_PRIOR_EVENTS = 2.0
+_EM_STEPS = 200
+# Scores hardly feel the tails, so they are cut shorter here than in the fitted rate.
+_SCORING_REACH = 4.5
+
+
+@stored("recipe")
+@dataclass(frozen=True)
+class Recipe:
+    """Row 0 of each table is the constant floor, and row i + 1 is `layers[i]`.
+
+    `watched` is (rows, kinds): the share of an event's mass, so each column sums to 1. `unwatched` is (rows, kinds,
+    ages): the mass for each event, up to a common factor.
+    """
+
+    features: Features
+    layers: tuple[Layer, ...]
+    watched: Array
+    unwatched: Array
+
+    def stretches(self) -> set[float]:
+        return {layer.stretch for layer in self.layers}
+
+
+def choose_recipe(training: Training, features: Features, rng: np.random.Generator, monitor: Monitor) -> Recipe:
+    if len(training) < _FEWEST_EVENTS:
+        return Recipe(features, (), np.ones((1, KINDS)), np.full((1, KINDS, AGES), 1 / (KINDS * AGES)))
+    layers = _candidates(training, features)
+    timed = training.window.has_time
+    watched = _watched_shares(training, features, layers, rng, monitor.part(0, 0.7 if timed else 1))
+    unwatched = np.zeros((len(layers) + 1, KINDS, AGES))
+    if timed:
+        lasting = [layer for layer in layers if not layer.stretch]
+        unwatched[: len(lasting) + 1] = _unwatched_shares(training, features, lasting, rng, monitor.part(0.7, 1))
+    watched, unwatched = (_drop_costly(shares, layers, len(training)) for shares in (watched, unwatched))
+    used = watched.any(axis=1) | unwatched.any(axis=(1, 2))
+    used[0] = True
+    return Recipe(features, tuple(np.array(layers)[used[1:]]), watched[used], unwatched[used])
+
+
+def tree_counts(training: Training, stretches: set[float], effort: float) -> dict[float, int]:
+    """Averaging trees smooths away their seams. Small data needs more of them, and can afford more."""
+    count = int(np.clip(effort / max(len(training), 1) ** 0.5, 2, 24)) if training.window.has_space else 1
+    burst_count = (
+        max(1, count // 4) if training.window.has_space else int(np.clip(effort / len(training) ** 0.5, 2, 16))
+    )
+    return {0.0: count} | dict.fromkeys(sorted(stretches - {0.0}), burst_count)
+
+
+def _candidates(training: Training, features: Features) -> list[Layer]:
+    """Lasting layers come first."""
+    window, size = training.window, len(training)
+
+    def ladder(ratio: float) -> list[float]:
+        finest = max(1.5, size / MOST_CELLS)
+        return [finest * ratio**step for step in range(int(np.log(size / finest) / np.log(ratio)) + 2)]
+
+    if not window.has_space:
+        return [Layer(0.0, size, 1.0)] + [Layer(1.0, n, 3.0) for n in ladder(2.5) if features.bursts]
+    widenings = (2.5,) if window.has_time and size > 20_000 else (1.2, 3.5)
+    lasting = [Layer(0.0, n, widening) for n in ladder(3) for widening in widenings]
+    if not (window.has_time and features.bursts):
+        return lasting
+    return lasting + [Layer(stretch, n, 2.0) for stretch in STRETCHES for n in ladder(4)[:-1]]
+
+
+def _watched_shares(
+    training: Training, features: Features, layers: list[Layer], rng: np.random.Generator, monitor: Monitor
+) -> Array:
+    size = len(training)
+    held_size = min(size // _FOLDS, _MOST_HELD_OUT)
+    order, tables = rng.permutation(size), []
+    counts = tree_counts(training, {layer.stretch for layer in layers}, effort=300)
+    for fold, part in monitor.split(range(min(_FOLDS, -(-_MOST_HELD_OUT // 2 // held_size)))):
+        held = order[fold * held_size : (fold + 1) * held_size]
+        rest = training.take(np.setdiff1d(order, held, assume_unique=True))
+        forest = Forest.grow(rest, features, counts, rng, part.part(0, 0.4))
+        table = _densities(forest, layers, training.take(held), part.part(0.4, 1), ahead=False)
+        tables.append(table / len(rest))
+    table = np.concatenate(tables)
+    if size < _EVENTS_FOR_KINDS:
+        table = table.sum(axis=2, keepdims=True)
+    return np.broadcast_to(_best_shares(table, np.ones(table.shape[1:])), (len(layers) + 1, KINDS)).copy()
+
+
+def _unwatched_shares(
+    training: Training, features: Features, layers: list[Layer], rng: np.random.Generator, monitor: Monitor
+) -> Array:
+    origins = ((0.8, 1.0),) if len(training) > 30_000 else ((0.55, 0.7), (0.7, 0.85), (0.85, 1.0))
+    distinct = len(training) >= _EVENTS_FOR_KINDS
+    tables, totals = [], np.zeros(KINDS * AGES if distinct else 1)
+    for origin, part in monitor.split(origins):
+        past, future = training.split_in_time(*origin)
+        if len(past) < 2 or not len(future):
+            continue
+        future = future.take(rng.permutation(len(future))[: _MOST_HELD_OUT // len(origins)])
+        without_trend = Features(bursts=False, cycles=features.cycles, trend=False)
+        forest = Forest.grow(past, without_trend, tree_counts(training, set(), effort=300), rng, part.part(0, 0.5))
+        table = _densities(forest, layers, future, part.part(0.5, 1), ahead=True)
+        tables.append((table if distinct else table.sum(axis=2, keepdims=True)) / len(past))
+        totals += forest.totals.ravel() / len(past) if distinct else 1
+    if not tables:
+        # Nothing to forecast from, or nothing to forecast: every layer counts alike.
+        return np.ones((len(layers) + 1, KINDS, AGES))
+    table, portion = np.concatenate(tables), np.maximum(totals / len(tables), 1e-9)
+    # The floor is the same for every kind, and a class of few events should not carry a forecast alone.
+    table[:, 0] = portion
+    start = np.tile(portion, len(layers) + 1)[:, None]
+    shares = _best_shares((table / portion).reshape(len(table), -1, 1), start).reshape(-1, len(portion)) / portion
+    return np.broadcast_to(shares, (len(shares), KINDS * AGES)).reshape(-1, KINDS, AGES)
+
+
+def _densities(forest: Forest, layers: list[Layer], held: Training, monitor: Monitor, ahead: bool) -> Array:
+    """Rates at held-out events, of shape (events, floor and layers, kinds), or kinds × ages when `ahead`."""
+
+    def density(units: Units, events: Array) -> Array:
+        events = events.reshape(len(events), -1) if ahead else events.sum(axis=2)
+        exposure = Part.holding(units, np.ones(len(units)), held.window).exposure
+        return units.sum_at(held.x, held.y, held.t, events / exposure[:, None], _SCORING_REACH) * held.window.volume
+
+    floor = density(Units.constant(), forest.totals[None].astype(np.float64))
+    return np.stack([floor, *(density(*forest.cut(layer)) for layer in monitor.each(layers, "Choosing scales"))], 1)
+
+
+def _best_shares(table: Array, start: Array) -> Array:
+    """Maximise the likelihood of (events, rows, columns) densities by EM; each column's shares sum to 1."""
+    flat = table.reshape(len(table), -1)
+    densities = torch.from_numpy((flat / flat.max(axis=1, keepdims=True)).astype(np.float32)).clamp_(min=1e-12)
+    shares = torch.from_numpy((start / start.sum(axis=0)).astype(np.float32))
+    # A fraction of an event on every layer keeps some rate where no held-out event happened to fall.
+    prior = _PRIOR_EVENTS * shares / shares.shape[1]
+    for _ in range(_EM_STEPS):
+        claimed = shares * ((1 / (densities @ shares.ravel())) @ densities).reshape(shares.shape) + prior
+        shares = claimed / claimed.sum(dim=0)
+    result = shares.double().numpy()
+    return np.asarray(result / result.sum(axis=0))
+
+
+def _drop_costly(shares: Array, layers: list[Layer], events: int) -> Array:
+    """Zero the small shares of layers that have many units. Broad layers are cheap, and guard against surprises."""
+    cells = np.array([0, *(events / layer.events_per_cell for layer in layers)])
+    least = np.minimum(cells / 200_000, _NEGLIGIBLE_SHARE).reshape(-1, *[1] * (shares.ndim - 1))
+    kept = shares * (shares >= least * shares.sum(axis=0))
+    return np.asarray(kept * shares.sum(axis=0) / np.maximum(kept.sum(axis=0), 1e-300))

@@ -1,0 +1,120 @@
+"""Find daily, weekly and yearly cycles and slow trends, region by region, keeping only what predicts held-out events.
+
+A profile starts flat. Each finer division into regions may multiply it by a smoothed, shrunken ratio of observed to
+expected counts. Cycles are validated on whole turns that were left out, so that one burst cannot pass for a season.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise, product
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from ratefield.data import times
+from ratefield.data.arrays import Array
+
+from .timing import Profiles, Steps
+from .training import Training
+
+# Name: the period in days, and the steps in it.
+CYCLES = {"daily": (1.0, 96), "weekly": (7.0, 7), "yearly": (times.DAYS_PER_YEAR, 73)}
+FOLDS = 4
+_TREND_STEPS = 192
+_SMOOTHING_STEPS = (0.4, 1, 2, 4, 8, 16)
+_PRIOR_COUNTS = (0.02, 0.1, 0.5, 3, 20)
+# Standard errors by which a refinement must win. Thirty candidates compete, so chance alone often gives two.
+_EVIDENCE = 2.5
+_MOST_STEPS_COUNTED = 2_000_000
+
+
+@dataclass(frozen=True)
+class Regions:
+    """Each event's finest region and weight, and for each coarser division, coarsest first, each region's parent."""
+
+    of_event: Array
+    weight: Array
+    divisions: list[Array]
+
+    @property
+    def size(self) -> int:
+        return len(self.divisions[0])
+
+
+def find_cycles(training: Training, regions: Regions) -> tuple[Steps, ...]:
+    found = []
+    spans = training.window.spans
+    for name, (period, size) in CYCLES.items() if training.window.is_dated else ():
+        if training.window.duration < 2 * period or training.time_step > period / 4:
+            continue
+        if name == "daily" and training.heaped_on_hours:
+            size = 24
+        flat = Steps(name, 0.0, period / size, np.ones((regions.size, size)), cyclic=True)
+        first, last = np.floor(spans[0, 0] / flat.step), np.ceil(spans[-1, 1] / flat.step)
+        exposure = np.ones(FOLDS * size)
+        if last - first < _MOST_STEPS_COUNTED:
+            steps = np.arange(first, last + 1)
+            exposure = np.bincount(
+                steps[:-1].astype(np.int64) % (FOLDS * size), times.time_within(steps * flat.step, spans), FOLDS * size
+            )
+        fold = np.floor(training.t / period).astype(np.int64) % FOLDS
+        found.append(_refine(flat, training.t, fold, regions, exposure.reshape(FOLDS, 1, size)))
+    return tuple(steps for steps in found if steps is not None)
+
+
+def find_trend(
+    training: Training, regions: Regions, cycles: tuple[Steps, ...], rng: np.random.Generator
+) -> Steps | None:
+    spans = training.window.spans
+    edges = np.linspace(spans[0, 0], spans[-1, 1], _TREND_STEPS + 1)
+    cyclic = Profiles(np.arange(regions.size), cycles)
+    exposure = np.column_stack([cyclic.integral(times.overlap(np.array([step]), spans)) for step in pairwise(edges)])
+    flat = Steps("trend", edges[0], edges[1] - edges[0], np.ones((regions.size, _TREND_STEPS)), cyclic=False)
+    return _refine(flat, training.t, rng.integers(FOLDS, size=len(training)), regions, np.stack([exposure] * FOLDS))
+
+
+def _refine(flat: Steps, t: Array, fold: Array, regions: Regions, exposure: Array) -> Steps | None:
+    shape = (FOLDS, *flat.values.shape)
+    slot = np.ravel_multi_index((fold, regions.of_event, flat.index(t)), shape)
+    held = np.bincount(slot, regions.weight, np.prod(shape)).reshape(shape)
+    exposure = np.broadcast_to(exposure, shape)
+    # One profile for each left-out fold, and a last one from all events.
+    seen, watched = (np.concatenate([a.sum(axis=0) - a, a.sum(axis=0, keepdims=True)]) for a in (held, exposure))
+    profile, changed = np.ones(seen.shape), False
+    for division in regions.divisions:
+        ratio = _best_ratio(
+            *(_merge(a, division) for a in (seen, _expect(seen, watched * profile))),
+            *(_merge(a, division) for a in (held, _expect(held, exposure * profile[:FOLDS]))),
+            mode="wrap" if flat.cyclic else "constant",
+        )
+        if ratio is not None:
+            profile, changed = profile * ratio[:, division], True
+    return replace(flat, values=profile[-1] / profile[-1].mean(axis=1, keepdims=True)) if changed else None
+
+
+def _best_ratio(seen: Array, expected: Array, held: Array, held_expected: Array, mode: str) -> Array | None:
+    best, best_gain = None, 0.0
+    smoothed = [
+        [gaussian_filter1d(a, width, mode=mode) * max(1, 2.5 * width) for a in (seen, expected)]
+        for width in _SMOOTHING_STEPS
+        if width <= seen.shape[-1] / 6
+    ]
+    total = np.maximum(held.sum(axis=2, keepdims=True), 1e-300)
+    for (above, below), prior in product(smoothed, _PRIOR_COUNTS):
+        ratio = (above + prior) / (below + prior)
+        scale = np.maximum((ratio[:FOLDS] * held_expected).sum(axis=2, keepdims=True), 1e-300) / total
+        score = np.log(ratio[:FOLDS] / scale)
+        gain = (held * score).sum()
+        # A real pattern gains about half its summed squared score; noise gains nothing, give or take that sum's root.
+        if gain > best_gain and gain > max(2.0, _EVIDENCE * np.sqrt((held * score**2).sum()) / 2):
+            best, best_gain = ratio, gain
+    return best
+
+
+def _expect(counts: Array, shape: Array) -> Array:
+    """Spread each region's total over its steps in proportion to `shape`."""
+    return np.asarray(shape * (counts.sum(axis=2) / np.maximum(shape.sum(axis=2), 1e-300))[:, :, None])
+
+
+def _merge(values: Array, division: Array) -> Array:
+    order = np.argsort(division, kind="stable")
+    return np.add.reduceat(values[:, order], np.flatnonzero(np.diff(division[order], prepend=-1)), axis=1)

@@ -1,0 +1,89 @@
+"""A model declares its options once, as a dataclass. Checks, widgets and command-line help are built from it."""
+
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any, Self, TypeVar
+
+from ratefield.data import InputError
+
+T = TypeVar("T")
+_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+@dataclass(frozen=True)
+class Option:
+    name: str
+    default: Any
+    help: str
+    choices: tuple[str, ...] = ()
+    bounds: tuple[float, float] | None = None
+    advanced: bool = True
+    # Which values of another option make this one matter, such as ("units", ("cosine",)).
+    only_with: tuple[str, tuple[Any, ...]] | None = None
+
+    def check(self, value: Any) -> Any:
+        """Return the value in the default's type. Text is parsed, since the command line and widgets give text."""
+        try:
+            value = self._convert(value)
+        except (ValueError, TypeError, KeyError):
+            raise InputError(f"{self.name} must be {self.valid}, but got {value!r}.") from None
+        return value
+
+    @property
+    def valid(self) -> str:
+        if self.choices:
+            return "one of " + ", ".join(self.choices)
+        kinds = {bool: "true or false", int: "a whole number", tuple: "whole numbers, such as 50,30", str: "text"}
+        limits = " from {:g} to {:g}".format(*self.bounds) if self.bounds else ""
+        return kinds.get(type(self.default), "a number") + limits
+
+    def _convert(self, value: Any) -> Any:
+        kind = type(self.default)
+        if kind is bool:
+            return _TRUTH[str(value).lower()]
+        if kind is str:
+            if not isinstance(value, str) or (self.choices and value not in self.choices):
+                raise ValueError
+            return value
+        if kind is tuple:
+            items = value.split(",") if isinstance(value, str) else [value] if isinstance(value, Integral) else value
+            if not 0 < len(items) <= 8:
+                raise ValueError
+            return tuple(self._number(item, int) for item in items)
+        return self._number(value, kind)
+
+    def _number(self, value: Any, kind: type) -> Any:
+        if isinstance(value, bool) or not isinstance(value, str | Real):
+            raise TypeError
+        low, high = self.bounds or (-1e300, 1e300)
+        if not low <= float(value) <= high or kind(float(value)) != float(value):
+            raise ValueError
+        return kind(float(value))
+
+
+def option(default: T, help: str, **details: Any) -> T:
+    return field(default=default, metadata={"help": help, **details})
+
+
+@dataclass(frozen=True)
+class Options:
+    """Subclasses declare each field with `option`."""
+
+    @classmethod
+    def declared(cls) -> list[Option]:
+        return [Option(entry.name, entry.default, **entry.metadata) for entry in fields(cls)]
+
+    @classmethod
+    def build(cls, model: str, given: dict[str, Any]) -> Self:
+        known = {entry.name: entry for entry in cls.declared()}
+        for name in given.keys() - known.keys():
+            raise InputError(f"{model} has no option {name!r}. Its options are: {', '.join(known) or 'none'}.")
+        options = cls(**{name: known[name].check(value) for name, value in given.items()})
+        for entry in known.values():
+            if not options.uses(entry) and getattr(options, entry.name) != entry.default and entry.only_with:
+                other, values = entry.only_with
+                raise InputError(f"{entry.name} applies only when {other} is {' or '.join(map(str, values))}.")
+        return options
+
+    def uses(self, entry: Option) -> bool:
+        return entry.only_with is None or getattr(self, entry.only_with[0]) in entry.only_with[1]

@@ -1,0 +1,43 @@
+"""What a fit produces: a rate that can be evaluated, integrated, painted and sampled.
+
+Positions are on the chart and times are numbers (see `Events.chart`). With no time, the one span is [0, 1].
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from ratefield.data import Window
+from ratefield.data.arrays import Array
+
+from .grid import Grid
+
+Painter: TypeAlias = Callable[[Array], Array]
+Points: TypeAlias = tuple[Array, Array, Array]
+
+
+class Rate(ABC):
+    @abstractmethod
+    def at(self, x: Array, y: Array, t: Array) -> Array:
+        """The rate at points."""
+
+    @abstractmethod
+    def averaged(self, x: Array, y: Array, spans: Array) -> Array:
+        """The mean rate over `spans` at places."""
+
+    @abstractmethod
+    def counts(self, area: Window, spans: Array) -> Array:
+        """The expected count in the area of a window, for each of `spans`."""
+
+    @abstractmethod
+    def painter(self, grid: Grid) -> Painter:
+        """Prepare a function from spans to the mean rate of each cell over them."""
+
+    @abstractmethod
+    def sample(self, window: Window, rng: np.random.Generator) -> Points:
+        """One realisation."""
+
+    def total(self, window: Window) -> float:
+        return float(self.counts(window, window.spans).sum())

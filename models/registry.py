@@ -1,0 +1,31 @@
+"""The one list of models, for Python, the command line and the widgets."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ratefield.data import InputError
+
+from . import storage
+from .contract import Model
+from .sneppp import Sneppp
+
+MODELS: dict[str, type[Model[Any]]] = {
+    "sneppp": Sneppp,
+}
+
+
+def create(name: str = "sneppp", *, seed: int = 0, **options: Any) -> Model[Any]:
+    """An unfitted model. `ratefield models` lists the names and their options."""
+    if name not in MODELS:
+        raise InputError(f"There is no model called {name!r}. Choose from: {', '.join(MODELS)}.")
+    return MODELS[name](name, seed, **options)
+
+
+def load(path: str | PathLike[str]) -> Model[Any]:
+    """Read a model that `save` wrote."""
+    return restore(storage.decode("model", Path(path)))
+
+
+def restore(content: dict[str, Any]) -> Model[Any]:
+    return create(content["name"], seed=content["seed"], **content["options"])._restore(content)
