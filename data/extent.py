@@ -42,23 +42,26 @@ def infer_area(x: Array, y: Array, crs: CRS | None, resolution: float) -> Window
 
 def infer_period(area: Window, t: Array, resolution: float) -> Window:
     """From the first event to the end of the last one's recorded step, or one mean gap past it if that is later."""
-    numbers = times.to_numbers(t)
-    first, last = numbers.min(), numbers.max()
+    ends = np.array(times.extremes(t))
+    first, last = times.to_numbers(ends)
     if first == last:
         raise InputError(
             "The events all have the same time, so the watched period cannot be inferred. "
             "Give the window a start and end, or leave the times out."
         )
-    end = max(step_ends(t[[numbers.argmax()]], resolution)[0], last + (last - first) / (len(t) - 1))
+    end = max(step_ends(ends, resolution)[1], last + (last - first) / (len(t) - 1))
     dated = times.is_dated(t)
     stop = times.from_numbers(end, dated)
-    return area.during(t.min(), ((stop + np.timedelta64(999, "ms")).astype("datetime64[s]") if dated else stop)[()])
+    return area.during(ends[0], ((stop + np.timedelta64(999, "ms")).astype("datetime64[s]") if dated else stop).flat[0])
 
 
 def longitude_range(lon: Array) -> tuple[float, float]:
-    """The shortest arc that holds every longitude; east exceeds 180 where it crosses that meridian."""
+    """The shortest arc that holds every longitude, unless they go nearly all round. East may exceed 180."""
     west, east = float(lon.min()), float(lon.max())
     if east - west <= 180:
+        return west, east
+    sample = np.sort(lon[:: len(lon) // 5000 + 1])
+    if np.diff(sample, append=sample[0] + 360).max() < 20:
         return west, east
     degree = np.floor(lon + 180).astype(np.intp) % 360
     used = np.flatnonzero(np.bincount(degree, minlength=360))

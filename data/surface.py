@@ -65,4 +65,5 @@ class Surface(StrEnum):
 
 def wrap_longitude(lon: Array, west: float = -180.0) -> Array:
     """Move longitudes into [west, west + 360], leaving those already there exactly as they are."""
-    return np.where((lon < west) | (lon > west + 360), (lon - west) % 360 + west, lon)
+    outside = (lon < west) | (lon > west + 360)
+    return np.where(outside, (lon - west) % 360 + west, lon) if outside.any() else lon

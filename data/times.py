@@ -44,7 +44,7 @@ def as_instant(value: InstantLike, name: str) -> Instant:
     time = as_times(value, name)
     if time.ndim or not np.isfinite(time):
         raise InputError(f"{name} must be one date or finite number, but got {value!r}.")
-    instant: Instant = time[()] if is_dated(time) else float(time)
+    instant: Instant = time.flat[0] if is_dated(time) else float(time)
     return instant
 
 
@@ -56,7 +56,15 @@ def to_numbers(times: Any) -> Array:
     array = np.asarray(times)
     if not is_dated(array):
         return array.astype(np.float64, copy=False)
-    return np.asarray((array - np.datetime64(0, "us")) / np.timedelta64(1, "D"))
+    numbers = np.asarray(array.astype(DATE_TYPE, copy=False).view(np.int64) / MICROSECONDS_PER_DAY)
+    numbers[np.isnat(array)] = np.nan
+    return numbers
+
+
+def extremes(times: Array) -> tuple[Any, Any]:
+    """The first and last of some times, none missing. Dates compare several times faster as integers."""
+    plain = times.view(np.int64) if is_dated(times) else times
+    return times[plain.argmin()], times[plain.argmax()]
 
 
 def from_numbers(numbers: Any, dated: bool) -> Array:
@@ -83,6 +91,12 @@ def overlap(first: Array, second: Array) -> Array:
     return np.column_stack([starts, ends])[ends > starts]
 
 
+def divide(edges: Array, spans: Array) -> tuple[Array, Array]:
+    """The spans cut at `edges`, and for each piece the interval between edges that it lies in."""
+    pieces = overlap(np.column_stack([edges[:-1], edges[1:]]), spans)
+    return pieces, np.searchsorted(edges, pieces[:, 0], side="right") - 1
+
+
 def complement(spans: Array) -> Array:
     """All time outside sorted, disjoint spans."""
     rest = np.concatenate([[-np.inf], spans.ravel(), [np.inf]]).reshape(-1, 2)
@@ -91,8 +105,8 @@ def complement(spans: Array) -> Array:
 
 def in_spans(t: Array, spans: Array) -> Array:
     """Spans include both ends, so that the last event of a period counts as watched."""
-    if not len(spans):
-        return np.zeros(np.shape(t), dtype=bool)
+    if len(spans) < 2:
+        return np.asarray((t >= spans[:, 0].min(initial=np.inf)) & (t <= spans[:, 1].max(initial=-np.inf)))
     index = np.searchsorted(spans[:, 0], t, side="right") - 1
     return np.asarray((index >= 0) & (t <= spans[index, 1]))
 
@@ -111,4 +125,4 @@ def along_spans(share: Array, spans: Array) -> Array:
 
 def time_within(edges: Array, spans: Array) -> Array:
     """How much of each interval between consecutive `edges` lies in the spans."""
-    return np.diff((np.clip(edges[:, None], spans[:, 0], spans[:, 1]) - spans[:, 0]).sum(axis=1))
+    return np.asarray(np.diff((np.clip(edges[:, None], spans[:, 0], spans[:, 1]) - spans[:, 0]).sum(axis=1)))

@@ -190,7 +190,7 @@ class Window:
 
     def contains(self, x: Array | None, y: Array | None, t: Array | None = None) -> Array:
         """Which points, in the window's own coordinates, were watched. The boundary counts as inside."""
-        inside = np.ones(np.shape(t if x is None else x), dtype=bool)
+        inside: Array = np.ones(np.asarray(t if x is None else x).shape, dtype=np.bool_)
         if self.geometry is not None and x is not None and y is not None:
             x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
             inside &= self.covers_chart(x, y) if is_lonlat(self.crs) else _inside(self.geometry, x, y)
@@ -249,7 +249,8 @@ class Window:
         elif self.geometry is not None:
             shape = "box" if self.geometry.equals(self.geometry.envelope) else "polygon within"
             where = "a plain plane" if self.crs is None else self.crs.name
-            parts.append("{} x {:.7g} to {:.7g}, y {:.7g} to {:.7g} ({})".format(shape, *self._ranges, where))
+            west, south, east, north = self.geometry.bounds
+            parts.append(f"{shape} x {west:.7g} to {east:.7g}, y {south:.7g} to {north:.7g} ({where})")
         if self.start is not None and self.end is not None:
             parts.append(f"{times.describe_instant(self.start)} to {times.describe_instant(self.end)}")
         if self.gaps:
@@ -258,10 +259,6 @@ class Window:
 
     def __repr__(self) -> str:
         return f"<Window: {self}>"
-
-    @property
-    def _ranges(self) -> Array:
-        return np.asarray(shapely.bounds(self.geometry)[[0, 2, 1, 3]])
 
     @property
     def _west(self) -> float:

@@ -132,7 +132,8 @@ class Model(ABC, Generic[OptionsT]):
         window = self._region(window)
         if (expected := self._rate.total(window)) > MAX_SIMULATED:
             raise InputError(
-                f"That would simulate about {expected:,.0f} events; the limit is {MAX_SIMULATED:,}. Use a smaller window."
+                f"That would simulate about {expected:,.0f} events; the limit is {MAX_SIMULATED:,}. Use a "
+                "smaller window."
             )
         return events_from_chart(*self._rate.sample(window, np.random.default_rng(seed)), window)
 
@@ -208,4 +209,4 @@ def events_from_chart(x: Array, y: Array, t: Array, window: Window) -> Events:
     when = times.from_numbers(t[order], window.is_dated)
     keep = window.contains(own_x, own_y, when)
     place = (own_x[keep], own_y[keep]) if window.has_space else (None, None)
-    return Events(*place, when[keep] if window.has_time else None, window)
+    return Events(place[0], place[1], when[keep] if window.has_time else None, window)

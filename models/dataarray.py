@@ -91,7 +91,7 @@ def _cell_means(rate: Rate, window: Window, grid: Grid) -> tuple[Array, Callable
 
     def paint_means(spans: Array) -> Array:
         held = np.bincount(cell, paint(spans).ravel()[inside] * weight, len(area))
-        return np.divide(held, area, out=np.full(len(area), np.nan), where=area > 0).reshape(grid.shape)
+        return np.reshape(np.divide(held, area, out=np.full(len(area), np.nan), where=area > 0), grid.shape)
 
     return area.reshape(grid.shape), paint_means
 

@@ -228,6 +228,7 @@ def _decide_order(readings: dict[str, Array], rows: Array, quote: Callable[[int]
                 f"{readings[order][row].astype('datetime64[D]')} ({order})" for order in (best, other)
             )
             raise InputError(
-                f"The date {quote(row)} in {name!r} could be {meanings}, and no row settles it. Say which with --date-order."
+                f"The date {quote(row)} in {name!r} could be {meanings}, and no row settles it. Say which "
+                "with --date-order."
             )
     return best

@@ -18,7 +18,7 @@ from .settings import Settings
 from .table import Table, unique_names
 
 _SAMPLE_BYTES = 400_000
-_SAMPLE_LINES = 600
+_SAMPLE_LINES = 300
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _LINE = re.compile(rb"[^\r\n]*(?:\r\r\n|\r\n|\r|\n)|[^\r\n]+")
 _NULLS = ["", "NA", "N/A", "NaN", "nan", "NULL", "null", "#N/A", "None"]
@@ -56,7 +56,13 @@ def sniff(data: bytes, name: str, settings: Settings) -> Dialect:
     lines = [line.decode(errors="replace").rstrip("\r\n") for line in raw[:_SAMPLE_LINES]]
     if not any(line.strip() for line in lines):
         raise InputError(f"{name} is empty. Check that it was saved or downloaded whole.")
-    splits = {separator: [_split(line[:100_000], separator) for line in lines] for separator in _SEPARATORS}
+    # Spaces and rare marks are tried only if they could split most lines, since each trial costs time.
+    likely = [
+        mark
+        for mark in _SEPARATORS
+        if mark in "\t," or sum(mark in line for line in lines[-50:]) > len(lines[-50:]) // 5
+    ]
+    splits = {separator: [_split(line[:100_000], separator) for line in lines] for separator in likely}
     separator = max(splits, key=lambda separator: _plausibility(splits[separator], separator, settings))
     rows = splits[separator]
     index, has_header = find_header(rows, settings)
@@ -108,10 +114,7 @@ def read_body(data: bytes, start: int, dialect: Dialect, name: str, first_line: 
         data, start = re.sub(b"(" + re.escape(dialect.separator.encode()) + rb') +"', rb'\1"', data[start:]), 0
     body = pa.py_buffer(data)[start:]
     try:
-        arrow, ragged = _parse(body, dialect, quoted, threads=True)
-        if ragged:
-            # Only a single thread knows the rows' numbers.
-            arrow, ragged = _parse(body, dialect, quoted, threads=False)
+        arrow, ragged = _parse_quickly(body, dialect) or _parse(body, dialect, careful=True)
     except pa.ArrowInvalid as error:
         raise InputError(f"{name} cannot be split into rows; a quotation mark may be unclosed. ({error})") from error
     breaks = _line_breaks(arrow, dialect, name, first_line) if quoted else None
@@ -126,7 +129,15 @@ def read_body(data: bytes, start: int, dialect: Dialect, name: str, first_line: 
     return table
 
 
-def _parse(body: pa.Buffer, dialect: Dialect, quoted: bool, threads: bool) -> tuple[pa.Table, list[tuple[int, str]]]:
+def _parse_quickly(body: pa.Buffer, dialect: Dialect) -> tuple[pa.Table, list[tuple[int, str]]] | None:
+    """None if the file needs care: only a single thread knows rows' numbers, and can follow a quote across blocks."""
+    try:
+        return _parse(body, dialect, careful=False)
+    except pa.ArrowInvalid:
+        return None
+
+
+def _parse(body: pa.Buffer, dialect: Dialect, careful: bool) -> tuple[pa.Table, list[tuple[int, str]]]:
     ragged: list[tuple[int, str]] = []
 
     def set_aside(row: pyarrow.csv.InvalidRow) -> str:
@@ -135,12 +146,12 @@ def _parse(body: pa.Buffer, dialect: Dialect, quoted: bool, threads: bool) -> tu
 
     table = pyarrow.csv.read_csv(
         pa.BufferReader(body),
-        pyarrow.csv.ReadOptions(column_names=dialect.columns, use_threads=threads, block_size=4 * 2**20),
+        pyarrow.csv.ReadOptions(column_names=dialect.columns, use_threads=not careful),
         pyarrow.csv.ParseOptions(
             delimiter=dialect.separator,
-            newlines_in_values=quoted,
+            newlines_in_values=careful,
             ignore_empty_lines=False,
-            invalid_row_handler=set_aside,
+            invalid_row_handler=set_aside if careful else None,
         ),
         pyarrow.csv.ConvertOptions(
             check_utf8=False,
@@ -181,7 +192,7 @@ def _holds_rows(text: str, dialect: Dialect) -> bool:
         line.count(dialect.separator) >= len(dialect.columns) - 1 and bool(re.search(r"\d[.,]\d", line))
         for line in later
     )
-    return whole > 0 and whole >= len(later) - 1
+    return whole > (len(dialect.columns) < 3) and whole >= len(later) - 1
 
 
 def _unclosed_quote(name: str, line: int) -> InputError:
@@ -216,7 +227,9 @@ def _plausibility(rows: list[list[str]], separator: str, settings: Settings) -> 
     matches = (
         has_header and width > 1 and abs(len(rows[index]) - width) <= (separator != " " or rows[index][0] in COMMENT)
     )
-    if separator == " " and not matches and (has_header or any(re.search("[,;|]", cell) for cell in body[0])):
+    if separator == " " and not matches and (has_header or any(re.search("[,;|(]", cell) for cell in body[0])):
+        return False, False, -1.0
+    if width > 1 and len(rows[0]) == 1 and all(re.match(r"SRID=\d+$", row[0]) for row in rows[1:3]):
         return False, False, -1.0
     located = matches and bool(names.coordinate_pairs(rows[index][:500]))
     return located, matches and len(rows[index]) > 1, round(agreement * (width > 1), 1)

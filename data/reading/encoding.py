@@ -22,7 +22,7 @@ def to_utf8(data: bytes, name: str, encoding: str | None, notices: list[str]) ->
     encoding = encoding or wide_encoding(data)
     if encoding is None:
         data = data.removeprefix(codecs.BOM_UTF8)
-        if re.search(rb"[\x00-\x08]", data[:4096]):
+        if len(re.findall(rb"[\x00-\x08]", data[:4096])) > min(len(data) // 50, 8):
             raise InputError(
                 f"{name} is not a table of text, nor another format that can be read. "
                 "Save it as CSV, xlsx, Parquet, GeoJSON, GeoPackage or a zipped shapefile."

@@ -10,6 +10,7 @@ from . import names
 from .settings import Settings
 from .table import Table, is_blank
 
+_MOST_TITLES = 200
 COMMENT = ("#", "//", "%")
 _DATA = re.compile(r"\s*[-+−(]?\s*[.,]?\d[\d\s.,:/TZeE+\-−°'\")]*(?:[NSEWAP]M?)?\s*$")
 _FOOTER = re.compile(
@@ -23,10 +24,10 @@ def find_header(rows: list[list[str]], settings: Settings) -> tuple[int, bool]:
     """The index of the header row and True, or of the first data row and False if there is no header."""
     width = usual_width(rows)
     wanted = {names.squash(str(name)) for name in (settings.x, settings.y) if name and not str(name).isdecimal()}
-    worded = [i for i, row in enumerate(rows) if _is_worded(row) and len(row) >= min(width, 2)]
-    for index in worded:
+    worded = [i for i, row in enumerate(rows) if len(row) >= min(width, 2) and _is_worded(row)]
+    for index in worded[:_MOST_TITLES]:
         cells = rows[index]
-        fits = len(cells) >= width - 1
+        fits = len(cells) >= max(width - 1, 2)
         if fits and ((wanted and wanted <= set(map(names.squash, cells))) or names.coordinate_pairs(cells[:500])):
             return index, True
     first_data = next((i for i, row in enumerate(rows) if len(row) == width and _is_data(row)), len(rows))
@@ -60,7 +61,9 @@ def drop_furniture(table: Table) -> None:
         suspects = np.flatnonzero(text.str.startswith(("#", "//")) | (text == frame.columns[0]))
         # A column of "#1", "#2" is data.
         if len(suspects) <= max(len(frame) // 4, 2):
-            furniture[suspects] = [not _is_data(_cells(frame, row)) or _is_disabled(frame, row) for row in suspects]
+            furniture[suspects] = [
+                not _is_data(_cells(frame, row)) or _is_disabled(frame, row) for row in suspects.tolist()
+            ]
     furniture[blank] = True
     for row in range(len(frame) - 1, max(len(frame) - 40, 0), -1):
         if not furniture[row]:

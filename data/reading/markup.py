@@ -45,7 +45,7 @@ def read_json(data: bytes, name: str) -> Table:
         raise InputError(f"{name} holds no features. Check the filter or the export that made it.")
     if not any(item.get("type") == "Feature" or {"type", "coordinates"} <= item.keys() for item in items[:50]):
         return Table.of(name, _records(pd.json_normalize(items).to_dict("records")), counted_as="record")
-    properties = [item["properties"] if isinstance(item.get("properties"), dict) else {} for item in items]
+    properties: list[Any] = [item["properties"] if isinstance(item.get("properties"), dict) else {} for item in items]
     geometry = _objects([_shape(item.get("geometry", item)) for item in items])
     return Table.of(
         name, _records(properties), geometry=geometry, crs=_declared_crs(document, name), counted_as="feature"

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 from ..errors import InputError
 
@@ -52,6 +53,7 @@ _PRIMARY = _words("event occurred occurrence occ origin start begin incident cra
 _NOT_A_PART = _words("week weekday wochentag semana semaine ofyear doy julian night birth model built")
 
 
+@lru_cache(maxsize=4096)
 def tokens(name: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])(?=\d)", " ", name)
     return re.findall(r"[^\W_]+", _fold(spaced))

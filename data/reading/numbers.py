@@ -12,7 +12,7 @@ from ..errors import InputError
 from .table import as_text
 
 _PLAIN = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
-_THIN_SPACES = "\u00a0\u202f"
+_THIN_SPACES = "\u00a0\u2009\u202f"
 _GROUPED = {mark: rf"[+-]?\d{{1,3}}([{group}'’ {_THIN_SPACES}]\d{{3}})+([{mark}]\d*)?" for mark, group in (".,", ",.")}
 _EITHER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
 _ANGLE = re.compile(
@@ -32,7 +32,7 @@ def decimal_mark(columns: list[pd.Series], known: str | None, degrees: bool) -> 
     text = pd.concat(texts)
     either = text.str.fullmatch(_EITHER)
     clear = text[~either]
-    commas = clear.str.fullmatch(r"[+-]?[\d.' ]*\d,\d+|[+-]?\d{1,3}(\.\d{3}){2,}") & ~clear.str.fullmatch(_GROUPED["."])
+    commas = clear.str.fullmatch(r"[+-]?[^,a-z]*\d,\d+|[+-]?\d{1,3}(\.\d{3}){2,}") & ~clear.str.fullmatch(_GROUPED["."])
     points = clear.str.fullmatch(r"[+-]?[\d,' ]*\d\.\d+|[+-]?\d{1,3}(,\d{3}){2,}") & ~clear.str.fullmatch(_GROUPED[","])
     if commas.any() or points.any():
         return "," if commas.sum() > points.sum() else "."
@@ -99,8 +99,11 @@ def parse_angle(text: str) -> tuple[float, str]:
 
 
 def _tidy(column: pd.Series) -> pd.Series:
-    """Typographic minus signs, and the guards with which spreadsheets keep a number as text."""
+    """Other ways to write digits and minus signs, and the guards with which spreadsheets keep a number as text."""
     text = as_text(column)
-    if text.str.contains("[−–'=]").any():
+    if text.str.contains("[０-９]").any():
+        text = text.str.normalize("NFKC")
+    if text.str.contains("[−–'=(]|-$").any():
         text = text.str.replace("[−–]", "-", regex=True).str.replace(r"^'|^=\"(.*)\"$", r"\1", regex=True)
+        text = text.str.replace(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", regex=True)
     return text

@@ -52,7 +52,10 @@ def find_positions(table: Table, settings: Settings, projected: bool) -> Positio
     pairs = [pair for pair in names.coordinate_pairs(columns) if _is_numeric(table, pair)]
     pairs.sort(key=lambda pair: projected and pair.says_degrees)
     if not pairs or not (pairs[0].says_degrees or projected):
-        for column in sorted(columns, key=names.relevance):
+        for column in sorted(
+            set(columns) - {name for pair in pairs for name in (pair.x, pair.y)},
+            key=lambda c: (names.relevance(c), columns.index(c)),
+        ):
             if found := _from_cells(table, column, chosen=False):
                 return found
     if not pairs:
@@ -156,7 +159,9 @@ def _from_cells(table: Table, name: str, chosen: bool) -> Positions | None:
     named = chosen or names.mentions(name, (*names.PLACE, *names.LATITUDE, "geo", "gps", "koordinaten", "coordenadas"))
     for pattern in _PAIRS if len(sample) else ():
         parts = sample.str.extract(pattern).dropna()
-        if len(parts) > 0.5 * len(sample) and (named or parts[0].str.contains(r"[.,]\d\d").mean() > 0.8):
+        if len(parts) > 0.5 * len(sample) and (
+            named or all(parts[side].str.contains(r"[.,]\d\d").mean() > 0.8 for side in (0, 1))
+        ):
             return _from_two_in_one(column, pattern)
     return None
 
@@ -181,7 +186,7 @@ def _from_two_in_one(column: pd.Series, pattern: str) -> Positions:
 
 def _from_shapes(shapes: Array, columns: tuple[str, ...], crs: object) -> Positions:
     kinds, rows, notices = shapely.get_type_id(shapes), None, []
-    shapes = np.where(shapely.is_empty(shapes), None, shapes)
+    shapes = _without_empty(shapes)
     several = (kinds == shapely.GeometryType.MULTIPOINT) & ~shapely.is_missing(shapes)
     if several.any():
         parts, owner = shapely.get_parts(shapes[several], return_index=True)
@@ -195,10 +200,14 @@ def _from_shapes(shapes: Array, columns: tuple[str, ...], crs: object) -> Positi
         shapes[lines] = shapely.line_interpolate_point(shapes[lines], 0.5, normalized=True)
         shapes[extended] = shapely.point_on_surface(shapely.make_valid(shapes[extended]))
         notices.append(f"{extended.sum():,} lines or polygons were each replaced by a representative point.")
-    shapes = np.where(shapely.is_empty(shapes), None, shapes)
+    shapes = _without_empty(shapes)
     return Positions(
         shapely.get_x(shapes), shapely.get_y(shapes), columns, shapely.is_missing(shapes), False, crs, rows, notices
     )
+
+
+def _without_empty(shapes: Array) -> Array:
+    return np.where(shapely.is_empty(shapes), np.array(None), shapes)
 
 
 def count_measurements(table: Table) -> int:

@@ -73,7 +73,7 @@ def read_tables(tables: list[Table], settings: Settings) -> Reading:
     if not rows.located.any() or not rows.kept.any():
         raise InputError(_nothing_usable(rows, report))
     _describe(rows, report)
-    if rows.t is not None and np.ptp(times.to_numbers(_kept(rows.t, rows))) == 0 and not _gives_period(settings):
+    if rows.t is not None and report.first == report.last and not _gives_period(settings):
         if rows.x is None:
             return Reading(report, None, "The events have no positions and only one time, so there is nothing to fit.")
         report.notices.append("All events have the same time, so they are fitted in space alone.")
@@ -120,8 +120,7 @@ def _describe(rows: Rows, report: Report) -> None:
         x, y = reproject(_kept(rows.x, rows, rows.located), _kept(rows.y, rows, rows.located), rows.crs, LONLAT)
         report.bounds = [float(x.min()), float(y.min()), float(x.max()), float(y.max())]
     if rows.t is not None:
-        t = _kept(rows.t, rows)
-        report.first, report.last = times.to_json(t.min()), times.to_json(t.max())
+        report.first, report.last = map(times.to_json, times.extremes(_kept(rows.t, rows)))
 
 
 def _gives_period(settings: Settings) -> bool:
@@ -206,7 +205,8 @@ def _set_aside(rows: Rows, coordinates: list[Array], reason: str, flags: str, re
         rows.skip(reason, mask, report)
         report.notices.append(
             f"{far.sum():,} outlier{'s' * int(far.sum() > 1)} with a {reason} would stretch the window, and "
-            f"{'were' if far.sum() > 1 else 'was'} left out. To keep {'them' if far.sum() > 1 else 'it'}, give {flags}, or --window all."
+            f"{'were' if far.sum() > 1 else 'was'} left out. To keep {'them' if far.sum() > 1 else 'it'}, "
+            f"give {flags}, or --window all."
         )
     elif len(far) and stretches(coordinates):
         report.notices.append(f"A few events with a {reason} stretch the window. To leave them out, give {flags}.")

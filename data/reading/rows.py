@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -93,7 +94,8 @@ def _read_alike(tables: list[Table], settings: Settings, report: Report) -> Rows
     report.position_columns, report.time_columns = found.columns if found else (), timing.columns if timing else ()
     marks = table.frame.drop(columns=[*report.position_columns, *report.time_columns], errors="ignore")
     everything = np.ones(len(source), dtype=bool)
-    x, y, t = found and found.x, found and found.y, timing and timing.t
+    x, y = (found.x, found.y) if found else (None, None)
+    t = timing.t if timing else None
     rows = Rows(
         [t.name for t in tables],
         source,
@@ -148,14 +150,15 @@ def _join(groups: list[Rows], report: Report) -> Rows:
     for other in groups[1:]:
         if kind(other) != kind(first):
             raise InputError(
-                f"{first.sources[0]} has {kind(first)}, but {other.sources[0]} has {kind(other)}, so they cannot be one "
+                f"{first.sources[0]} has {kind(first)}, but {other.sources[0]} has {kind(other)}, so they "
+                "cannot be one "
                 "layer. Read them apart, or make them alike with --crs or --time."
             )
         if other.x is not None and other.y is not None and first.crs is not None and other.crs != first.crs:
             other.x, other.y = reproject(other.x, other.y, other.crs, first.crs)
             report.notices.append(f"Positions in {other.sources[0]} were converted to {first.crs.name}.")
     starts = np.cumsum([0, *(len(rows.sources) for rows in groups)])
-    arrays = {
+    arrays: dict[str, Any] = {
         name: None if getattr(first, name) is None else np.concatenate([getattr(rows, name) for rows in groups])
         for name in ("lines", "x", "y", "t", "located", "kept")
     }

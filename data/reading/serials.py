@@ -46,7 +46,7 @@ def parse_serials(values: Array, name: str, unit: str | None, notices: list[str]
 def parse_clock_numbers(values: Array, name: str, notices: list[str]) -> Array:
     """Time since midnight from a fraction of a day, hours, HHMM or HHMMSS; NaT where it cannot be."""
     known = values[np.isfinite(values)]
-    largest = np.quantile(known, 0.999, method="lower") if len(known) else 0
+    largest = np.quantile(known, 0.99, method="higher") if len(known) else 0
     fractional = bool((known % 1).any())
     if largest <= 24 and (fractional or not names.mentions(name, ("hhmm", "hrmn", "acq"))):
         in_days = fractional and largest <= 1

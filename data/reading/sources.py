@@ -63,7 +63,7 @@ def read_file(path: Path, name: str, settings: Settings, depth: int = 0) -> list
             with path.open("rb") as file:
                 head = file.read(4096)
         opener = next((opener for magic, opener in archives.COMPRESSED.items() if head.startswith(magic)), None)
-        if opener or head.startswith(b"PK\x03\x04") or head.startswith(b"PK\x05\x06"):
+        if opener or head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             if depth > 1:
                 raise InputError(f"{name} holds archives inside archives. Unpack it yourself.")
             with tempfile.TemporaryDirectory(prefix="ratefield-") as folder:
@@ -94,6 +94,8 @@ def _read_plain(path: Path, name: str, head: bytes, settings: Settings) -> Table
     if head.startswith(b"%PDF"):
         raise InputError(f"{name} is a PDF document, not data. Export the table behind it as CSV or xlsx.")
     start = head.decode(wide_encoding(head) or "utf-8", errors="ignore").lstrip("\ufeff\x1e \t\r\n")
+    if re.search(r'\A(```|//|/\*).*"type":\s*"Feature', start, re.DOTALL):
+        raise InputError(f"{name} is not valid JSON: it begins with a comment or a code fence. Remove that.")
     if not re.match(r'<[?!\w]|\{\s*["}]|\[\s*[\[{\]\d]', start) or re.match(r"<\w+>[,;\t]", start):
         return read_delimited(path.read_bytes(), name, settings)
     notices: list[str] = []

@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..errors import InputError
 from ..times import as_times
 from . import names
 from .dates import Written, from_calendar, full_year, month_number, parse_clocks, parse_dates, seconds
 from .numbers import decimal_mark, to_floats
 from .serials import parse_clock_numbers, parse_serials
-from .settings import Settings, says_none
+from .settings import CHOICES, Settings, says_none
 from .table import Table, as_text, is_blank, probe
 from .zones import is_zone, to_utc
 
@@ -177,11 +176,15 @@ def _kind(column: pd.Series) -> str:
 
 
 def _read_sample(sample: pd.Series) -> Written | Array:
-    """In whichever order of day and month reads the most, since only the whole column may decide that."""
+    """In any order of day and month that reads a value, since only the whole column may decide that."""
     commas = sample.dtype.kind not in "iufM" and as_text(sample).str.fullmatch(r"\d+,\d+").any()
     table = Table.of("", sample.to_frame(), decimal="," if commas else ".")
-    readings = [_from_one(table, str(sample.name), Settings(date_order=order), []) for order in ("dmy", "mdy", "ymd")]
-    return max(readings, key=lambda found: np.isfinite(found.local if isinstance(found, Written) else found).sum())
+    first, *others = (
+        _from_one(table, str(sample.name), Settings(date_order=order), []) for order in CHOICES["date_order"]
+    )
+    if not isinstance(first, Written):
+        return first
+    return replace(first, local=np.fmax.reduce([first.local, *(o.local for o in others if isinstance(o, Written))]))
 
 
 def _from_one(table: Table, name: str, settings: Settings, notices: list[str]) -> Written | Array:

@@ -43,7 +43,8 @@ def to_utc(local: Array, codes: Array, zones: list[str], default: str | None, no
             zone = _find(default) if default else _AMBIGUOUS[text.upper()] if used & _NORTH_AMERICAN else None
             if zone is None:
                 raise InputError(
-                    f"The zone {text} is used in several countries. Name it with --timezone, such as Asia/Kolkata or America/Chicago."
+                    f"The zone {text} is used in several countries. Name it with --timezone, such as "
+                    "Asia/Kolkata or America/Chicago."
                 )
         if isinstance(zone, ZoneInfo):
             # The hour that occurs twice in autumn is taken as the first.

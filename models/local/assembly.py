@@ -54,13 +54,11 @@ def _recent_level(training: Training, background: list[Part]) -> float:
     window = training.window
     edges = times.along_spans(np.linspace(0, 1, _LEVEL_BLOCKS + 1), window.spans)
     observed = np.histogram(training.elapsed, _LEVEL_BLOCKS, (0, 1))[0]
+    blocks, block = times.divide(edges, window.spans)
     expected = np.zeros(_LEVEL_BLOCKS)
     for part in background:
         held = part.by_column(part.weight * part.exposure / part.units.in_time(window.spans))
-        for block in range(_LEVEL_BLOCKS):
-            expected[block] += (
-                held * part.units.time.integral(times.overlap(edges[None, block : block + 2], window.spans))
-            ).sum()
+        expected += np.bincount(block, part.units.time.weighted_integrals(held, blocks), _LEVEL_BLOCKS)
 
     def level(blocks: int, half_life: float) -> float:
         memory = 0.5 ** (np.arange(blocks)[::-1] / half_life)

@@ -20,7 +20,7 @@ from ..storage import stored
 REACH = 6.0
 # In radians. It keeps a unit's reach short of its antipode.
 WIDEST_ON_SPHERE = 0.3
-_LONGEST_ASPECT = 12.0
+_LONGEST_ASPECT = 8.0
 
 
 @stored("bumps")
@@ -72,7 +72,7 @@ class Bumps:
 
     def exponent(self, units: torch.Tensor, points: torch.Tensor) -> torch.Tensor:
         """Half the squared Mahalanobis distance, of shape (units, points), to embedded points."""
-        u, v, lift = self._frames.index_select(1, units) @ points.T
+        u, v, lift = (self._frames.index_select(1, units) @ points.T).unbind()
         return u.square_().addcmul_(v, v).add_(1e-24).div_(lift.add_(1).clamp_(min=1e-300))
 
     def standardise(self, units: torch.Tensor, points: torch.Tensor) -> torch.Tensor:

@@ -1,7 +1,7 @@
 """Several trees on the same events, the kind of each event, and the events' rhythms: all that layers are cut from."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -17,7 +17,7 @@ from .tree import Tree
 from .units import Units
 
 # Burst trees scale the whole period to these multiples of the events' spread in space.
-STRETCHES = (0.1, 1.0, 10.0, 100.0)
+STRETCHES = (0.7, 8.0, 100.0)
 MOST_CELLS = 48_000
 # Events are told apart by how recent they are (shares of the period), and by how clustered (log of the gap to the
 # nearest local event over what chance would give) or, with no time, how crowded.
@@ -153,5 +153,5 @@ def _rhythms(
     # Regions that ended with the same profiles share a group.
     profiles = np.hstack([np.zeros((len(finest), 1)), *(factor.values for factor in factors)])
     _, first, group = np.unique(profiles.round(12), axis=0, return_index=True, return_inverse=True)
-    merged = tuple(Steps(f.name, f.origin, f.step, f.values[first], f.cyclic) for f in factors)
+    merged = tuple(replace(f, values=f.values[first]) for f in factors)
     return finest, group.astype(np.int32), merged[: len(cycles)], merged[len(cycles) :]

@@ -11,11 +11,16 @@ from ratefield.data.arrays import Array
 from ..grid import Grid
 from ..rate import Painter, Points, Rate
 from ..storage import stored
-from .footprints import Pyramid, footprints
+from .bumps import Bumps
+from .splat import Pyramid
 from .timing import Pulses
 from .units import Units
 
 ALWAYS = np.array([[-np.inf, np.inf]])
+# Standard deviations in time. A burst has 6e-5 of its mass beyond them.
+_PAINTED_REACH = 4.0
+# The faintest tails of a frame's bursts are folded back into them, up to this share of their mass.
+_FOLDED_SHARE = 0.006
 
 
 @stored("part")
@@ -41,8 +46,18 @@ class Part:
         time = self.units.time
         return values if isinstance(time, Pulses) else np.bincount(time.column, values, time.groups)
 
-    def column_integrals(self, spans: Array) -> Array:
-        return self.units.time.integral(times.overlap(spans, self.active))
+    def through_time(self, held: Array, spans: Array) -> Array:
+        """For each span, the sum over units of `held` times the unit's integral in time."""
+        time, by_column = self.units.time, self.by_column(held)
+        if isinstance(time, Pulses):
+            rows = np.flatnonzero(held)
+            time, by_column = time.take(rows), held[rows]
+        sums = np.zeros(len(spans))
+        for start, end in self.active:
+            clipped = spans.clip(start, end)
+            some = clipped[:, 1] > clipped[:, 0]
+            sums[some] += time.weighted_integrals(by_column, clipped[some])
+        return sums
 
 
 @stored("mixture")
@@ -75,8 +90,7 @@ class Mixture(Rate):
     def counts(self, area: Window, spans: Array) -> Array:
         counts = np.zeros(len(spans))
         for part in self._during(spans):
-            held = part.by_column(part.weight * part.units.in_area(area))
-            counts += [(held * part.column_integrals(span[None])).sum() for span in spans]
+            counts += part.through_time(part.weight * part.units.in_area(area), spans)
         return counts
 
     def painter(self, grid: Grid) -> Painter:
@@ -94,34 +108,54 @@ class Mixture(Rate):
 
 
 class _MixturePainter:
-    """Keeps a (cells × columns) matrix for each part, made when a frame first needs it."""
+    """Bursts are drawn afresh in each frame, where few are alive. Lasting units are drawn once for each group."""
 
     def __init__(self, mixture: Mixture, pyramid: Pyramid) -> None:
         self.mixture, self.pyramid = mixture, pyramid
-        self.matrices: dict[int, sparse.csc_array] = {}
+        self.groups: dict[int, sparse.csc_array] = {}
 
     def __call__(self, spans: Array) -> Array:
-        cells, level = np.zeros(self.pyramid.starts[-1], dtype=np.float32), 0.0
+        cells, level = self.pyramid.blank(), 0.0
         for index, part in enumerate(self.mixture.parts):
-            means = part.column_integrals(spans) / times.span_length(spans)
-            live = np.flatnonzero(means)
-            if part.units.space is None:
+            space, time = part.units.space, part.units.time
+            if not len(active := times.overlap(spans, part.active)):
+                continue
+            if isinstance(time, Pulses) and space is not None:
+                live, shares = time.alive(active, _PAINTED_REACH)
+                mass = part.weight[live] * shares / times.span_length(spans)
+                self.pyramid.add(cells, space, live, mass, _faint_level(mass, space.height[live]))
+                continue
+            means = time.integral(active) / times.span_length(spans)
+            if space is None:
                 level += float((part.by_column(part.weight) * means).sum())
-            elif len(live):
-                if index not in self.matrices:
-                    self.matrices[index] = self._matrix(part, footprints(part.units.space, self.pyramid))
-                matrix, strength = self.matrices[index], means.astype(np.float32)
-                cells += matrix @ strength if 2 * len(live) > len(means) else matrix[:, live] @ strength[live]
+                continue
+            if index not in self.groups:
+                self.groups[index] = self._draw_groups(space, time.column, part.weight, len(means))
+            cells += self.groups[index] @ means.astype(np.float32)
         return self.pyramid.collapse(cells) + np.float32(level)
 
-    @staticmethod
-    def _matrix(part: Part, shapes: sparse.csc_array) -> sparse.csc_array:
-        time, weight = part.units.time, part.weight.astype(np.float32)
-        if isinstance(time, Pulses):
-            shapes.data *= np.repeat(weight, np.diff(shapes.indptr))
-            return shapes
-        where = time.column.astype(np.int32), np.arange(len(weight), dtype=np.int32)
-        return sparse.csc_array((sparse.csr_array((weight, where), (time.groups, len(weight))) @ shapes.T).T)
+    def _draw_groups(self, space: Bumps, group: Array, weight: Array, groups: int) -> sparse.csc_array:
+        """A (cells × groups) matrix."""
+        cells, rows, values = self.pyramid.blank(), [], []
+        order = np.argsort(group, kind="stable")
+        for units in np.split(order, np.searchsorted(group[order], np.arange(1, groups))):
+            drawn = self.pyramid.add(cells, space, units, weight[units])
+            rows.append(np.flatnonzero(cells != 0) if drawn else np.empty(0, dtype=np.int64))
+            values.append(cells[rows[-1]])
+            cells[rows[-1]] = 0
+        ends = np.cumsum([0, *map(len, rows)], dtype=np.int32)
+        return sparse.csc_array(
+            (np.concatenate(values), np.concatenate(rows, dtype=np.int32), ends), (len(cells), groups)
+        )
+
+
+def _faint_level(mass: Array, height: Array) -> float:
+    """The highest rate at which tails can be cut within the budget. A unit has rate / height of its mass below a rate."""
+    if not len(mass):
+        return 0.0
+    levels = np.median(mass * height) * np.geomspace(1e-4, 10, 11)
+    folded = np.minimum(levels[:, None] / height, mass / np.e**2).sum(axis=1)
+    return float(levels[folded <= _FOLDED_SHARE * mass.sum()].max(initial=0))
 
 
 def _sample_part(part: Part, window: Window, rng: np.random.Generator) -> Points:

@@ -59,7 +59,7 @@ def choose_recipe(training: Training, features: Features, rng: np.random.Generat
         lasting = [layer for layer in layers if not layer.stretch]
         unwatched[: len(lasting) + 1] = _unwatched_shares(training, features, lasting, rng, monitor.part(0.7, 1))
     watched, unwatched = (_drop_costly(shares, layers, len(training)) for shares in (watched, unwatched))
-    used = watched.any(axis=1) | unwatched.any(axis=(1, 2))
+    used = np.asarray(watched.any(axis=1) | unwatched.any(axis=(1, 2)))
     used[0] = True
     return Recipe(features, tuple(np.array(layers)[used[1:]]), watched[used], unwatched[used])
 

@@ -5,7 +5,7 @@ expected counts. Cycles are validated on whole turns that were left out, so that
 """
 
 from dataclasses import dataclass, replace
-from itertools import pairwise, product
+from itertools import product
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -22,8 +22,9 @@ FOLDS = 4
 _TREND_STEPS = 192
 _SMOOTHING_STEPS = (0.4, 1, 2, 4, 8, 16)
 _PRIOR_COUNTS = (0.02, 0.1, 0.5, 3, 20)
-# Standard errors by which a refinement must win. Thirty candidates compete, so chance alone often gives two.
-_EVIDENCE = 2.5
+# A refinement must win by this many standard errors, and this many nats: thirty candidates compete for each.
+_EVIDENCE = 2.0
+_LEAST_GAIN = 5.0
 _MOST_STEPS_COUNTED = 2_000_000
 
 
@@ -50,7 +51,7 @@ def find_cycles(training: Training, regions: Regions) -> tuple[Steps, ...]:
             size = 24
         flat = Steps(name, 0.0, period / size, np.ones((regions.size, size)), cyclic=True)
         first, last = np.floor(spans[0, 0] / flat.step), np.ceil(spans[-1, 1] / flat.step)
-        exposure = np.ones(FOLDS * size)
+        exposure: Array = np.ones(FOLDS * size)
         if last - first < _MOST_STEPS_COUNTED:
             steps = np.arange(first, last + 1)
             exposure = np.bincount(
@@ -67,7 +68,9 @@ def find_trend(
     spans = training.window.spans
     edges = np.linspace(spans[0, 0], spans[-1, 1], _TREND_STEPS + 1)
     cyclic = Profiles(np.arange(regions.size), cycles)
-    exposure = np.column_stack([cyclic.integral(times.overlap(np.array([step]), spans)) for step in pairwise(edges)])
+    pieces, step = times.divide(edges, spans)
+    exposure = np.zeros((regions.size, _TREND_STEPS))
+    np.add.at(exposure.T, step, cyclic.integrals(pieces).T)
     flat = Steps("trend", edges[0], edges[1] - edges[0], np.ones((regions.size, _TREND_STEPS)), cyclic=False)
     return _refine(flat, training.t, rng.integers(FOLDS, size=len(training)), regions, np.stack([exposure] * FOLDS))
 
@@ -79,25 +82,25 @@ def _refine(flat: Steps, t: Array, fold: Array, regions: Regions, exposure: Arra
     exposure = np.broadcast_to(exposure, shape)
     # One profile for each left-out fold, and a last one from all events.
     seen, watched = (np.concatenate([a.sum(axis=0) - a, a.sum(axis=0, keepdims=True)]) for a in (held, exposure))
-    profile, changed = np.ones(seen.shape), False
+    profile, variance = np.ones(seen.shape), 0.0
     for division in regions.divisions:
-        ratio = _best_ratio(
-            *(_merge(a, division) for a in (seen, _expect(seen, watched * profile))),
-            *(_merge(a, division) for a in (held, _expect(held, exposure * profile[:FOLDS]))),
-            mode="wrap" if flat.cyclic else "constant",
-        )
-        if ratio is not None:
-            profile, changed = profile * ratio[:, division], True
-    return replace(flat, values=profile[-1] / profile[-1].mean(axis=1, keepdims=True)) if changed else None
+        counts = (seen, _expect(seen, watched * profile), held, _expect(held, exposure * profile[:FOLDS]))
+        if best := _best_ratio([_merge(a, division) for a in counts], "wrap" if flat.cyclic else "constant"):
+            profile, variance = profile * best[0][:, division], variance + best[1]
+    values = profile[-1] / profile[-1].mean(axis=1, keepdims=True)
+    return replace(flat, values=values, variance=variance) if variance else None
 
 
-def _best_ratio(seen: Array, expected: Array, held: Array, held_expected: Array, mode: str) -> Array | None:
+def _best_ratio(counts: list[Array], mode: str) -> tuple[Array, float] | None:
+    """The ratio, and its relative variance at a typical event."""
+    seen, expected, held, held_expected = counts
     best, best_gain = None, 0.0
     smoothed = [
         [gaussian_filter1d(a, width, mode=mode) * max(1, 2.5 * width) for a in (seen, expected)]
         for width in _SMOOTHING_STEPS
         if width <= seen.shape[-1] / 6
     ]
+    dispersion = _dispersion(held, held_expected)
     total = np.maximum(held.sum(axis=2, keepdims=True), 1e-300)
     for (above, below), prior in product(smoothed, _PRIOR_COUNTS):
         ratio = (above + prior) / (below + prior)
@@ -105,9 +108,20 @@ def _best_ratio(seen: Array, expected: Array, held: Array, held_expected: Array,
         score = np.log(ratio[:FOLDS] / scale)
         gain = (held * score).sum()
         # A real pattern gains about half its summed squared score; noise gains nothing, give or take that sum's root.
-        if gain > best_gain and gain > max(2.0, _EVIDENCE * np.sqrt((held * score**2).sum()) / 2):
-            best, best_gain = ratio, gain
+        if gain > best_gain and gain > max(
+            _LEAST_GAIN * dispersion, _EVIDENCE * np.sqrt(dispersion * (held * score**2).sum())
+        ):
+            best, best_gain = (ratio, float(np.average(0.7 / (above[-1] + prior), weights=seen[-1]))), gain
     return best
+
+
+def _dispersion(held: Array, expected: Array) -> float:
+    """How much more the folds differ than chance allows, as they do where events come in clusters. At most a few."""
+    pooled = expected * held.sum(axis=0) / np.maximum(expected.sum(axis=0), 1e-300)
+    enough = pooled >= 2
+    if enough.sum() < 2 * FOLDS:
+        return 1.0
+    return float(np.clip(((held - pooled)[enough] ** 2 / pooled[enough]).mean() * FOLDS / (FOLDS - 1), 1, 4))
 
 
 def _expect(counts: Array, shape: Array) -> Array:

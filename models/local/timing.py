@@ -15,6 +15,7 @@ from ..storage import stored
 from .bumps import REACH
 
 _SEGMENTS_AT_ONCE = 4096
+_PAIRS_AT_ONCE = 2_000_000
 
 
 @stored("pulses")
@@ -38,12 +39,36 @@ class Pulses:
 
     def integral(self, spans: Array) -> Array:
         total = np.zeros(len(self.centre))
-        first, last = self._support
-        for start, end in spans:
-            live = np.flatnonzero((first < end) & (last > start))
-            centre, width = self.centre[live], self.width[live]
-            total[live] += ndtr((end - centre) / width) - ndtr((start - centre) / width)
+        live, shares = self.alive(spans)
+        total[live] = shares
         return total
+
+    def alive(self, spans: Array, reach: float = REACH) -> tuple[Array, Array]:
+        """The pulses that come within `reach` standard deviations of the spans, and their shares in them."""
+        start, end = spans.min(initial=np.inf), spans.max(initial=-np.inf)
+        live = (
+            np.flatnonzero(np.abs(self.centre - (start + end) / 2) < (end - start) / 2 + reach * self.width)
+            if len(spans)
+            else np.empty(0, dtype=np.int64)
+        )
+        centre, width, shares = self.centre[live], self.width[live], np.zeros(len(live))
+        for start, end in spans:
+            shares += ndtr((end - centre) / width) - ndtr((start - centre) / width)
+        return live, shares
+
+    def weighted_integrals(self, weights: Array, spans: Array) -> Array:
+        """For each span, the weighted sum of the pulses' integrals, from their running total at each distinct time."""
+        edges, place = np.unique(spans, return_inverse=True)
+        begun, ended = (np.searchsorted(edges, limit) for limit in self._support)
+        steps = np.bincount(ended, weights, len(edges) + 1)[:-1]
+        partial = np.zeros(len(edges))
+        for rows in np.array_split(np.arange(len(weights)), (ended - begun).sum() // _PAIRS_AT_ONCE + 1):
+            lengths = (ended - begun)[rows]
+            pulse = np.repeat(rows, lengths)
+            edge = np.arange(len(pulse)) + np.repeat(begun[rows] - np.cumsum(lengths) + lengths, lengths)
+            shares = ndtr((edges[edge] - self.centre[pulse]) / self.width[pulse])
+            partial += np.bincount(edge, weights[pulse] * shares, len(edges))
+        return np.diff((np.cumsum(steps) + partial)[place.reshape(-1, 2)]).ravel().clip(0)
 
     @cached_property
     def _support(self) -> tuple[Array, Array]:
@@ -60,6 +85,8 @@ class Steps:
     step: float
     values: Array
     cyclic: bool
+    # Of the estimate, relative to its square.
+    variance: float = 0.0
 
     def index(self, t: Array) -> Array:
         # The allowance keeps a time recorded exactly on a step's start inside that step.
@@ -105,17 +132,29 @@ class Profiles:
         return _product(self.factors, self.groups, t)
 
     def integral(self, spans: Array) -> Array:
-        """Between the breaks of the slower factors, only the fastest cycle varies, and it has a running sum."""
+        return np.asarray(self.integrals(spans).sum(axis=1))
+
+    def weighted_integrals(self, weights: Array, spans: Array) -> Array:
+        return np.asarray((weights[:, None] * self.integrals(spans)).sum(axis=0))
+
+    def integrals(self, spans: Array) -> Array:
+        """Shape (groups, spans). Between the slower factors' breaks only the fastest cycle varies, and that has a
+        running sum.
+        """
+        if not len(spans):
+            return np.zeros((self.groups, 0))
         fastest = self.factors[0] if self.factors and self.factors[0].cyclic else None
         slower = self.factors[1:] if fastest else self.factors
-        total = np.zeros(self.groups)
-        for start, end in spans:
-            breaks = np.unique(np.concatenate([[start, end], *(factor.breaks(start, end) for factor in slower)]))
-            for first in range(0, len(breaks) - 1, _SEGMENTS_AT_ONCE):
-                edges = breaks[first : first + _SEGMENTS_AT_ONCE + 1].clip(start, end)
-                lengths = np.diff(fastest.accumulated(edges) if fastest else edges)
-                total += (lengths * _product(slower, self.groups, (edges[:-1] + edges[1:]) / 2)).sum(axis=1)
-        return total
+        breaks = np.unique(np.concatenate([spans.ravel(), *(f.breaks(spans.min(), spans.max()) for f in slower)]))
+        place = np.searchsorted(breaks, spans.ravel())
+        running, passed = np.zeros((self.groups, len(place))), np.zeros((self.groups, 1))
+        for first in range(0, len(breaks) - 1, _SEGMENTS_AT_ONCE):
+            edges = breaks[first : first + _SEGMENTS_AT_ONCE + 1]
+            lengths = np.diff(fastest.accumulated(edges) if fastest else edges)
+            passed = passed[:, -1:] + (lengths * _product(slower, self.groups, (edges[:-1] + edges[1:]) / 2)).cumsum(1)
+            here = (place > first) & (place < first + len(edges))
+            running[:, here] = passed[:, place[here] - first - 1]
+        return running[:, 1::2] - running[:, ::2]
 
 
 def _product(factors: tuple[Steps, ...], groups: int, t: Array) -> Array:

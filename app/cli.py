@@ -1,0 +1,48 @@
+"""The `ratefield` command. Commands import the rest of the package only when they run, so that help is instant."""
+
+import sys
+import warnings
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from .commands import fitting, inspecting, serving
+from .commands.output import warn
+
+cli = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+COMMANDS = (serving.serve, inspecting.inspect, fitting.fit, fitting.count, fitting.models)
+for command in COMMANDS:
+    cli.command()(command)
+
+
+@cli.callback(invoke_without_command=True)
+def root(show_version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False) -> None:
+    """Fit a rate to events in space and time, and watch it play.
+
+    With no command, `ratefield [FILE...]` opens the dashboard.
+    """
+    if show_version:
+        typer.echo(version("ratefield"))
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    if not arguments or arguments[0] not in {"-h", "--help", "--version", *(command.__name__ for command in COMMANDS)}:
+        arguments = ["serve", *arguments]
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: warn(str(message))
+            cli(arguments, prog_name="ratefield")
+    except ValueError as error:
+        from ratefield.data import InputError
+
+        if not isinstance(error, InputError):
+            raise
+        warn(f"Error: {error}")
+        sys.exit(2)

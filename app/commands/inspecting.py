@@ -1,0 +1,45 @@
+"""`ratefield inspect`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .output import AsJson, aligned, show
+from .reading import Files, with_reading_options
+
+
+@with_reading_options
+def inspect(
+    files: Files,
+    as_json: AsJson = False,
+    skipped: Annotated[Path | None, typer.Option(metavar="CSV", help="Write the skipped rows here.")] = None,
+    *,
+    reading: dict[str, Any],
+) -> None:
+    """Show what was read, and what was skipped and why."""
+    from ratefield.data.atomic import write_atomically
+    from ratefield.data.reading.reader import read_tables
+    from ratefield.data.reading.settings import Settings
+    from ratefield.data.reading.sources import load_tables
+    from ratefield.data.spreadsheet import to_safe_csv
+
+    settings = Settings(**reading)
+    result = read_tables(load_tables(files, settings), settings)
+    report = result.report
+    if result.problem:
+        report.notices.append(result.problem)
+    if skipped is not None:
+        write_atomically(skipped, to_safe_csv(report.skipped_rows()))
+    facts = {
+        "Rows": f"{report.rows:,} read, {report.located:,} located, {report.events:,} events",
+        "Position": ", ".join(report.position_columns)
+        and f"{', '.join(report.position_columns)} ({report.crs or 'a plain plane'})",
+        "Bounds": report.bounds and "x {0:.7g} to {2:.7g}, y {1:.7g} to {3:.7g}".format(*report.bounds),
+        "Time": ", ".join(report.time_columns)
+        and f"{', '.join(report.time_columns)} ({report.first} to {report.last})",
+        "Window": report.window,
+        "Marks": ", ".join(report.marks),
+    }
+    lines = aligned([[name, str(value or "none")] for name, value in facts.items()])
+    show(report.to_json(), as_json, [*lines, *report.describe_skipped(), *(f"Note: {n}" for n in report.notices)])

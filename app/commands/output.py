@@ -1,0 +1,49 @@
+"""Printing. Results go to standard output and everything else to standard error, with users' text kept as text."""
+
+import json
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import typer
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def say(text: str) -> None:
+    typer.echo(_printable(text))
+
+
+def warn(text: str) -> None:
+    typer.echo(_printable(text), err=True)
+
+
+def show(result: dict[str, Any], as_json: bool, lines: list[str]) -> None:
+    if as_json:
+        # NaN is not JSON.
+        typer.echo(json.dumps(json.loads(json.dumps(result), parse_constant=lambda _: None), indent=1))
+    else:
+        say("\n".join(lines))
+
+
+def aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[float, str], None]]:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
+        task = bar.add_task("Starting", total=1)
+        yield lambda fraction, doing: bar.update(task, completed=fraction, description=_printable(doing))
+
+
+def _printable(text: str) -> str:
+    """A file or column name must not be able to drive the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "\ufffd", text)

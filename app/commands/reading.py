@@ -1,0 +1,66 @@
+"""The reading options, declared once for every command that takes a file of events."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .output import warn
+
+if TYPE_CHECKING:
+    from ratefield.data import Events
+
+Files = Annotated[list[str], typer.Argument(metavar="FILE...", help="Files, folders or globs, read as one layer.")]
+_OPTIONS = {
+    "x": ("COLUMN", "Longitude or easting, or one column of whole positions; 'none' for time alone."),
+    "y": ("COLUMN", "Latitude or northing."),
+    "time": ("COLUMN", "The time, or several columns such as date,time; 'none' for space alone."),
+    "crs": ("CRS", "The positions' CRS, such as EPSG:26910; 'none' for a plain plane."),
+    "window": (
+        "AREA",
+        "The watched area: globe, west,south,east,north, a file of polygons, or 'all' to keep outliers.",
+    ),
+    "start": ("TIME", "When the watch began."),
+    "end": ("TIME", "When the watch ended."),
+    "date_order": ("{dmy,mdy,ymd}", "How to read 01/02/03."),
+    "time_unit": ("UNIT", "What numbers in the time column are: number, year, excel, epoch-s or epoch-ms."),
+    "timezone": ("ZONE", "Convert times that have no zone from this one to UTC."),
+    "decimal": ("MARK", "The decimal mark: . or ,"),
+    "encoding": ("NAME", "The text encoding, such as cp1251."),
+    "layer": ("NAME", "Which layer, sheet or file in an archive."),
+}
+
+
+def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the reading options, which it receives together as `reading`."""
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        given = {name: arguments.pop(name) for name in _OPTIONS}
+        command(**arguments, reading={name: value for name, value in given.items() if value is not None})
+
+    own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "reading"]
+    added = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[str | None, typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)],
+        )
+        for name, (metavar, text) in _OPTIONS.items()
+    ]
+    wrapper.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}
+    return wrapper
+
+
+def read_and_tell(files: list[str], reading: dict[str, Any]) -> "Events":
+    from ratefield.data import read_events
+
+    events = read_events(files, **reading)
+    if events.report is not None:
+        for line in (*events.report.notices, *events.report.describe_skipped()):
+            warn(line)
+    return events
