@@ -1,0 +1,60 @@
+// Frames held in the browser: a bounded run just ahead of the clock, refilled a few requests at a time.
+
+const AHEAD = 16;
+const KEPT = 32;
+const IN_FLIGHT = 4;
+
+export class FrameBuffer {
+  constructor(send, arrived) {
+    Object.assign(this, { send, arrived, epoch: 0, frames: new Map(), asked: new Set(), count: 0 });
+  }
+
+  // Forget everything, because the scene or the detail has changed. Late answers are then ignored.
+  restart(count, detail) {
+    Object.assign(this, { count, detail, epoch: this.epoch + 1 });
+    this.frames.clear();
+    this.asked.clear();
+  }
+
+  get(index) {
+    return this.frames.get(index);
+  }
+
+  want(index, playing) {
+    // While still, one frame at a time keeps the server free to answer a scrub or a zoom at once.
+    const room = playing ? IN_FLIGHT : this.frames.has(index) ? 1 : 2;
+    for (let step = 0; step < Math.min(AHEAD, this.count) && this.asked.size < room; step++) {
+      const next = (index + step) % this.count;
+      if (this.frames.has(next) || this.asked.has(next)) continue;
+      if (step > 0 && !playing && !this.frames.has(index)) break;
+      this.asked.add(next);
+      this.send({ kind: "frame", epoch: this.epoch, index: next, detail: this.detail });
+    }
+    const distance = (held) => (held - index + 4 + this.count) % this.count;
+    const farthestFirst = [...this.frames.keys()].sort((a, b) => distance(b) - distance(a));
+    for (const held of farthestFirst.slice(0, Math.max(this.frames.size - KEPT, 0))) this.frames.delete(held);
+  }
+
+  // For when the index is not known: the frame that holds a time.
+  wantTime(time) {
+    this.send({ kind: "frame", epoch: this.epoch, time, detail: this.detail });
+  }
+
+  async receive(frame) {
+    if (frame.epoch === this.epoch) await unpackFrame(frame);
+    if (frame.epoch !== this.epoch) return;
+    this.asked.delete(frame.index);
+    this.frames.set(frame.index, frame);
+    this.arrived(frame);
+  }
+}
+
+async function unpackFrame(frame) {
+  for (const pane of frame.panes) {
+    for (const tile of pane.tiles) {
+      const stream = new Response(tile.levels).body.pipeThrough(new DecompressionStream("deflate"));
+      tile.levels = new Uint8Array(await new Response(stream).arrayBuffer());
+    }
+    if (pane.cells) Object.assign(pane, { cells: new Uint32Array(pane.cells), counts: new Uint32Array(pane.counts) });
+  }
+}

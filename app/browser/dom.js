@@ -1,0 +1,34 @@
+// Elements are built from nodes and text only, so nothing from a user's file is ever parsed as HTML.
+
+export function element(tag, attributes = {}, ...children) {
+  const node = tag.startsWith("svg:")
+    ? document.createElementNS("http://www.w3.org/2000/svg", tag.slice(4))
+    : document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
+    else if (value !== false) node.setAttribute(name, value);
+  }
+  node.append(...children);
+  return node;
+}
+
+export function setText(node, text) {
+  if (node.textContent !== text) node.textContent = text;
+}
+
+export function clamp(value, low, high) {
+  return Math.min(Math.max(value, low), high);
+}
+
+export function debounce(action, milliseconds) {
+  let timer;
+  return () => {
+    clearTimeout(timer);
+    timer = setTimeout(action, milliseconds);
+  };
+}
+
+export function formatNumber(value, digits = 2) {
+  if (value !== 0 && Math.abs(value) < 1e-4) return value.toExponential(digits - 1);
+  return value.toLocaleString("en", { maximumSignificantDigits: digits });
+}

@@ -1,0 +1,123 @@
+"""From values to the 255 levels of a palette. Level 0 is kept for cells that were not watched."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import colorcet
+import numpy as np
+from bokeh.palettes import Inferno256, Viridis256
+
+from ratefield.data import Window, times
+from ratefield.data.arrays import Array
+
+PALETTES = {"rate": list(Inferno256), "plain": list(Viridis256), "diverging": list(colorcet.CET_D4)}
+_DECADES = (0.5, 5.0)
+# The bits that remain resolve a value to 0.2%.
+_DROPPED_BITS = 14
+
+
+@dataclass(frozen=True)
+class DisplayUnit:
+    """A rate times `factor` is in the unit called `name`."""
+
+    factor: float
+    name: str
+
+    @classmethod
+    def suiting(cls, window: Window, typical: float) -> Self:
+        """An area and a time that make a `typical` rate a number near 1."""
+        factor, name = 1.0, "events"
+        period = ""
+        if window.is_dated:
+            days = window.duration
+            factor, period = (
+                (times.DAYS_PER_YEAR, "year") if days > 540 else (1.0, "day") if days > 1.5 else (1 / 24, "hour")
+            )
+        elif window.has_time:
+            period = "time unit"
+        if window.has_space:
+            power = int(np.clip(2 * np.round(-np.log10(max(typical * factor, 1e-300)) / 2), 0, 6 if window.crs else 12))
+            area = "km²" if window.crs else "unit²"
+            factor, name = factor * 10**power, f"events per {10**power:,} {area}" if power else f"events per {area}"
+        return cls(factor, f"{name} per {period}" if period else name)
+
+
+@dataclass(frozen=True)
+class ColourScale:
+    """`low` and `high` are in `unit`, which is what the painted values are in after `factor`."""
+
+    low: float
+    high: float
+    unit: str
+    factor: float = 1.0
+    logarithmic: bool = True
+    palette: str = "rate"
+
+    @classmethod
+    def for_rate(cls, mean: Array, busiest: Array, area: Array, window: Window) -> Self:
+        """Spans the rates at which the events happen, with headroom for the busiest frame."""
+        low, middle, high = weighted_quantiles(mean, mean * area, [0.01, 0.5, 0.995])
+        high = float(np.clip(weighted_quantiles(busiest, busiest * area, [0.99])[0], high, 10 * high))
+        decades = np.clip(np.log10(high / low), *_DECADES)
+        top = max(high, middle * 10 ** (_DECADES[0] / 2))
+        unit = DisplayUnit.suiting(window, middle)
+        return cls(float(top / 10**decades * unit.factor), float(top * unit.factor), unit.name, unit.factor)
+
+    def levels(self, values: Array) -> Array:
+        """NaN becomes level 0."""
+        return np.asarray(self._table.take(values.astype(np.float32, copy=False).view(np.uint32) >> _DROPPED_BITS))
+
+    @cached_property
+    def _table(self) -> Array:
+        """A level for each value of a float's leading bits: a look-up is several times faster than a logarithm."""
+        leading = np.arange(2 ** (32 - _DROPPED_BITS), dtype=np.uint32) << _DROPPED_BITS
+        values = (leading + np.uint32(2 ** (_DROPPED_BITS - 1))).view(np.float32)
+        with np.errstate(invalid="ignore", over="ignore"):
+            position = self._position(np.clip(values.astype(np.float64) * self.factor, self.low, self.high))
+        low, high = self._position(np.array([self.low, self.high]))
+        return np.asarray(np.nan_to_num(1.5 + 254 * (position - low) / (high - low)).astype(np.uint8))
+
+    def ticks(self) -> list[tuple[float, str]]:
+        """Round values, each with its place along the bar from 0 to 1."""
+        if self.logarithmic:
+            powers = 10.0 ** np.arange(np.floor(np.log10(self.low)), np.log10(self.high) + 1)
+            decades = np.log10(self.high / self.low)
+            values = np.outer(
+                powers, [1] if decades > 2.4 else [1, 2, 5] if decades > 0.9 else [1, 1.5, 2, 3, 5, 7]
+            ).ravel()
+        else:
+            step = round_step((self.high - self.low) / 5)
+            values = np.arange(np.ceil(self.low / step), self.high / step + 1) * step
+        low, high = self._position(np.array([self.low, self.high]))
+        places = (self._position(values) - low) / (high - low)
+        return [(float(p), describe_number(v)) for p, v in zip(places, values, strict=True) if -1e-9 <= p <= 1 + 1e-9]
+
+    def to_json(self) -> dict[str, Any]:
+        facts = {"low": self.low, "high": self.high, "unit": self.unit, "logarithmic": self.logarithmic}
+        return facts | {"palette": PALETTES[self.palette], "ticks": self.ticks()}
+
+    def _position(self, values: Array) -> Array:
+        return np.log(values) if self.logarithmic else values
+
+
+def weighted_quantiles(values: Array, weights: Array, shares: list[float]) -> Array:
+    known = np.flatnonzero(np.isfinite(values) & (weights > 0))
+    if not len(known):
+        return np.ones(len(shares))
+    running = np.cumsum(weights.ravel()[known])
+    drawn = known[np.searchsorted(running, (np.arange(5000) + 0.5) / 5000 * running[-1])]
+    return np.asarray(np.quantile(values.ravel()[drawn], shares), dtype=float)
+
+
+def round_step(least: float) -> float:
+    power = 10 ** np.floor(np.log10(least))
+    return float(next(power * size for size in (1, 2, 5, 10) if power * size >= least * 0.999))
+
+
+def describe_number(value: float, digits: int = 3) -> str:
+    if not np.isfinite(value):
+        return "–"
+    if abs(value) >= 10**digits:
+        return f"{value:,.0f}" if abs(value) < 1e12 else f"{value:.{digits}g}"
+    return f"{value:,.{digits}g}" if abs(value) < 999.5 else f"{value:,.0f}"

@@ -1,0 +1,66 @@
+"""The frame pipeline: a fitted rate, a grid and a span of time in; levels of a palette out."""
+
+from collections.abc import Callable
+from threading import Lock
+from typing import Any
+
+import numpy as np
+
+from ratefield.data import Window, times
+from ratefield.data.arrays import Array
+from ratefield.models import Model
+from ratefield.models.grid import Grid
+from ratefield.models.rate import Painter
+
+from .colours import ColourScale
+from .dots import Dots
+
+_GLOBE_SIZE, _REGION_SIZE = 1280, 860
+
+
+class Canvas:
+    """Paints on one grid. Cells outside the window are NaN."""
+
+    def __init__(self, prepare: Callable[[Grid], Painter], grid: Grid, window: Window) -> None:
+        self.grid, self._paint = grid, prepare(grid)
+        unwatched = ~grid.watched(window) if not window.is_globe else None
+        self._unwatched = unwatched if unwatched is not None and unwatched.any() else None
+        # Painters fill caches as they go, and tabs that show the same example share one.
+        self._lock = Lock()
+
+    def values(self, spans: Array) -> Array:
+        with self._lock:
+            values = self._paint(spans)
+        return values if self._unwatched is None else np.where(self._unwatched, np.float32("nan"), values)
+
+
+class Picture:
+    """Something that can be painted at any place and time, with colours that stay the same throughout."""
+
+    def __init__(
+        self, title: str, window: Window, prepare: Callable[[Grid], Painter], dots: Dots | None = None
+    ) -> None:
+        self.title, self.window, self.dots, self._prepare = title, window, dots, prepare
+        self.overview = self.canvas(overview_grid(window))
+        self.scale = ColourScale(1, 10, "")
+
+    def canvas(self, grid: Grid) -> Canvas:
+        return Canvas(self._prepare, grid, self.window)
+
+    def levels(self, canvas: Canvas, span: Array) -> Array:
+        """A frame that is partly watched shows the mean over its watched part."""
+        watched = times.overlap(span, self.window.spans)
+        return self.scale.levels(canvas.values(watched if len(watched) else span))
+
+
+def rate_picture(title: str, model: Model[Any], dots: Dots | None, busiest: Array) -> Picture:
+    picture = Picture(title, model.window, model._rate.painter, dots)
+    canvas = picture.overview
+    mean, peak = canvas.values(model.window.spans), canvas.values(busiest)
+    picture.scale = ColourScale.for_rate(mean, peak, canvas.grid.cell_area, model.window)
+    return picture
+
+
+def overview_grid(window: Window) -> Grid:
+    west, _, east, _ = bounds = window.outline.bounds
+    return Grid.fitting(window.surface, bounds, _GLOBE_SIZE if window.crs and east - west > 200 else _REGION_SIZE)

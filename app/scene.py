@@ -1,0 +1,108 @@
+"""All that the stage shows at one time. A scene is built off the event loop, and never changes afterwards."""
+
+import uuid
+import zlib
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ratefield.data import Window
+from ratefield.data.arrays import Array
+from ratefield.models import Model
+from ratefield.models.frames import Frames, usual_lengths
+from ratefield.models.grid import Grid
+
+from .dots import Dots
+from .picture import Canvas, Picture, rate_picture
+from .timeline import Timeline
+
+MAX_FRAMES = 1_000_000
+_USUAL_FRAMES = 600
+
+
+@dataclass(frozen=True)
+class Scene:
+    """One picture, or two side by side; none for time alone."""
+
+    title: str
+    window: Window
+    timeline: Timeline
+    pictures: tuple[Picture, ...]
+    id: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    @property
+    def frames(self) -> Frames:
+        return self.timeline.frames
+
+    def frame(self, index: int, details: list[Canvas]) -> dict[str, Any]:
+        """`details` has a canvas for each picture once the view is zoomed in. The overview then only fills the edges."""
+        span, panes = self.frames.span(index), []
+        for number, picture in enumerate(self.pictures):
+            canvases = [picture.overview, *details[number : number + 1]]
+            pane: dict[str, Any] = {"tiles": [_tile(c.grid, picture.levels(c, span)) for c in canvases]}
+            if picture.dots is not None:
+                grid = canvases[-1].grid
+                grid = replace(grid, columns=-(-grid.columns // 2), rows=-(-grid.rows // 2))
+                counts = picture.dots.counts(grid, span).ravel()
+                pane["dots"] = {"bounds": list(grid.bounds), "columns": grid.columns, "rows": grid.rows}
+                cells = np.flatnonzero(counts != 0)
+                pane |= {
+                    "cells": cells.astype(np.uint32).tobytes(),
+                    "counts": counts[cells].astype(np.uint32).tobytes(),
+                }
+            panes.append(pane)
+        label = self.frames.label(index) if self.window.has_time else ""
+        return {"index": index, "label": label, "start": float(span[0, 0]), "end": float(span[0, 1]), "panes": panes}
+
+    def to_json(self) -> dict[str, Any]:
+        window, frames = self.window, self.frames
+        return {
+            "id": self.id,
+            "title": self.title,
+            "spherical": window.crs is not None,
+            "bounds": list(window.outline.bounds),
+            "focus": self._focus(),
+            "frames": len(frames),
+            "period": [frames.start, frames.end],
+            "length": str(frames.length),
+            "lengths": [str(length) for length in frame_lengths(window)],
+            "timeline": self.timeline.to_json() if window.has_time else None,
+            "panes": [
+                {"title": picture.title, "scale": picture.scale.to_json(), "columns": picture.overview.grid.columns}
+                for picture in self.pictures
+            ],
+        }
+
+    def _focus(self) -> list[float]:
+        """Where to turn the globe at first: towards most of the events."""
+        west, south, east, north = self.window.outline.bounds
+        dots = self.pictures[0].dots if self.pictures else None
+        if dots is None or self.window.crs is None or east - west < 200:
+            return [(west + east) / 2, (south + north) / 2]
+        x, y, _ = (axis[:: len(axis) // 5000 + 1] for axis in dots.events.chart)
+        lon, lat = self.window.surface.chart(self.window.surface.embed(x, y).mean(axis=0))
+        return [float(lon), float(np.clip(lat + 12, -90, 90))]
+
+
+def frame_lengths(window: Window) -> list[str | float]:
+    return (
+        [length for length in usual_lengths(window) if len(Frames.over(window, length)) <= MAX_FRAMES]
+        if window.has_time
+        else []
+    )
+
+
+def build_scene(title: str, model: Model[Any], dots: Dots | None, length: str | float | None = None) -> Scene:
+    window = model.window
+    frames = Frames.over(window, length, _USUAL_FRAMES if window.has_space else 130)
+    timeline = Timeline.of(model, dots, frames, window)
+    pictures = (rate_picture("", model, dots, timeline.busiest),) if window.has_space else ()
+    return Scene(title, window, timeline, pictures)
+
+
+def _tile(grid: Grid, levels: Array) -> dict[str, Any]:
+    # Run-length matching alone is several times faster than the usual search, and shrinks a frame nearly as much.
+    packer = zlib.compressobj(1, strategy=zlib.Z_RLE)
+    packed = packer.compress(np.ascontiguousarray(levels).data) + packer.flush()
+    return {"bounds": list(grid.bounds), "columns": grid.columns, "rows": grid.rows, "levels": packed}

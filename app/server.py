@@ -1,0 +1,73 @@
+"""Serving the dashboard."""
+
+import gc
+import os
+import socket
+import sys
+import webbrowser
+from contextlib import suppress
+from threading import Thread
+from typing import Any
+
+from ratefield.data import Events, InputError
+
+USUAL_PORT = 5006
+_LOOPBACK = "127.0.0.1"
+
+
+def run(events: Events | None, title: str, port: int | None, browser: bool) -> None:
+    port = _free_port(port)
+    # Idle torch threads would otherwise spin on the cores that frames and the browser need.
+    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+    # Imports make millions of objects that last for ever. Scanning them for garbage costs seconds, now and later.
+    gc.disable()
+
+    from ratefield.models.monitor import Monitor
+
+    from .layers import PREPARED_EXAMPLES, Prepared
+
+    first = PREPARED_EXAMPLES["earthquakes"] if events is None else Prepared(title, events)
+
+    def prepare() -> None:
+        # A tab that asks for the layer meets the same error, and shows it.
+        with suppress(InputError):
+            first.get(Monitor()).scene.frame(0, [])
+
+    Thread(target=prepare, daemon=True).start()
+
+    import panel as pn
+
+    from .dashboard import Dashboard
+
+    def page() -> Any:
+        return Dashboard(first)  # type: ignore[arg-type]
+
+    server = pn.serve(
+        page,
+        address=_LOOPBACK,
+        port=port,
+        websocket_origin=[f"{host}:{port}" for host in ("localhost", _LOOPBACK)],
+        title="ratefield",
+        start=False,
+        show=False,
+        verbose=False,
+    )
+    server.start()
+    gc.freeze()
+    gc.enable()
+    url = f"http://localhost:{port}/"
+    print(f"ratefield is at {url} (Ctrl+C stops it)", flush=True)
+    if browser:
+        Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+    with suppress(KeyboardInterrupt):
+        server.io_loop.start()
+    sys.stdout.flush()
+    # A fit in a worker thread would otherwise hold the process until it ends.
+    os._exit(0)
+
+
+def _free_port(wanted: int | None) -> int:
+    for port in (USUAL_PORT, 0) if wanted is None else (wanted,):
+        with suppress(OSError), socket.create_server((_LOOPBACK, port)) as trial:
+            return int(trial.getsockname()[1])
+    raise InputError(f"Port {wanted} is in use or not allowed. Choose another with --port.")

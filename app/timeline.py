@@ -1,0 +1,101 @@
+"""Observed and fitted counts through time."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ratefield.data import Window, times
+from ratefield.data.arrays import Array
+from ratefield.models import Model
+from ratefield.models.frames import Frames
+
+from .colours import describe_number, round_step
+from .dots import Dots
+
+_MOST_BARS = 600
+# numpy's unit for a tick, and the numbers of them that make a round step.
+_TICK_STEPS = (
+    ("m", (10, 30)),
+    ("h", (1, 3, 6, 12)),
+    ("D", (1, 2, 7, 14)),
+    ("M", (1, 2, 3, 6)),
+    ("Y", (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 5000)),
+)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Bar `i` covers frames `starts[i]` to `starts[i + 1]`: one frame, unless there are too many to draw."""
+
+    frames: Frames
+    starts: Array
+    observed: Array
+    fitted: Array
+
+    @classmethod
+    def of(cls, model: Model[Any], dots: Dots | None, frames: Frames, area: Window) -> Self:
+        starts = np.append(np.arange(0, len(frames), -(-len(frames) // _MOST_BARS)), len(frames))
+        edges = frames.edges(starts)
+        observed = np.full(len(edges) - 1, np.nan) if dots is None else dots.between(edges)
+        return cls(frames, starts, observed, watched_counts(model, area, edges))
+
+    @property
+    def busiest(self) -> Array:
+        """The span of the bar with the highest fitted rate."""
+        edges = self.frames.edges(self.starts)
+        bar = int(np.argmax(self.fitted / np.diff(edges)))
+        return np.asarray(edges[None, bar : bar + 2])
+
+    def to_json(self) -> dict[str, Any]:
+        frames, each = self.frames, int(self.starts[1])
+        length = frames.length if isinstance(frames.length, str) else f"{frames.length:g} time units"
+        top = float(np.nanmax([*self.observed, *self.fitted, 1e-9]))
+        step = round_step(top / 4)
+        return {
+            "starts": self.starts.tolist(),
+            "observed": _numbers(self.observed),
+            "fitted": _numbers(self.fitted),
+            "unit": f"events per {length}" if each == 1 else f"events per {each} × {length}",
+            "top": top,
+            "levels": [[float(level), describe_number(level)] for level in np.arange(step, top, step)],
+            "ticks": _ticks(frames),
+        }
+
+
+def watched_counts(model: Model[Any], area: Window, edges: Array) -> Array:
+    """Expected counts between consecutive times, leaving out the window's gaps."""
+    window = model.window
+    counted = np.vstack([window.spans, [[window.spans[-1, 1], np.inf]]])
+    pieces, bar = times.divide(edges, counted)
+    return np.bincount(bar, model._rate.counts(area, pieces), len(edges) - 1)
+
+
+def _numbers(values: Array) -> list[float | None]:
+    return [float(f"{value:.5g}") if np.isfinite(value) else None for value in values]
+
+
+def _ticks(frames: Frames) -> list[tuple[float, str]]:
+    """Round times, each with its place in frames."""
+    if frames.dated:
+        ends = times.from_numbers([frames.start, frames.end], dated=True)
+        for unit, steps in _TICK_STEPS:
+            first, last = ends.astype(f"datetime64[{unit}]").astype(np.int64)
+            if step := next((step for step in steps if (last - first) / step <= 8), None):
+                break
+        year_zero = 1970 * (unit == "Y")
+        counts = np.arange(first - (first + year_zero) % (step or 1), last + 1, step)
+        instants = counts.astype(f"datetime64[{unit}]")
+        numbers = times.to_numbers(instants.astype(times.DATE_TYPE))
+        labels = [str(i.astype("datetime64[m]"))[-11:].replace("T", " ") if unit in "hm" else str(i) for i in instants]
+    else:
+        size = round_step((frames.end - frames.start) / 8)
+        numbers = np.arange(np.ceil(frames.start / size), frames.end / size + 1) * size
+        labels = [f"{number:.8g}" for number in numbers]
+    ticks = []
+    for number, label in zip(numbers, labels, strict=True):
+        if frames.start <= number < frames.end:
+            index = min(frames.index_of(number), len(frames) - 1)
+            start, end = frames.span(index)[0]
+            ticks.append((float(index + (number - start) / (end - start)), label))
+    return ticks

@@ -1,0 +1,1 @@
+"""The parts of the screen: each is a view over the store."""
