@@ -1,0 +1,74 @@
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from layouts import simulated
+
+from ratefield.app.cli import main
+from ratefield.data import Window
+from ratefield.models import load
+
+
+@pytest.fixture
+def run(capsys):
+    def run(*arguments, code=0):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        assert (stop.value.code or 0) == code, printed.err
+        return printed.err if code else json.loads(printed.out) if "--json" in arguments else printed.out
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def file(tmp_path_factory):
+    events, path = simulated("projected"), tmp_path_factory.mktemp("cli") / "events.csv"
+    pd.DataFrame({"x": events.x, "y": events.y, "time": events.t}).to_csv(path, index=False)
+    return path
+
+
+@pytest.fixture
+def model(run, file):
+    path = file.with_suffix(".model")
+    if not path.exists():
+        run("fit", file, "--crs", "EPSG:26910", "--model", "sneppp", "--option", "detail=-1", "-o", path)
+    return path
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, ratefield.app.cli; print({'numpy', 'torch', 'panel', 'pandas'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_inspect(run, file):
+    report = run("inspect", file, "--crs", "EPSG:26910", "--json")
+    assert report["rows"] == report["located"] == report["events"] == len(simulated("projected"))
+    assert report["bounds"] == pytest.approx([-123.27, 49.19, -123.01, 49.32], abs=0.02)
+    assert report["first"].startswith("2022-01-0")
+    assert "--crs" in run("inspect", file)
+
+
+def test_fit_and_count(run, model):
+    assert load(model).options.detail == -1
+    assert run("count", model, "--json")["expected"] == pytest.approx(len(simulated("projected")))
+    box = (485e3, 5452e3, 495e3, 5460e3)
+    counted = run(
+        "count", model, "--region", ",".join(map(str, box)), "--start", "2022-02-01", "--end", "2022-04-01", "--json"
+    )
+    assert counted["expected"] == pytest.approx(
+        load(model).expected_count(Window.box(*box, 26910, "2022-02-01", "2022-04-01"))
+    )
+
+
+def test_bad_input_exits_with_2(run, file, model, tmp_path):
+    assert "no file" in run("missing.csv", code=2)
+    assert "no column 'east'" in run("inspect", file, "--x", "east", "--y", "y", code=2)
+    assert "Choose from" in run("fit", file, "--model", "magic", "-o", tmp_path / "m", code=2)
+    assert "from -4 to 4" in run("fit", file, "--option", "detail=9", "-o", tmp_path / "m", code=2)
+    assert "overwritten" in run("fit", file, "-o", file, code=2)
+    assert "not a ratefield model" in run("count", file, code=2)
+    assert "--start" in run("count", model, "--start", "yesterday", code=2)
+    assert "outside" in run("count", model, "--region", "0,0,1,1", code=2)

@@ -1,0 +1,158 @@
+"""What every model in the registry must do, on every kind of window."""
+
+from functools import cache
+from threading import Event
+
+import numpy as np
+import pytest
+import shapely
+from layouts import WINDOWS, integrate, simulated
+
+from ratefield.data import InputError, Window
+from ratefield.models import Cancelled, create, load
+from ratefield.models.registry import MODELS
+
+# Small settings, since the contract is about consistency and not about accuracy.
+QUICK = {}
+CASES = [
+    (name, layout)
+    for name in MODELS
+    for layout in WINDOWS
+    if create(name, **QUICK.get(name, {})).objection(simulated(layout)) is None
+]
+every_case = pytest.mark.parametrize(("name", "layout"), CASES)
+one_case_each = pytest.mark.parametrize("name", MODELS)
+COMMON = "polygon-gaps"
+
+
+def unfitted(name):
+    return create(name, seed=3, **QUICK.get(name, {}))
+
+
+@cache
+def fitted(name, layout):
+    return unfitted(name).fit(simulated(layout))
+
+
+def at_events(model, layout):
+    events = simulated(layout, seed=1)
+    return model.intensity(events.x, events.y, events.t)
+
+
+def halves(window):
+    """Split along a slanted line, or in time if there is no space."""
+    period = {"start": window.start, "end": window.end, "gaps": window.gaps}
+    if not window.has_space:
+        middle = window.start + (window.end - window.start) * 0.37
+        return Window.period(window.start, middle), Window.period(middle, window.end)
+    west, south, east, north = window.geometry.bounds
+    left = shapely.Polygon(
+        [(west, south), (0.6 * west + 0.4 * east, south), (0.2 * west + 0.8 * east, north), (west, north)]
+    )
+    return tuple(
+        Window.polygon(part, window.crs, **period) for part in (window.geometry & left, window.geometry - left)
+    )
+
+
+@every_case
+def test_rate_is_positive_and_its_integral_matches_quadrature(name, layout):
+    model, window = fitted(name, layout), WINDOWS[layout]
+
+    def checked(x, y, t):
+        rate = model.intensity(x, y, t)
+        assert (rate >= 0).all()
+        return rate
+
+    # 1% allows for the error of 32,768 Sobol points on a rate with sharp units.
+    for region in (window, halves(window)[1]):
+        assert model.expected_count(region) == pytest.approx(integrate(checked, region, 15), rel=0.01)
+    assert model.expected_count(window) == pytest.approx(len(simulated(layout)), rel=0.15)
+    assert (at_events(model, layout) > 0).all()
+
+
+@every_case
+def test_counts_add_up_over_disjoint_windows(name, layout):
+    model, window = fitted(name, layout), WINDOWS[layout]
+    whole = model.expected_count(window)
+    assert sum(map(model.expected_count, halves(window))) == pytest.approx(whole, rel=1e-3)
+    if window.has_time:
+        middle = window.start + (window.end - window.start) * 0.77
+        parts = window.during(window.start, middle, gaps=window.gaps), window.during(middle, window.end)
+        assert sum(map(model.expected_count, parts)) == pytest.approx(whole, rel=1e-3)
+
+
+@pytest.mark.parametrize(("name", "layout"), [case for case in CASES if WINDOWS[case[1]].has_time])
+def test_a_later_period_matches_quadrature(name, layout):
+    model, window = fitted(name, layout), WINDOWS[layout]
+    later = window.during(window.end, window.end + (window.end - window.start) * 0.3)
+    assert model.expected_count(later) == pytest.approx(integrate(model.intensity, later, 14), rel=0.01)
+
+
+@every_case
+def test_grid_cells_add_up_to_the_count(name, layout):
+    model = fitted(name, layout)
+    grid = model.to_xarray(size=24, frame=model.window.duration / 3 if model.window.has_time else None)
+    assert grid.dims == ("time",) * model.window.has_time + ("y", "x") * model.window.has_space
+    assert grid.attrs["units"] == model.unit
+    total = (grid * grid.coords.get("cell_area", 1) * grid.coords.get("duration", 1)).sum()
+    assert float(total) == pytest.approx(model.expected_count(), rel=0.01)
+
+
+@every_case
+def test_save_and_load_give_the_same_numbers(name, layout, tmp_path):
+    model = fitted(name, layout)
+    model.save(tmp_path / "saved")
+    again = load(tmp_path / "saved")
+    assert (again.name, again.options, again.window) == (name, model.options, model.window)
+    np.testing.assert_array_equal(at_events(again, layout), at_events(model, layout))
+    assert again.expected_count() == model.expected_count()
+
+
+@every_case
+def test_simulation_follows_the_rate(name, layout):
+    model = fitted(name, layout)
+    region = halves(WINDOWS[layout])[1]
+    drawn = [model.simulate(seed=seed) for seed in range(4)]
+    # Five Poisson standard deviations, which leaves room for the extra spread of self-exciting models.
+    expected = 4 * model.expected_count(region)
+    assert abs(sum(len(events.within(region)) for events in drawn) - expected) < 5 * np.sqrt(expected) + 0.05 * expected
+    np.testing.assert_array_equal(model.simulate(seed=0).chart, drawn[0].chart)
+
+
+@one_case_each
+def test_the_same_seed_gives_the_same_fit(name):
+    fractions = []
+    again = unfitted(name).fit(simulated(COMMON), progress=lambda fraction, _: fractions.append(fraction))
+    np.testing.assert_array_equal(at_events(again, COMMON), at_events(fitted(name, COMMON), COMMON))
+    assert (fractions[0], fractions[-1]) == (0, 1)
+    assert min(np.diff(fractions)) > -1e-9
+
+
+@one_case_each
+def test_cancelling_keeps_the_last_fit(name):
+    model, cancel = fitted(name, COMMON), Event()
+    before = at_events(model, COMMON)
+    with pytest.raises(Cancelled):
+        model.fit(simulated(COMMON, seed=2), cancel=cancel, progress=lambda *_: cancel.set())
+    np.testing.assert_array_equal(at_events(model, COMMON), before)
+
+
+@one_case_each
+def test_a_warm_start_fits_new_events(name):
+    events = simulated(COMMON, size=400, seed=2)
+    model = unfitted(name).fit(events, warm_start=fitted(name, COMMON))
+    assert model.expected_count() == pytest.approx(len(events), rel=0.15)
+
+
+@one_case_each
+def test_misuse_is_explained(name):
+    with pytest.raises(InputError, match="not fitted"):
+        unfitted(name).intensity(0, 0)
+    with pytest.raises(InputError, match="no option 'colour'"):
+        create(name, colour="red")
+    with pytest.raises(InputError, match="no events"):
+        unfitted(name).fit(simulated(COMMON).take(np.arange(0)))
+    with pytest.raises(InputError, match="plain plane"):
+        fitted(name, COMMON).expected_count(Window.globe())
+    with pytest.raises(InputError, match="plain numbers"):
+        fitted(name, COMMON).intensity(1, 1, "2020-01-01")
