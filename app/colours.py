@@ -12,6 +12,7 @@ from ratefield.data import Window, times
 from ratefield.data.arrays import Array
 
 PALETTES = {"rate": list(Inferno256), "plain": list(Viridis256), "diverging": list(colorcet.CET_D4)}
+_POWERS = {6: "million", 12: "trillion"}
 _DECADES = (0.5, 5.0)
 # The bits that remain resolve a value to 0.2%.
 _DROPPED_BITS = 14
@@ -39,7 +40,10 @@ class DisplayUnit:
         if window.has_space:
             power = int(np.clip(2 * np.round(-np.log10(max(typical * factor, 1e-300)) / 2), 0, 6 if window.crs else 12))
             area = "km²" if window.crs else "unit²"
-            factor, name = factor * 10**power, f"events per {10**power:,} {area}" if power else f"events per {area}"
+            factor, name = (
+                factor * 10**power,
+                f"events per {_POWERS.get(power) or f'{10**power:,}'} {area}" if power else f"events per {area}",
+            )
         return cls(factor, f"{name} per {period}" if period else name)
 
 

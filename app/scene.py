@@ -95,7 +95,11 @@ def frame_lengths(window: Window) -> list[str | float]:
 
 def build_scene(title: str, model: Model[Any], dots: Dots | None, length: str | float | None = None) -> Scene:
     window = model.window
-    frames = Frames.over(window, length, _USUAL_FRAMES if window.has_space else 130)
+    most = _USUAL_FRAMES if window.has_space else 130
+    if dots is not None and dots.events.resolution.time:
+        # Frames finer than the recorded times would show every event of a month on its first day.
+        most = min(most, int(np.ptp(window.spans) / dots.events.resolution.time) + 2)
+    frames = Frames.over(window, length, most)
     timeline = Timeline.of(model, dots, frames, window)
     pictures = (rate_picture("", model, dots, timeline.busiest),) if window.has_space else ()
     return Scene(title, window, timeline, pictures)

@@ -14,4 +14,6 @@ def to_safe_csv(table: pd.DataFrame) -> bytes:
         return column.astype("str").astype(object).str.replace(_FORMULA, "'", regex=True)
 
     safe = pd.DataFrame({position: defuse(table.iloc[:, position]) for position in range(table.shape[1])})
-    return safe.to_csv(index=False, header=list(defuse(pd.Series(table.columns, dtype=object)))).encode("utf-8-sig")
+    return str(safe.to_csv(index=False, header=list(defuse(pd.Series(table.columns, dtype=object))))).encode(
+        "utf-8-sig"
+    )

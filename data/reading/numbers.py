@@ -48,7 +48,7 @@ def decimal_mark(columns: list[pd.Series], known: str | None, degrees: bool) -> 
 def to_floats(column: pd.Series, decimal: str = ".", degrees: bool = False) -> Array:
     """NaN where a cell is blank or not a number. Degrees have no thousands, so either mark is decimal there."""
     if column.dtype.kind in "iuf":
-        return column.to_numpy(np.float64, na_value=np.nan)
+        return np.asarray(column.to_numpy(np.float64, na_value=np.nan))
     text = _tidy(column)
     if not degrees:
         grouped = text.str.fullmatch(_GROUPED[decimal])

@@ -59,9 +59,11 @@ def test_japan_is_brighter_than_the_sahara_and_flares_in_march_2011(tab):
 def test_the_globe_turns_with_no_server_and_sharpens_on_zoom(tab):
     before = tab.pixels()
     tab.page.wait_for_timeout(1500)
-    tab.page.evaluate(
-        '() => { window.sent = 0; const send = WebSocket.prototype.send; WebSocket.prototype.send = function (data) { window.sent += /detail",\\{/.test(data); send.call(this, data) } }'
-    )
+    tab.page.evaluate("""() => {
+        const send = WebSocket.prototype.send;
+        window.sent = 0;
+        WebSocket.prototype.send = function (data) { window.sent += /detail",\\{/.test(data); send.call(this, data) }
+    }""")
     tab.drag((0.5, 0.5), (0.62, 0.6))
     turned = tab.pixels()
     assert changed(before, turned) > 0.02

@@ -124,7 +124,10 @@ def test_gpx_prefers_waypoints_and_kml_reads_every_folder(read):
     gpx = f'<gpx xmlns="http://www.topografix.com/GPX/1/1">{points}<rte><rtept lon="1" lat="2"/></rte></gpx>'
     check(events := read(gpx, "a.gpx"), marks=False)
     assert "route_points" in events.report.notices[0]
-    folder = "<Folder><Placemark><TimeStamp><when>{2}</when></TimeStamp><Point><coordinates>{0},{1},9</coordinates></Point></Placemark></Folder>"
+    folder = (
+        "<Folder><Placemark><TimeStamp><when>{2}</when></TimeStamp>"
+        "<Point><coordinates>{0},{1},9</coordinates></Point></Placemark></Folder>"
+    )
     check(
         read(zipped({"doc.kml": "<kml>" + "".join(folder.format(*row) for row in rows) + "</kml>"}), "a.kmz"),
         marks=False,
@@ -148,7 +151,10 @@ def test_several_files_are_one_layer(tmp_path):
 
 
 def test_skipped_rows_are_counted_with_their_lines(read):
-    text = 'title\nnote,lat,lon,time\n"two\nlines",1,2,2020-01-01\n\nb,,2,2020-01-01\nc,1.5,2\n=d,north,2,2020-01-01\ne,0,0,2020-01-01\nf,95,2,2020-01-01\ng,1,2,\nh,1,2,soon\n'
+    text = (
+        'title\nnote,lat,lon,time\n"two\nlines",1,2,2020-01-01\n\nb,,2,2020-01-01\nc,1.5,2\n=d,north,2,2020-01-01\n'
+        "e,0,0,2020-01-01\nf,95,2,2020-01-01\ng,1,2,\nh,1,2,soon\n"
+    )
     report = read(text + "i,2,3,2020-01-02\n" * 30).report
     assert report.examples == {
         "no position": [6],

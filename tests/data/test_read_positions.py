@@ -10,7 +10,8 @@ LON, LAT = [-123.25, -122.5], [49.5, 48.125]
 @pytest.mark.parametrize(
     "header",
     ["LON,LAT", "Longitud,Latitud", "Längengrad,Breitengrad", "decimalLongitude,decimalLatitude", "reclong,reclat",
-     "Longitude (°E),Latitude (°N)", "start_lng,start_lat", "经度,纬度", "POINT_X,POINT_Y", "X,Y", "XGCSWGS84,YGCSWGS84"],
+     "Longitude (°E),Latitude (°N)", "start_lng,start_lat", "经度,纬度", "POINT_X,POINT_Y",
+     "X,Y", "XGCSWGS84,YGCSWGS84"],
 )  # fmt: skip
 def test_column_names(read, header):
     events = read(f"{header},latency,depth\n-123.25,49.5,1.5,2.5\n-122.5,48.125,3.5,4.5\n")
