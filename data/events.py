@@ -122,6 +122,14 @@ class Events:
         return window
 
 
+def pool(several: list[Events]) -> Events:
+    """All the events of sets that share a window."""
+    x, y, t = (
+        None if getattr(several[0], n) is None else np.concatenate([getattr(e, n) for e in several]) for n in "xyt"
+    )
+    return Events(x, y, t, several[0].window, marks=pd.concat([events.marks for events in several]))
+
+
 def fill_window(window: Window, watched: Window) -> Window:
     """Give `window` the area or period of `watched` where it has none, and refuse one of another kind."""
     if not isinstance(window, Window):

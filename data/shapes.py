@@ -19,6 +19,10 @@ def polygons_of(geometry: shapely.Geometry) -> list[shapely.Polygon]:
     return [part for part in parts if isinstance(part, shapely.Polygon) and not part.is_empty]
 
 
+def is_box(geometry: shapely.Geometry) -> bool:
+    return bool(shapely.get_num_coordinates(geometry) == 5 and geometry.equals(geometry.envelope))
+
+
 def polygonal(geometry: shapely.Geometry) -> shapely.Geometry:
     """Drop the stray lines and points that overlays leave."""
     parts = polygons_of(geometry)

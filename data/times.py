@@ -103,6 +103,11 @@ def complement(spans: Array) -> Array:
     return np.asarray(rest[rest[:, 1] > rest[:, 0]])
 
 
+def unwatched(spans: Array) -> Array:
+    """The complement, stopping just short of the spans, since spans include their ends."""
+    return np.asarray(np.nextafter(complement(spans), [np.inf, -np.inf]))
+
+
 def in_spans(t: Array, spans: Array) -> Array:
     """Spans include both ends, so that the last event of a period counts as watched."""
     if len(spans) < 2:

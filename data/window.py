@@ -247,7 +247,7 @@ class Window:
         if self.is_globe:
             parts.append("the globe")
         elif self.geometry is not None:
-            shape = "box" if self.geometry.equals(self.geometry.envelope) else "polygon within"
+            shape = "box" if shapes.is_box(self.geometry) else "polygon within"
             where = "a plain plane" if self.crs is None else self.crs.name
             west, south, east, north = self.geometry.bounds
             parts.append(f"{shape} x {west:.7g} to {east:.7g}, y {south:.7g} to {north:.7g} ({where})")
@@ -272,7 +272,7 @@ class Window:
 
 def _inside(geometry: shapely.Geometry, x: Array, y: Array) -> Array:
     west, south, east, north = geometry.bounds
-    if shapely.get_num_coordinates(geometry) == 5 and geometry.equals(geometry.envelope):
+    if shapes.is_box(geometry):
         return np.asarray((west <= x) & (x <= east) & (south <= y) & (y <= north))
     # A private copy: prepared geometries are not safe to share between threads.
     prepared = shapely.from_wkb(geometry.wkb)

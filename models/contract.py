@@ -2,7 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -12,15 +12,16 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
-from ratefield.data import Events, InputError, Window, times
+from ratefield.data import Events, InputError, Window
 from ratefield.data.arrays import Array
 from ratefield.data.atomic import write_atomically
-from ratefield.data.events import fill_window
+from ratefield.data.events import fill_window, pool
+from ratefield.data.simulators import events_from_chart
 
 from . import storage
 from .monitor import Monitor
 from .options import Options
-from .rate import Rate
+from .rate import Rate, UncertainRate
 from .scores import Score, score_rate
 
 if TYPE_CHECKING:
@@ -48,6 +49,8 @@ class Model(ABC, Generic[OptionsT]):
     """
 
     summary: ClassVar[str]
+    # Whether it fits in seconds, and so belongs in a leaderboard by default.
+    quick: ClassVar[bool] = True
     option_type: type[OptionsT]
 
     def __init__(self, name: str, seed: int = 0, **options: Any) -> None:
@@ -60,13 +63,20 @@ class Model(ABC, Generic[OptionsT]):
     @abstractmethod
     def _fit(self, events: Events, monitor: Monitor, previous: Fit | None) -> Fit: ...
 
+    def _fit_several(self, several: list[Events], monitor: Monitor) -> Fit:
+        """The likelihood of Poisson realisations in one window is that of their union, at a multiple of the rate."""
+        if any(events.window != several[0].window for events in several):
+            raise InputError(f"{self.name} needs every realisation in the same window. Cut them with events.within.")
+        fit = self._fit(pool(several), monitor, None)
+        return Fit(fit.rate.scaled(1 / len(several)), fit.details, fit.reusable)
+
     def objection(self, events: Events) -> str | None:
         """Why this model, with these options, cannot be fitted to these events; None if it can."""
         return None if len(events) else "There are no events to fit. Widen the window or the filters."
 
     def fit(
         self,
-        events: Events,
+        events: Events | Sequence[Events],
         *,
         progress: Callable[[float, str], None] | None = None,
         cancel: Event | None = None,
@@ -74,22 +84,27 @@ class Model(ABC, Generic[OptionsT]):
     ) -> Self:
         """Fit, and return this model. If the fit fails, or `cancel` is set (raising `Cancelled`), nothing changes.
 
-        `progress` gets the fraction done and a few words. `warm_start` is an earlier fit to like events, whose choices
+        A list of events holds independent realisations of one rate. `progress` gets the fraction done and a few words.
+        `warm_start` is an earlier fit to like events, whose choices
         are reused where they apply.
         """
-        if not isinstance(events, Events):
+        several: list[Any] = list(events) if isinstance(events, list | tuple) else [events]
+        if not several or not all(isinstance(item, Events) for item in several):
             raise InputError(f"fit takes Events, but got {type(events).__name__}. Pass a table to read_events first.")
-        if reason := self.objection(events):
+        first = several[0]
+        if len({item.window.rate_unit for item in several}) > 1:
+            raise InputError("The realisations must all have the same kind of positions and times.")
+        if reason := self.objection(max(several, key=len)):
             raise InputError(reason)
         monitor, began = Monitor(progress, cancel), perf_counter()
         monitor.report(0, "Starting")
         previous = None
-        if warm_start is not None and warm_start.name == self.name and warm_start.unit == events.window.rate_unit:
+        if warm_start is not None and warm_start.name == self.name and warm_start.unit == first.window.rate_unit:
             previous = warm_start._state[0]
-        fit = self._fit(events, monitor, previous)
+        fit = self._fit(first, monitor, previous) if len(several) == 1 else self._fit_several(several, monitor)
         monitor.report(1, "Done")
-        fit.details.update({"events": len(events), "seconds": round(perf_counter() - began, 2)})
-        self._fitted = fit, events.window
+        fit.details.update({"events": sum(map(len, several)), "seconds": round(perf_counter() - began, 2)})
+        self._fitted = fit, first.window
         return self
 
     @property
@@ -110,22 +125,40 @@ class Model(ABC, Generic[OptionsT]):
     def _rate(self) -> Rate:
         return self._state[0].rate
 
+    def _rate_for(self, events: Events) -> Rate:
+        """The rate against which these events are judged."""
+        return self._rate
+
     def intensity(self, x: Any = None, y: Any = None, t: Any = None) -> Array:
         """The rate at points in the events' own coordinates. With no `t`, its mean over the watched period."""
         x, y, t, shape = self._locate(x, y, t)
         rate = self._rate.averaged(x, y, self.window.spans) if t is None else self._rate.at(x, y, t)
         return rate.reshape(shape)
 
+    def interval(self, x: Any = None, y: Any = None, t: Any = None, level: float = 0.9) -> tuple[Array, Array]:
+        """The low and high ends of the rate at points, where the model has a posterior."""
+        rate = self._rate
+        if not isinstance(rate, UncertainRate):
+            raise InputError(f"This {self.name} fit has no posterior, so no intervals. The default sneppp has one.")
+        x, y, t, shape = self._locate(x, y, t)
+        belief = rate.belief_averaged(x, y, self.window.spans) if t is None else rate.belief_at(x, y, t)
+        low, high = belief.interval(level)
+        return low.reshape(shape), high.reshape(shape)
+
     def expected_count(self, window: Window | None = None) -> float:
         """The expected number of events. What `window` leaves out, area or period, is the fitted window's."""
         return self._rate.total(self._region(window))
+
+    def count_interval(self, window: Window | None = None, level: float = 0.9) -> tuple[int, int]:
+        """The range of the number of events: Poisson noise, and the model's uncertainty where it has a posterior."""
+        return self._rate.count_law(self._region(window)).interval(level)
 
     def score(self, held_out: Events, *, scale: float = 1.0) -> Score:
         """How well the rate predicts other events. After thinning, `scale` is their share over the fitted share."""
         window = fill_window(held_out.window, self.window)
         if held_out.window.rate_unit != self.unit:
             raise InputError(f"The model is in {self.unit}, but these events are in {held_out.window.rate_unit}.")
-        return score_rate(self._rate, held_out, window, scale)
+        return score_rate(self._rate_for(held_out), held_out, window, scale)
 
     def simulate(self, window: Window | None = None, seed: int = 0) -> Events:
         """Draw simulated events from the fitted rate."""
@@ -200,13 +233,3 @@ class Model(ABC, Generic[OptionsT]):
         if not np.isfinite(x + y + when).all() or (window.crs is not None and (np.abs(y) > 90).any()):
             raise InputError("x, y and t must be finite and in the events' own coordinates, with x as the longitude.")
         return x, y, None if t is None and window.has_time else when, shape
-
-
-def events_from_chart(x: Array, y: Array, t: Array, window: Window) -> Events:
-    """Sorted by time. Points that rounding or reprojection has put a hair outside the window are left out."""
-    order = np.argsort(t, kind="stable")
-    own_x, own_y = window.from_chart(x[order], y[order])
-    when = times.from_numbers(t[order], window.is_dated)
-    keep = window.contains(own_x, own_y, when)
-    place = (own_x[keep], own_y[keep]) if window.has_space else (None, None)
-    return Events(place[0], place[1], when[keep] if window.has_time else None, window)

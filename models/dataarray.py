@@ -21,7 +21,9 @@ MAX_VALUES = 500_000_000
 _FINE_SIZE = 2400
 
 
-def to_dataarray(rate: Rate, window: Window, size: int, frame: Any, source: str) -> xarray.DataArray:
+def to_dataarray(
+    rate: Rate, window: Window, size: int, frame: Any, source: str, whole_period: bool = False
+) -> xarray.DataArray:
     frames = Frames.over(window, frame, most=48)
     grid = own_grid(window, size)
     values = len(frames) * (grid.columns * grid.rows if window.has_space else 1)
@@ -30,8 +32,8 @@ def to_dataarray(rate: Rate, window: Window, size: int, frame: Any, source: str)
             f"{len(frames):,} frames of that size hold {values:,} values, over the limit of {MAX_VALUES:,} values or "
             "a million frames. Choose longer frames, a shorter period or a smaller size."
         )
-    edges = frames.edges()
-    spans = [times.overlap(edges[None, i : i + 2], window.spans) for i in range(len(frames))]
+    edges = frames.edges([0, len(frames)] if whole_period else None)
+    spans = [times.overlap(edges[None, i : i + 2], window.spans) for i in range(len(edges) - 1)]
     duration = np.array([times.span_length(watched) for watched in spans])
     attributes = {"units": window.rate_unit, "long_name": "mean event rate", "source": f"ratefield {source}"}
     coordinates: dict[str, Any] = {}

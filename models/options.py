@@ -82,8 +82,17 @@ class Options:
         for entry in known.values():
             if not options.uses(entry) and getattr(options, entry.name) != entry.default and entry.only_with:
                 other, values = entry.only_with
+                while getattr(options, other) in values and (outer := known[other].only_with):
+                    other, values = outer
                 raise InputError(f"{entry.name} applies only when {other} is {' or '.join(map(str, values))}.")
         return options
 
     def uses(self, entry: Option) -> bool:
-        return entry.only_with is None or getattr(self, entry.only_with[0]) in entry.only_with[1]
+        return applies(entry, self.declared(), vars(self))
+
+
+def applies(entry: Option, declared: list[Option], values: dict[str, Any]) -> bool:
+    if entry.only_with is None:
+        return True
+    other = next(option for option in declared if option.name == entry.only_with[0])
+    return values[other.name] in entry.only_with[1] and applies(other, declared, values)

@@ -9,9 +9,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ratefield.data import Window
+from ratefield.data import InputError, Window
 from ratefield.data.arrays import Array
 
+from .belief import Belief, CountLaw
 from .grid import Grid
 
 Painter: TypeAlias = Callable[[Array], Array]
@@ -39,5 +40,33 @@ class Rate(ABC):
     def sample(self, window: Window, rng: np.random.Generator) -> Points:
         """One realisation."""
 
+    def scaled(self, factor: float) -> "Rate":
+        """This rate for one realisation, if it was fitted to several pooled."""
+        raise InputError("This model cannot pool several realisations. Fit them one at a time.")
+
+    def count_law(self, window: Window) -> CountLaw:
+        return CountLaw.poisson(self.total(window))
+
     def total(self, window: Window) -> float:
         return float(self.counts(window, window.spans).sum())
+
+
+class UncertainRate(Rate):
+    """A rate with a posterior. Its `at`, `counts` and `painter` give the mean."""
+
+    @abstractmethod
+    def belief_at(self, x: Array, y: Array, t: Array) -> Belief: ...
+
+    @abstractmethod
+    def belief_averaged(self, x: Array, y: Array, spans: Array) -> Belief: ...
+
+    @abstractmethod
+    def belief_painter(self, grid: Grid) -> Callable[[Array], Belief]: ...
+
+    @abstractmethod
+    def count_variances(self, area: Window, spans: Array) -> Array:
+        """Of the expected count in each of `spans`, leaving out Poisson noise."""
+
+    @abstractmethod
+    def count_law(self, window: Window) -> CountLaw:
+        """Model uncertainty and Poisson noise together."""

@@ -7,11 +7,16 @@ from typing import Any
 from ratefield.data import InputError
 
 from . import storage
+from .baselines import Constant, Kde
 from .contract import Model
-from .sneppp import Sneppp
+from .sneppp import LogLinear, LogLinearMixture, Sneppp
 
 MODELS: dict[str, type[Model[Any]]] = {
     "sneppp": Sneppp,
+    "kde": Kde,
+    "log-linear": LogLinear,
+    "log-linear-mixture": LogLinearMixture,
+    "constant": Constant,
 }
 
 

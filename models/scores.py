@@ -41,10 +41,17 @@ def score_rate(rate: Rate, events: Events, window: Window, scale: float) -> Scor
 
 
 def standard_error(values: Array, events: Events) -> float:
-    """Of the mean of one value per event. Events close in time are often related, so it is taken over runs of them."""
+    """Of the mean of one value per event.
+
+    Events close in time are often related, so it is also taken over runs of them, and the larger counts. Differences
+    between neighbouring runs keep a slow trend from passing for noise.
+    """
     if len(values) < 2:
         return float("nan")
-    runs = len(values) if events.t is None else min(len(values), max(30, int(len(values) ** 0.5)))
-    residuals = (values - values.mean())[np.argsort(events.chart[2], kind="stable")]
-    sums = np.bincount(np.arange(len(values)) * runs // len(values), residuals)
-    return float(np.sqrt((sums**2).sum() * runs / (runs - 1)) / len(values))
+    variance = len(values) * values.var(ddof=1)
+    if events.t is not None and len(values) >= 60:
+        runs = max(20, int(len(values) ** 0.5))
+        residuals = (values - values.mean())[np.argsort(events.chart[2], kind="stable")]
+        sums = np.bincount(np.arange(len(values)) * runs // len(values), residuals)
+        variance = max(variance, runs * np.mean(np.diff(sums) ** 2) / 2)
+    return float(np.sqrt(variance) / len(values))

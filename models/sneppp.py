@@ -13,21 +13,28 @@ from .local.forest import Features, Forest
 from .local.recipe import Recipe, choose_recipe, tree_counts
 from .local.training import Training
 from .monitor import Monitor
+from .network.training import NetworkOptions, fit_network, network_objection
 from .options import Options, option
+
+_LOCAL: dict[str, Any] = {"only_with": ("units", ("local",))}
 
 
 @dataclass(frozen=True)
-class SnepppOptions(Options):
+class SnepppOptions(NetworkOptions):
     detail: float = option(
-        0.0, "0 is what held-out events prefer. Lower is smoother, higher is sharper.", bounds=(-4, 4), advanced=False
+        0.0,
+        "0 is what held-out events prefer. Lower is smoother, higher is sharper.",
+        bounds=(-4, 4),
+        advanced=False,
+        **_LOCAL,
     )
-    bursts: bool = option(True, "Allow units that are local in time, such as aftershock sequences.")
-    cycles: bool = option(True, "Look for daily, weekly and yearly cycles.")
-    trend: bool = option(True, "Look for slow change, region by region.")
+    bursts: bool = option(True, "Units that are local in time, such as aftershocks.", **_LOCAL)
+    cycles: bool = option(True, "Daily, weekly and yearly.", **_LOCAL)
+    trend: bool = option(True, "Slow change, region by region.", **_LOCAL)
 
 
 class Sneppp(Model[SnepppOptions]):
-    """Many local units at several scales, placed on the events and weighed on held-out ones.
+    """By default, many local units at several scales, placed on the events and weighed on held-out ones.
 
     It assumes that events are independent given the rate. Where one event triggers others, it describes the bursts
     well but cannot foresee them.
@@ -36,30 +43,75 @@ class Sneppp(Model[SnepppOptions]):
     summary = "Sharp, fast and automatic. The default."
     option_type = SnepppOptions
 
+    def objection(self, events: Events) -> str | None:
+        dense = self.options.units != "local"
+        return super().objection(events) or (network_objection(self.options, events) if dense else None)
+
     def _fit(self, events: Events, monitor: Monitor, previous: Fit | None) -> Fit:
         options = self.options
+        if options.units != "local":
+            return fit_network(options, [events], self.seed, monitor, previous)
         features = Features(options.bursts, options.cycles, options.trend)
-        tuning_rng, rng = np.random.default_rng(self.seed).spawn(2)
-        training = Training.of(events, rng)
-        recipe = previous.reusable if previous is not None else None
-        if not (isinstance(recipe, Recipe) and recipe.features == features):
-            recipe, previous = choose_recipe(training, features, tuning_rng, monitor.part(0, 0.6)), None
-        forest = previous.scratch.get(self._key(events)) if previous is not None else None
-        if forest is None:
-            sizes = tree_counts(training, recipe.stretches(), effort=1500)
-            forest = Forest.grow(training, features, sizes, rng, monitor.part(0.6, 0.9))
-        monitor.report(0.9, "Weighing units")
-        rate = assemble(forest, recipe, options.detail)
-        bursts = sum(
-            share
-            for layer, share in zip(recipe.layers, recipe.watched[1:] @ forest.totals.sum(axis=1), strict=True)
-            if layer.stretch
-        )
-        details: dict[str, Any] = {"units": rate.size, "readout": "diagonal"}
-        if events.window.has_time:
-            details["time features"] = ", ".join(f.name for f in forest.cycles + forest.trend) or "none"
-            details["share in bursts"] = round(float(bursts) / len(events), 3)
-        return Fit(rate, details, recipe, {self._key(events): forest})
+        return fit_local(events, features, options.detail, self.seed, monitor, previous)
 
-    def _key(self, events: Events) -> tuple[Events, int]:
-        return events, self.seed
+    def _fit_several(self, several: list[Events], monitor: Monitor) -> Fit:
+        if self.options.units == "local":
+            return super()._fit_several(several, monitor)
+        return fit_network(self.options, several, self.seed, monitor, None)
+
+
+def fit_local(
+    events: Events, features: Features, detail: float, seed: int, monitor: Monitor, previous: Fit | None
+) -> Fit:
+    tuning_rng, rng = np.random.default_rng(seed).spawn(2)
+    recipe = previous.reusable if previous is not None else None
+    warm = isinstance(recipe, Recipe) and recipe.features == features
+    forest = previous.scratch.get((events, seed)) if warm and previous is not None else None
+    training = Training.of(events, rng) if forest is None else forest.training
+    if not (warm and isinstance(recipe, Recipe)):
+        recipe = choose_recipe(training, features, tuning_rng, monitor.part(0, 0.6))
+    if forest is None:
+        sizes = tree_counts(training, recipe.stretches(), effort=1200)
+        forest = Forest.grow(training, features, sizes, rng, monitor.part(0.6, 0.9))
+    monitor.report(0.9, "Weighing units")
+    rate = assemble(forest, recipe, detail)
+    details: dict[str, Any] = {"units": rate.size, "readout": "diagonal"}
+    if events.window.has_time:
+        held = recipe.watched[1:] @ forest.totals.sum(axis=1) / len(events)
+        details["time features"] = ", ".join(factor.name for factor in forest.cycles + forest.trend) or "none"
+        details["share in bursts"] = round(float(held[[bool(layer.stretch) for layer in recipe.layers]].sum()), 3)
+    return Fit(rate, details, recipe, {(events, seed): forest})
+
+
+@dataclass(frozen=True)
+class LogLinearOptions(Options):
+    steps: int = option(300, "Steps of AdamW.", bounds=(1, 100_000))
+
+
+@dataclass(frozen=True)
+class LogLinearMixtureOptions(LogLinearOptions):
+    width: int = option(80, "Components of the mixture.", bounds=(1, 2000))
+
+
+class LogLinear(Model[LogLinearOptions]):
+    """λ = exp(wᵀx + b): SNEPPP with one exp unit."""
+
+    summary = "One smooth gradient. A baseline."
+    option_type = LogLinearOptions
+
+    def _fit(self, events: Events, monitor: Monitor, previous: Fit | None) -> Fit:
+        return self._fit_several([events], monitor)
+
+    def _fit_several(self, several: list[Events], monitor: Monitor) -> Fit:
+        width = getattr(self.options, "width", 1)
+        options = NetworkOptions(
+            "exp", width, readout="diagonal", time_units="exp", steps=self.options.steps, learning_rate=0.1, batch=8192
+        )
+        return fit_network(options, several, self.seed, monitor, None)
+
+
+class LogLinearMixture(LogLinear):
+    """A sum of log-linear rates: SNEPPP with exp units and a diagonal readout."""
+
+    summary = "A sum of smooth gradients. A baseline."
+    option_type = LogLinearMixtureOptions

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 import safetensors
 import safetensors.numpy
+import torch
 
 from ratefield.data import InputError, Window
 from ratefield.data.arrays import Array
@@ -73,6 +74,8 @@ def _pack(value: Any, arrays: dict[str, Array]) -> Any:
     if isinstance(value, np.ndarray):
         arrays[name := str(len(arrays))] = np.array(value, order="C")
         return {"array": name}
+    if isinstance(value, torch.Tensor):
+        return {"tensor": _pack(value.detach().numpy(), arrays)["array"]}
     if isinstance(value, Window):
         return {"window": value.to_json()}
     if isinstance(value, Surface):
@@ -93,6 +96,8 @@ def _unpack(value: Any, arrays: dict[str, Array], path: Path) -> Any:
             return tuple(_unpack(item, arrays, path) for item in value)
         case {"array": name}:
             return arrays[name]
+        case {"tensor": name}:
+            return torch.from_numpy(arrays[name])
         case {"window": window}:
             return Window.from_json(window)
         case {"surface": surface}:

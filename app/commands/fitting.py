@@ -21,6 +21,7 @@ ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A file that `r
 Region = Annotated[
     str | None, typer.Option(metavar="AREA", help="A file of polygons, or west,south,east,north. Default: the window.")
 ]
+Level = Annotated[float, typer.Option(help="The probability that the interval holds.")]
 Start = Annotated[str | None, typer.Option(metavar="TIME", help="Default: the start of the window.")]
 End = Annotated[str | None, typer.Option(metavar="TIME", help="Default: the end of the window.")]
 
@@ -50,16 +51,26 @@ def fit(
 
 
 def count(
-    model: ModelFile, region: Region = None, start: Start = None, end: End = None, as_json: AsJson = False
+    model: ModelFile,
+    region: Region = None,
+    start: Start = None,
+    end: End = None,
+    level: Level = 0.9,
+    as_json: AsJson = False,
 ) -> None:
     """The expected number of events in a region and period."""
     from ratefield.models import load
 
     fitted = load(model)
     window = query_window(fitted, region, start, end)
-    expected = fitted.expected_count(window)
+    expected, (low, high) = fitted.expected_count(window), fitted.count_interval(window, level)
     result = {"expected": expected, "mean_rate": expected / window.volume, "unit": fitted.unit, "window": str(window)}
-    lines = [f"{expected:,.6g} events expected in {window}", f"Mean rate: {result['mean_rate']:.4g} {fitted.unit}"]
+    result |= {"low": low, "high": high, "level": level}
+    lines = [
+        f"{expected:,.6g} events expected in {window}",
+        f"{level:.0%} interval: {low:,} to {high:,} events",
+        f"Mean rate: {result['mean_rate']:.4g} {fitted.unit}",
+    ]
     show(result, as_json, lines)
 
 

@@ -6,7 +6,7 @@ import panel as pn
 
 from ratefield.data import InputError
 from ratefield.models import create
-from ratefield.models.options import Option
+from ratefield.models.options import Option, applies
 from ratefield.models.registry import MODELS
 
 from ..store import Store
@@ -47,7 +47,7 @@ class ModelView(pn.viewable.Viewer):
             self._advanced.objects = [control for option, control in self._widgets.items() if option.advanced]
             self._details.visible = bool(self._advanced.objects)
         for option, control in self._widgets.items():
-            control.visible = option.only_with is None or values[option.only_with[0]] in option.only_with[1]
+            control.visible = applies(option, declared, values)
         self._summary.say(kind.summary, tone="quiet")
         try:
             objection = store.layer and create(store.model_name, **values).objection(store.layer.events)
@@ -59,7 +59,7 @@ class ModelView(pn.viewable.Viewer):
         """The widgets' values, with options that do not apply at their defaults."""
         values = {option.name: _checked(option, control.value) for option, control in self._widgets.items()}
         for option in self._widgets:
-            if option.only_with and values[option.only_with[0]] not in option.only_with[1]:
+            if not applies(option, list(self._widgets), values):
                 values[option.name] = option.default
         return values
 

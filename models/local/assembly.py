@@ -6,7 +6,8 @@ from ratefield.data import times
 from ratefield.data.arrays import Array
 
 from .forest import Forest
-from .mixture import Mixture, Part
+from .mixture import Mixture
+from .part import Part
 from .recipe import Recipe
 from .training import Training
 from .units import Units
@@ -19,14 +20,11 @@ _DEVIANCE_SHARE = 0.7
 
 def assemble(forest: Forest, recipe: Recipe, detail: float) -> Mixture:
     window = forest.training.window
-    if not window.has_time:
-        return Mixture(tuple(_parts(forest, recipe, recipe.watched[:, :, None], detail, window.spans, trend=True)))
     watched = _parts(forest, recipe, recipe.watched[:, :, None], detail, window.spans, trend=True)
-    # Spans include their ends, so the unwatched ones stop just short of the watched.
-    rest = times.complement(window.spans)
-    rest = np.column_stack([np.nextafter(rest[:, 0], np.inf), np.nextafter(rest[:, 1], -np.inf)])
+    if not window.has_time:
+        return Mixture(tuple(watched))
     shares = recipe.unwatched * len(forest.training) / (recipe.unwatched * forest.totals).sum()
-    background = _parts(forest, recipe, shares, detail, rest, trend=False)
+    background = _parts(forest, recipe, shares, detail, times.unwatched(window.spans), trend=False)
     level = _recent_level(forest.training, background)
     scaled = [Part(part.units, part.weight * level, part.exposure, part.active) for part in background]
     return Mixture((*watched, *scaled))

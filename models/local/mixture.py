@@ -1,6 +1,7 @@
 """A weighted sum of local units: SNEPPP with a diagonal readout, in which the weights are the squares of V."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -8,61 +9,26 @@ from scipy import sparse
 from ratefield.data import Window, times
 from ratefield.data.arrays import Array
 
+from ..belief import Belief, CountLaw, Gamma
 from ..grid import Grid
-from ..rate import Painter, Points, Rate
+from ..rate import Painter, Points, UncertainRate
 from ..storage import stored
 from .bumps import Bumps
+from .noise import noise_part, rhythm_variance, share_per_area
+from .part import Part, sample_part
 from .splat import Pyramid
 from .timing import Pulses
 from .units import Units
 
-ALWAYS = np.array([[-np.inf, np.inf]])
 # Standard deviations in time. A burst has 6e-5 of its mass beyond them.
 _PAINTED_REACH = 4.0
 # The faintest tails of a frame's bursts are folded back into them, up to this share of their mass.
 _FOLDED_SHARE = 0.006
 
 
-@stored("part")
-@dataclass(frozen=True)
-class Part:
-    """Units that count only during `active`. `exposure` is each one's integral over the fitted window."""
-
-    units: Units
-    weight: Array
-    exposure: Array
-    active: Array
-
-    @classmethod
-    def holding(cls, units: Units, events: Array, window: Window, active: Array = ALWAYS) -> "Part":
-        """Weigh each unit so that it holds its number of `events` inside the window."""
-        exposure = np.maximum(units.in_area(window) * units.in_time(window.spans), 1e-300)
-        return cls(units, events / exposure, exposure, active)
-
-    def live(self, t: Array) -> Array:
-        return times.in_spans(t, self.active)
-
-    def by_column(self, values: Array) -> Array:
-        time = self.units.time
-        return values if isinstance(time, Pulses) else np.bincount(time.column, values, time.groups)
-
-    def through_time(self, held: Array, spans: Array) -> Array:
-        """For each span, the sum over units of `held` times the unit's integral in time."""
-        time, by_column = self.units.time, self.by_column(held)
-        if isinstance(time, Pulses):
-            rows = np.flatnonzero(held)
-            time, by_column = time.take(rows), held[rows]
-        sums = np.zeros(len(spans))
-        for start, end in self.active:
-            clipped = spans.clip(start, end)
-            some = clipped[:, 1] > clipped[:, 0]
-            sums[some] += time.weighted_integrals(by_column, clipped[some])
-        return sums
-
-
 @stored("mixture")
 @dataclass(frozen=True)
-class Mixture(Rate):
+class Mixture(UncertainRate):
     parts: tuple[Part, ...]
 
     @property
@@ -98,9 +64,61 @@ class Mixture(Rate):
 
     def sample(self, window: Window, rng: np.random.Generator) -> Points:
         """Draw from each unit over all space at its peak in time, then thin to the window and the profile."""
-        drawn = [_sample_part(part, window, rng) for part in self.parts]
+        drawn = [sample_part(part, window, rng) for part in self.parts]
         x, y, t = (np.concatenate(axis) for axis in zip(*drawn, strict=True))
         return x, y, t
+
+    def scaled(self, factor: float) -> "Mixture":
+        """Each unit still rests on as many events, which now stand for a longer watch."""
+        return Mixture(tuple(replace(p, weight=p.weight * factor, exposure=p.exposure / factor) for p in self.parts))
+
+    def belief_at(self, x: Array, y: Array, t: Array) -> Belief:
+        return self._belief(self.at(x, y, t), self._noise(0, 0).at(x, y, t), 0)
+
+    def belief_averaged(self, x: Array, y: Array, spans: Array) -> Belief:
+        length = times.span_length(spans)
+        return self._belief(self.averaged(x, y, spans), self._noise(0, length).averaged(x, y, spans), length)
+
+    def belief_painter(self, grid: Grid) -> Callable[[Array], Belief]:
+        paint_mean = self.painter(grid)
+        cell_area = float(np.median(grid.cell_area))
+        noise = _MixturePainter(self, Pyramid(grid))
+
+        def paint(spans: Array) -> Belief:
+            length = times.span_length(spans)
+            # Only the bursts' noise depends on the length, and the painter keeps nothing of those.
+            if not noise.length / 1.2 < length < noise.length * 1.2:
+                noise.mixture, noise.length = self._noise(cell_area, length), length
+            return self._belief(paint_mean(spans), noise(spans), length)
+
+        return paint
+
+    def count_variances(self, area: Window, spans: Array) -> Array:
+        return self._count_belief(area, spans, float(np.median(spans[:, 1] - spans[:, 0])), together=False).variance
+
+    def count_law(self, window: Window) -> CountLaw:
+        return self._count_belief(window, window.spans, window.duration, together=True).count_law()
+
+    def _count_belief(self, area: Window, spans: Array, length: float, together: bool) -> Gamma:
+        mean, noise = np.zeros((2, len(spans)))
+        for part in self._during(spans):
+            mass = part.units.in_area(area)
+            mean += part.through_time(part.weight * mass, spans)
+            noisy = noise_part(part, mass * length, length)
+            noise += noisy.through_time(noisy.weight * mass, spans)
+        return (
+            self._belief(np.asarray(mean.sum()), np.asarray(noise.sum()), length)
+            if together
+            else self._belief(mean, noise, length)
+        )
+
+    def _noise(self, cell_area: float, length: float) -> "Mixture":
+        return Mixture(tuple(noise_part(part, share_per_area(part, cell_area), length) for part in self.parts))
+
+    def _belief(self, mean: Array, noise: Array, length: float) -> Gamma:
+        mean = mean.astype(np.float64)
+        sampling = noise.astype(np.float64) ** 2 / np.maximum(mean, 1e-300)
+        return Gamma(mean, sampling + rhythm_variance(self.parts, length) * mean**2)
 
     def _during(self, spans: Array) -> list[Part]:
         hull = np.array([[spans.min(), spans.max()]])
@@ -113,6 +131,7 @@ class _MixturePainter:
     def __init__(self, mixture: Mixture, pyramid: Pyramid) -> None:
         self.mixture, self.pyramid = mixture, pyramid
         self.groups: dict[int, sparse.csc_array] = {}
+        self.length = 0.0
 
     def __call__(self, spans: Array) -> Array:
         cells, level = self.pyramid.blank(), 0.0
@@ -156,28 +175,3 @@ def _faint_level(mass: Array, height: Array) -> float:
     levels = np.median(mass * height) * np.geomspace(1e-4, 10, 11)
     folded = np.minimum(levels[:, None] / height, mass / np.e**2).sum(axis=1)
     return float(levels[folded <= _FOLDED_SHARE * mass.sum()].max(initial=0))
-
-
-def _sample_part(part: Part, window: Window, rng: np.random.Generator) -> Points:
-    space, time = part.units.space, part.units.time
-    spans = times.overlap(window.spans, part.active)
-    if not len(spans):
-        return np.empty(0), np.empty(0), np.empty(0)
-    expected = part.weight * (window.area if space is None else 1.0)
-    if isinstance(time, Pulses):
-        unit = np.repeat(time.column, rng.poisson(expected))
-        t = rng.normal(time.centre[unit], time.width[unit])
-        keep = times.in_spans(t, spans)
-    else:
-        peak = np.prod([np.ones(time.groups), *(factor.values.max(axis=1) for factor in time.factors)], axis=0)
-        proposals = rng.poisson(expected * peak[time.column] * times.span_length(spans))
-        unit = np.repeat(np.arange(len(expected)), proposals)
-        t, group = times.along_spans(rng.random(len(unit)), spans), time.column[unit]
-        height = np.prod([np.ones(len(t)), *(f.values[group, f.index(t)] for f in time.factors)], axis=0)
-        keep = rng.random(len(t)) * peak[group] < height
-    unit, t = unit[keep], t[keep]
-    if space is None:
-        return *window.scatter(len(t), rng)[:2], t
-    x, y = space.take(unit).place(rng.standard_normal((len(t), 2)))
-    inside = window.covers_chart(x, y)
-    return x[inside], y[inside], t[inside]

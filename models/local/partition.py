@@ -7,6 +7,8 @@ import numpy as np
 
 from ratefield.data.arrays import Array
 
+from ..compiled import compiled
+
 _SMALLEST_SPLIT = 3
 _DEEPEST = 64
 
@@ -27,14 +29,7 @@ class Partition:
     def route(self, points: Array, stop: Array | None = None) -> Array:
         """The leaf that holds each of (dimensions, n) points, or the first node on the way that `stop` marks."""
         child = self.child if stop is None else np.where(stop, -1, self.child)
-        node = np.zeros(points.shape[1], dtype=np.int64)
-        moving = np.flatnonzero(child[node] >= 0)
-        while len(moving):
-            at = node[moving]
-            side = np.einsum("dn,dn->n", points.take(moving, axis=1), self.normal.take(at, axis=1)) > self.offset[at]
-            node[moving] = child[at] + side
-            moving = moving[child[node[moving]] >= 0]
-        return node
+        return _route(np.ascontiguousarray(points), child, np.vstack([self.normal, self.offset]).T.copy())
 
     def pool(self, values: Array) -> Array:
         """Fill in each inner node, in place, with the sum of the leaves below it."""
@@ -83,6 +78,25 @@ def grow(points: Array, rng: np.random.Generator) -> tuple[Partition, Array]:
         count = np.column_stack([count - above, above])[splits].ravel()
     parts = np.concatenate(parents), np.concatenate(children), np.hstack(normals), np.concatenate(offsets)
     return Partition(*parts, np.array(levels)), leaf
+
+
+@compiled
+def _route(points: Array, child: Array, planes: Array) -> Array:
+    dimensions, size = points.shape
+    nodes = np.zeros(size, np.int64)
+    # Batches go down a level at a time, so that their fetches from memory overlap.
+    for start in range(0, size, 64):
+        moving = True
+        while moving:
+            moving = False
+            for row in range(start, min(start + 64, size)):
+                node = nodes[row]
+                if child[node] >= 0:
+                    along = 0.0
+                    for axis in range(dimensions):
+                        along += planes[node, axis] * points[axis, row]
+                    nodes[row], moving = child[node] + (along > planes[node, dimensions]), True
+    return nodes
 
 
 def _sums(node: Array, values: Array, cells: int) -> Array:

@@ -14,7 +14,7 @@ from ratefield.data.arrays import Array
 from ..monitor import Monitor
 from ..storage import stored
 from .forest import AGES, KINDS, MOST_CELLS, STRETCHES, Features, Forest, Layer
-from .mixture import Part
+from .part import Part
 from .training import Training
 from .units import Units
 
@@ -99,7 +99,7 @@ def _watched_shares(
     counts = tree_counts(training, {layer.stretch for layer in layers}, effort=300)
     for fold, part in monitor.split(range(min(_FOLDS, -(-_MOST_HELD_OUT // 2 // held_size)))):
         held = order[fold * held_size : (fold + 1) * held_size]
-        rest = training.take(np.setdiff1d(order, held, assume_unique=True))
+        rest = training.take(np.delete(np.arange(size), held))
         forest = Forest.grow(rest, features, counts, rng, part.part(0, 0.4))
         table = _densities(forest, layers, training.take(held), part.part(0.4, 1), ahead=False)
         tables.append(table / len(rest))

@@ -14,6 +14,7 @@ from .training import Training
 
 # A cell's covariance is shrunk towards a share of its parent's, with the weight of this many events.
 _PRIOR_EVENTS = 2.0
+_MOST_GROWN = 200_000
 _PARENT_SHARE = {"lasting": 0.4, "burst": 0.18}
 
 
@@ -38,7 +39,14 @@ class Tree:
         points = np.vstack([training.embedded, training.t * stretch]) if stretch else training.embedded
         origin = points.mean(axis=1)
         points = points - origin[:, None]
-        partition, leaf = grow(points, rng)
+        if len(training) <= _MOST_GROWN:
+            partition, leaf = grow(points, rng)
+        else:
+            # A sample places the cuts. Every event then counts towards the cell that it falls in.
+            sample = rng.choice(len(training), _MOST_GROWN, replace=False)
+            partition, sample_leaf = grow(points[:, sample], rng)
+            leaf = partition.route(points)
+            leaf[sample] = sample_leaf
         count, mean, covariance = _moments(partition, partition.pool(leaf_sums(points, leaf, len(partition))))
         # Splitting by count alone leaves wide cells where events are sparse, so lasting trees weigh width too.
         urgency = count if stretch else count * np.sqrt(np.maximum(np.trace(covariance, axis1=1, axis2=2), 0))

@@ -72,3 +72,9 @@ def test_bad_input_exits_with_2(run, file, model, tmp_path):
     assert "not a ratefield model" in run("count", file, code=2)
     assert "--start" in run("count", model, "--start", "yesterday", code=2)
     assert "outside" in run("count", model, "--region", "0,0,1,1", code=2)
+
+
+def test_compare(run, file):
+    result = run("compare", file, "--model", "constant,kde", "--split", "thinning", "--json")
+    assert [row["model"] for row in result["models"]] == ["kde", "constant"]
+    assert "best" in run("compare", file, "--model", "constant")

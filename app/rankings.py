@@ -1,0 +1,26 @@
+"""A leaderboard in words, for the terminal and the page."""
+
+import pandas as pd
+
+
+def describe_ranking(table: pd.DataFrame) -> tuple[str, list[str], list[list[str]]]:
+    """A caption, a header and rows."""
+    caption = (
+        "Fitted to {train:,} events and scored on {test:,} held out by {split}. Gain is in nats per event "
+        "over a constant "
+        "rate, ± one standard error. A model is clearly behind if the difference is over twice its error."
+    ).format(**table.attrs)
+    rows = [
+        [row.model, "", "", "", "", row.note]
+        if pd.isna(row.gain)
+        else [
+            row.model,
+            f"{row.gain:.3f} ± {row.gain_error:.3f}",
+            f"{row.behind:.3f} ± {row.behind_error:.3f}" if row.behind else "best",
+            f"{row.count_error:+.1%}",
+            f"{row.seconds:.1f} s",
+            row.note,
+        ]
+        for row in table.itertuples()
+    ]
+    return caption, ["Model", "Gain", "Behind", "Count error", "Fit", "Note"], rows

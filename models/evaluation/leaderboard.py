@@ -1,0 +1,62 @@
+"""Several models on one split."""
+
+from collections.abc import Callable, Sequence
+from threading import Event
+from typing import Any
+
+import pandas as pd
+
+from ratefield.data import Events, InputError
+
+from ..contract import Model
+from ..monitor import Monitor
+from ..registry import MODELS, create
+from ..scores import standard_error
+from .splits import split
+
+COLUMNS = ["model", "gain", "gain_error", "behind", "behind_error", "log_likelihood", "count_error", "seconds", "note"]
+
+
+def compare(
+    events: Events,
+    models: Sequence[str | Model[Any]] | None = None,
+    *,
+    by: str | None = None,
+    share: float = 0.2,
+    seed: int = 0,
+    progress: Callable[[float, str], None] | None = None,
+    cancel: Event | None = None,
+) -> pd.DataFrame:
+    """Fit each model to one part of the events and score it on the rest, best first.
+
+    `by` is as in `split`: by default time if there are times, and thinning if not. `behind` is the paired difference in
+    gain from the best model, whose error is far smaller than that of either gain. A model that cannot be fitted gets a
+    `note` that says why.
+    """
+    by = by or ("time" if events.window.has_time else "thinning")
+    parts = split(events, by, share=share, seed=seed)
+    chosen = [
+        create(m, seed=seed) if isinstance(m, str) else m
+        for m in models or [n for n, kind in MODELS.items() if kind.quick]
+    ]
+    rows, scores = [], []
+    for model, monitor in Monitor(progress, cancel).split(chosen):
+        try:
+            model.fit(
+                parts.train,
+                progress=lambda done, _, m=monitor, n=model.name: m.report(done, f"Fitting {n}"),
+                cancel=cancel,
+            )  # type: ignore[misc]
+            score = model.score(parts.test, scale=parts.scale)
+        except InputError as error:
+            rows.append({"model": model.name, "note": str(error)})
+            continue
+        facts = {name: getattr(score, name) for name in ("gain", "gain_error", "log_likelihood", "count_error")}
+        rows.append({"model": model.name, **facts, "seconds": model.details["seconds"], "note": ""})
+        scores.append((rows[-1], score))
+    for row, score in scores:
+        difference = max((other for _, other in scores), key=lambda other: other.gain).gains - score.gains
+        row |= {"behind": difference.mean(), "behind_error": standard_error(difference, parts.test)}
+    table = pd.DataFrame(rows, columns=COLUMNS).sort_values("gain", ascending=False, ignore_index=True)
+    table.attrs = {"split": by, "train": len(parts.train), "test": len(parts.test)}
+    return table

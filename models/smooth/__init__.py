@@ -1,0 +1,1 @@
+"""What smooth models share: scaled coordinates, quadrature, and a rate built on plain evaluation."""
