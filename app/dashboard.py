@@ -14,6 +14,7 @@ from .store import Store
 from .views.component import Section, Shell
 from .views.data import DataView
 from .views.model import FitView, ModelView
+from .views.show import ShowView
 from .views.stage import Stage
 from .views.widgets import column
 
@@ -47,6 +48,7 @@ class Dashboard(pn.viewable.Viewer):
             self._controls.objects = [
                 Section("Data", lambda: DataView(store), open=True),
                 Section("Model", lambda: ModelView(store), open=True),
+                Section("Show", lambda: ShowView(store), open=True),
             ]
             self._footer.objects = [FitView(store)]
 

@@ -18,6 +18,7 @@ from ratefield.data.examples import EXAMPLES
 from ratefield.models import Model, create, load
 from ratefield.models.monitor import Monitor
 
+from .display import Display
 from .dots import Dots
 from .scene import Scene, build_scene
 
@@ -45,8 +46,8 @@ def fit_layer(
         dots.events, progress=fitting.report, cancel=monitor.cancel, warm_start=previous.model if previous else None
     )
     monitor.report(0.85, "Drawing")
-    length = previous.scene.frames.length if previous and dots.events.window.has_time else None
-    return Layer(name, dots, model, build_scene(name, model, dots, length), credit)
+    display = previous.scene.display if previous else Display()
+    return Layer(name, dots, model, build_scene(name, model, dots, display), credit)
 
 
 class Prepared:
@@ -85,7 +86,7 @@ def _example_layer(name: str, monitor: Monitor) -> Layer:
     with suppress(InputError):
         model = load(path)
         monitor.report(0.5, "Drawing")
-        return Layer(title, dots, model, build_scene(title, model, dots), credit)
+        return Layer(title, dots, model, build_scene(title, model, dots, Display()), credit)
     layer = fit_layer(title, dots, create(), monitor, credit=credit)
     # The cache only saves time, so a folder that cannot be written is no error.
     with suppress(OSError, InputError):

@@ -38,14 +38,20 @@ class Picture:
     """Something that can be painted at any place and time, with colours that stay the same throughout."""
 
     def __init__(
-        self, title: str, window: Window, prepare: Callable[[Grid], Painter], dots: Dots | None = None
+        self,
+        title: str,
+        window: Window,
+        prepare: Callable[[Grid], Painter],
+        dots: Dots | None,
+        scale: ColourScale,
+        coarseness: int = 1,
     ) -> None:
-        self.title, self.window, self.dots, self._prepare = title, window, dots, prepare
+        self.title, self.window, self.dots, self.scale = title, window, dots, scale
+        self._prepare, self._coarseness = prepare, coarseness
         self.overview = self.canvas(overview_grid(window))
-        self.scale = ColourScale(1, 10, "")
 
     def canvas(self, grid: Grid) -> Canvas:
-        return Canvas(self._prepare, grid, self.window)
+        return Canvas(self._prepare, grid.coarser(self._coarseness), self.window)
 
     def levels(self, canvas: Canvas, span: Array) -> Array:
         """A frame that is partly watched shows the mean over its watched part."""
@@ -54,7 +60,7 @@ class Picture:
 
 
 def rate_picture(title: str, model: Model[Any], dots: Dots | None, busiest: Array) -> Picture:
-    picture = Picture(title, model.window, model._rate.painter, dots)
+    picture = Picture(title, model.window, model._rate.painter, dots, ColourScale(1, 10, ""))
     canvas = picture.overview
     mean, peak = canvas.values(model.window.spans), canvas.values(busiest)
     picture.scale = ColourScale.for_rate(mean, peak, canvas.grid.cell_area, model.window)

@@ -13,8 +13,9 @@ from ratefield.models import Model
 from ratefield.models.frames import Frames, usual_lengths
 from ratefield.models.grid import Grid
 
+from .display import QUANTITIES, Display
 from .dots import Dots
-from .picture import Canvas, Picture, rate_picture
+from .picture import Canvas, Picture, overview_grid, rate_picture
 from .timeline import Timeline
 
 MAX_FRAMES = 1_000_000
@@ -29,6 +30,9 @@ class Scene:
     window: Window
     timeline: Timeline
     pictures: tuple[Picture, ...]
+    display: Display
+    # Kept so that another display of the same fit need not draw the rate again.
+    rate: Picture | None
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     @property
@@ -42,8 +46,7 @@ class Scene:
             canvases = [picture.overview, *details[number : number + 1]]
             pane: dict[str, Any] = {"tiles": [_tile(c.grid, picture.levels(c, span)) for c in canvases]}
             if picture.dots is not None:
-                grid = canvases[-1].grid
-                grid = replace(grid, columns=-(-grid.columns // 2), rows=-(-grid.rows // 2))
+                grid = canvases[-1].grid.coarser(2)
                 counts = picture.dots.counts(grid, span).ravel()
                 pane["dots"] = {"bounds": list(grid.bounds), "columns": grid.columns, "rows": grid.rows}
                 cells = np.flatnonzero(counts != 0)
@@ -69,7 +72,7 @@ class Scene:
             "lengths": [str(length) for length in frame_lengths(window)],
             "timeline": self.timeline.to_json() if window.has_time else None,
             "panes": [
-                {"title": picture.title, "scale": picture.scale.to_json(), "columns": picture.overview.grid.columns}
+                {"title": picture.title, "scale": picture.scale.to_json(), "columns": overview_grid(window).columns}
                 for picture in self.pictures
             ],
         }
@@ -93,16 +96,26 @@ def frame_lengths(window: Window) -> list[str | float]:
     )
 
 
-def build_scene(title: str, model: Model[Any], dots: Dots | None, length: str | float | None = None) -> Scene:
+def build_scene(
+    title: str, model: Model[Any], dots: Dots | None, display: Display, earlier: Scene | None = None
+) -> Scene:
+    """`earlier` is another scene of the same fit."""
     window = model.window
+    if not QUANTITIES[display.quantity].applies(model):
+        display = replace(display, quantity="rate")
     most = _USUAL_FRAMES if window.has_space else 130
     if dots is not None and dots.events.resolution.time:
         # Frames finer than the recorded times would show every event of a month on its first day.
         most = min(most, int(np.ptp(window.spans) / dots.events.resolution.time) + 2)
-    frames = Frames.over(window, length, most)
-    timeline = Timeline.of(model, dots, frames, window)
-    pictures = (rate_picture("", model, dots, timeline.busiest),) if window.has_space else ()
-    return Scene(title, window, timeline, pictures)
+    frames = Frames.over(window, display.length, most)
+    timeline = earlier.timeline if earlier and earlier.frames == frames else Timeline.of(model, dots, frames, window)
+    if not window.has_space:
+        return Scene(title, window, timeline, (), display, None)
+    rate = (earlier and earlier.rate) or rate_picture("", model, dots, timeline.busiest)
+    picture = QUANTITIES[display.quantity].build(model, rate, display)
+    # Paint once here, so that the slow first frame does not hold up the stage.
+    picture.overview.values(frames.span(0))
+    return Scene(title, window, timeline, (picture,), display, rate)
 
 
 def _tile(grid: Grid, levels: Array) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from ratefield.models.monitor import Monitor
 from .dots import Dots
 from .jobs import FITS, QUERIES, Job
 from .layers import Layer, Prepared, fit_layer
-from .scene import build_scene, frame_lengths
+from .scene import Scene, build_scene, frame_lengths
 from .uploads import Preview, Upload, preview
 
 
@@ -61,13 +61,20 @@ class Store(param.Parameterized):
             )
 
     def set_frame_length(self, text: str) -> None:
+        lengths = {str(length): length for length in frame_lengths(self.layer.model.window)} if self.layer else {}
+        if text in lengths:
+            self.redisplay(length=lengths[text])
+
+    def redisplay(self, **changes: Any) -> None:
+        """Change fields of the Display."""
         if (layer := self.layer) is None:
             return
-        for length in (length for length in frame_lengths(layer.model.window) if str(length) == text):
-            self.drawing.start(
-                lambda _, length=length: replace(layer, scene=build_scene(layer.name, layer.model, layer.dots, length)),  # type: ignore[misc]
-                lambda redrawn: self.param.update(layer=redrawn),  # type: ignore[arg-type]
-            )
+        display = replace(layer.scene.display, **changes)
+
+        def done(scene: Scene) -> None:
+            self.layer = replace(layer, scene=scene)
+
+        self.drawing.start(lambda _: build_scene(layer.name, layer.model, layer.dots, display, layer.scene), done)
 
     def close(self) -> None:
         self.fitting.cancel()

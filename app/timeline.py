@@ -8,9 +8,12 @@ import numpy as np
 from ratefield.data import Window, times
 from ratefield.data.arrays import Array
 from ratefield.models import Model
+from ratefield.models.belief import Gamma
 from ratefield.models.frames import Frames
+from ratefield.models.rate import UncertainRate
 
 from .colours import describe_number, round_step
+from .display import LEVEL
 from .dots import Dots
 
 _MOST_BARS = 600
@@ -32,13 +35,15 @@ class Timeline:
     starts: Array
     observed: Array
     fitted: Array
+    # The interval of the fitted count, where the model has a posterior.
+    band: tuple[Array, Array] | None
 
     @classmethod
     def of(cls, model: Model[Any], dots: Dots | None, frames: Frames, area: Window) -> Self:
         starts = np.append(np.arange(0, len(frames), -(-len(frames) // _MOST_BARS)), len(frames))
         edges = frames.edges(starts)
         observed = np.full(len(edges) - 1, np.nan) if dots is None else dots.between(edges)
-        return cls(frames, starts, observed, watched_counts(model, area, edges))
+        return cls(frames, starts, observed, *fitted_counts(model, area, edges))
 
     @property
     def busiest(self) -> Array:
@@ -56,6 +61,7 @@ class Timeline:
             "starts": self.starts.tolist(),
             "observed": _numbers(self.observed),
             "fitted": _numbers(self.fitted),
+            "band": self.band and [_numbers(end) for end in self.band],
             "unit": f"events per {length}" if each == 1 else f"events per {each} × {length}",
             "top": top,
             "levels": [[float(level), describe_number(level)] for level in np.arange(step, top, step)],
@@ -63,12 +69,17 @@ class Timeline:
         }
 
 
-def watched_counts(model: Model[Any], area: Window, edges: Array) -> Array:
-    """Expected counts between consecutive times, leaving out the window's gaps."""
+def fitted_counts(model: Model[Any], area: Window, edges: Array) -> tuple[Array, tuple[Array, Array] | None]:
+    """Expected counts between consecutive times, leaving out the window's gaps, and their intervals."""
     window = model.window
     counted = np.vstack([window.spans, [[window.spans[-1, 1], np.inf]]])
     pieces, bar = times.divide(edges, counted)
-    return np.bincount(bar, model._rate.counts(area, pieces), len(edges) - 1)
+    rate = model._rate
+    mean = np.bincount(bar, rate.counts(area, pieces), len(edges) - 1)
+    if not isinstance(rate, UncertainRate):
+        return mean, None
+    spread = np.bincount(bar, np.sqrt(rate.count_variances(area, pieces)), len(mean))
+    return mean, Gamma(mean, spread**2).interval(LEVEL)
 
 
 def _numbers(values: Array) -> list[float | None]:

@@ -1,16 +1,19 @@
 """What a model believes about a rate or a count: a distribution for each value."""
 
 from abc import ABC, abstractmethod
+from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from ratefield.data import InputError
 from ratefield.data.arrays import Array
 
 _SHAPES = np.geomspace(0.4, 1e8, 2000)
+_SHIFTS = np.linspace(0, 8, 1600)
 
 
 class Belief(ABC):
@@ -46,8 +49,10 @@ class Gamma(Belief):
     def count_law(self) -> "CountLaw":
         """Poisson noise on a gamma mean is negative binomial."""
         mean, variance = float(self.mean), max(float(self.variance), 1e-12 * float(self.mean))
+        if mean <= 0:
+            return CountLaw.poisson(0)
         return CountLaw(
-            mean, stats.nbinom(mean**2 / variance, mean / (mean + variance)) if mean > 0 else stats.poisson(0)
+            mean, lambda count: float(special.betainc(mean**2 / variance, count + 1, mean / (mean + variance)))
         )
 
     @property
@@ -58,23 +63,60 @@ class Gamma(Belief):
 
 
 @dataclass(frozen=True)
+class SquaredNormal(Belief):
+    """The square of a normal variable: a scaled noncentral chi-squared law."""
+
+    centre: Array
+    variance: Array
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "mean", self.centre**2 + self.variance)
+
+    @staticmethod
+    def matching(mean: Array, variance: Array) -> tuple[Array, Array]:
+        """The centre and variance whose square has these moments."""
+        square = np.sqrt(np.maximum(mean**2 - variance / 2, 0))
+        return np.sqrt(square), np.maximum(np.minimum(variance / 2 / (mean + square), mean), 1e-14 * mean)
+
+    def quantile(self, share: float) -> Array:
+        spread = np.sqrt(self.variance)
+        shift = np.abs(self.centre) / spread
+        return np.asarray(((shift + np.interp(shift, _SHIFTS, _folded_quantiles(share))) * spread) ** 2)
+
+    def above(self, level: float) -> Array:
+        root, spread = np.sqrt(level), np.sqrt(self.variance)
+        return np.asarray(special.ndtr((self.centre - root) / spread) + special.ndtr((-self.centre - root) / spread))
+
+
+@dataclass(frozen=True)
 class CountLaw:
-    """The distribution of a number of events. `law` has scipy's `cdf` and `ppf`."""
+    """The distribution of a number of events."""
 
     mean: float
-    law: "stats.rv_discrete"
+    cdf: Callable[[int], float]
 
     @classmethod
     def poisson(cls, mean: float) -> "CountLaw":
-        return cls(mean, stats.poisson(mean))
+        return cls.mixing(np.array([mean]))
+
+    @classmethod
+    def mixing(cls, means: Array) -> "CountLaw":
+        """Poisson noise on each of some equally likely means."""
+        return cls(float(means.mean()), lambda count: float(special.pdtr(count, means.clip(0)).mean()))
+
+    def quantile(self, share: float) -> int:
+        high = int(self.mean) + 1
+        while self.cdf(high) < share:
+            high *= 2
+        return bisect_left(range(high), share, key=self.cdf)
 
     def interval(self, level: float) -> tuple[int, int]:
-        low, high = self.law.ppf(tails(level))
-        return max(int(low), 0), max(int(high), 0)
+        low, high = map(self.quantile, tails(level))
+        return low, high
 
     @property
     def chance_of_any(self) -> float:
-        return float(1 - self.law.cdf(0))
+        return 1 - self.cdf(0)
 
 
 def tails(level: float) -> tuple[float, float]:
@@ -87,3 +129,9 @@ def tails(level: float) -> tuple[float, float]:
 def _unit_quantiles(share: float) -> Array:
     """Of gamma laws with mean 1. Interpolating in this table is a hundred times faster than inverting each."""
     return np.asarray(special.gammaincinv(_SHAPES, share) / _SHAPES)
+
+
+@cache
+def _folded_quantiles(share: float) -> Array:
+    """Of |shift + Z|, less the shift. Past the table's end that is the normal quantile."""
+    return np.asarray(np.sqrt(special.chndtrix(share, 1, _SHIFTS**2 + 1e-12)) - _SHIFTS)

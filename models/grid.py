@@ -1,6 +1,6 @@
 """A regular grid of cells on the chart: the one shape in which rates become pictures."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -65,6 +65,9 @@ class Grid:
         """True areas, of shape (rows, 1)."""
         edges = self.surface.to_equal_area(np.linspace(self.south, self.north, self.rows + 1))
         return np.asarray(np.diff(edges)[:, None] * self.step[0] * self.surface.equal_area_scale)
+
+    def coarser(self, factor: int) -> "Grid":
+        return replace(self, columns=-(-self.columns // factor), rows=-(-self.rows // factor))
 
     def centres(self) -> tuple[Array, Array]:
         x, y = np.meshgrid(self.x, self.y)

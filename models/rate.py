@@ -44,6 +44,10 @@ class Rate(ABC):
         """This rate for one realisation, if it was fitted to several pooled."""
         raise InputError("This model cannot pool several realisations. Fit them one at a time.")
 
+    def expected_log_likelihood(self, x: Array, y: Array, t: Array, window: Window, scale: float) -> float | None:
+        """The posterior mean of the log-likelihood, where that has a closed form."""
+        return None
+
     def count_law(self, window: Window) -> CountLaw:
         return CountLaw.poisson(self.total(window))
 

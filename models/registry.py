@@ -10,9 +10,12 @@ from . import storage
 from .baselines import Constant, Kde
 from .contract import Model
 from .sneppp import LogLinear, LogLinearMixture, Sneppp
+from .spectral.model import Dnsspp, Nsspp
 
 MODELS: dict[str, type[Model[Any]]] = {
     "sneppp": Sneppp,
+    "dnsspp": Dnsspp,
+    "nsspp": Nsspp,
     "kde": Kde,
     "log-linear": LogLinear,
     "log-linear-mixture": LogLinearMixture,

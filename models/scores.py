@@ -23,6 +23,8 @@ class Score:
     expected: float
     observed: int
     gains: Array = field(repr=False, compare=False)
+    # For nsspp and dnsspp, their paper's L_test.
+    expected_log_likelihood: float | None = None
 
 
 def score_rate(rate: Rate, events: Events, window: Window, scale: float) -> Score:
@@ -36,7 +38,14 @@ def score_rate(rate: Rate, events: Events, window: Window, scale: float) -> Scor
     error = standard_error(gains, events)
     count_error = expected / len(events) - 1
     return Score(
-        float(log_rate.sum() - expected), float(gains.mean()), error, count_error, expected, len(events), gains
+        float(log_rate.sum() - expected),
+        float(gains.mean()),
+        error,
+        count_error,
+        expected,
+        len(events),
+        gains,
+        rate.expected_log_likelihood(*events.chart, window, scale),
     )
 
 

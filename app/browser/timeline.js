@@ -14,7 +14,7 @@ export class Timeline {
   describe(data, count) {
     Object.assign(this, { data, count });
     this.slider.max = count - 1;
-    const { starts, observed, fitted, top } = data;
+    const { starts, observed, fitted, band, top } = data;
     const middle = (bar) => (starts[bar] + starts[bar + 1]) / 2;
     const height = (value) => (1 - Math.min(value / top, 1)) * 100;
     const gap = observed.length > 150 ? 0 : 0.08 * starts[1];
@@ -24,6 +24,7 @@ export class Timeline {
     const points = (values) => values.map((value, bar) => `${middle(bar)},${height(value)}`);
     const shapes = [
       element("svg:path", { class: "observed", d: bars.join("") }),
+      element("svg:polygon", { class: "band", points: band ? [...points(band[0]), ...points(band[1]).reverse()].join(" ") : "" }),
       element("svg:polyline", { class: "fitted", points: points(fitted).join(" ") }),
     ];
     const labels = [
@@ -37,12 +38,13 @@ export class Timeline {
   }
 
   point(index, label) {
-    const { starts, observed, fitted, unit } = this.data;
+    const { starts, observed, fitted, band, unit } = this.data;
     const bar = Math.floor(index / starts[1]);
     this.slider.value = index;
     if (label) this.slider.setAttribute("aria-valuetext", label);
     this.cursor.style.transform = `translateX(${(100 * (index + 0.5)) / this.count}%)`;
     const seen = observed[bar] === null ? "" : `observed ${observed[bar].toLocaleString("en")}, `;
-    setText(this.caption, `${seen}fitted ${formatNumber(fitted[bar], 3)} ${unit}`);
+    const range = band ? ` (${formatNumber(band[0][bar], 3)} to ${formatNumber(band[1][bar], 3)})` : "";
+    setText(this.caption, `${seen}fitted ${formatNumber(fitted[bar], 3)}${range} ${unit}`);
   }
 }

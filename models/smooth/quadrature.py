@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 import shapely
 
-from ratefield.data import Window, shapes
+from ratefield.data import Window, shapes, times
 from ratefield.data.arrays import Array
 from ratefield.data.surface import KM_PER_DEGREE
 
@@ -54,3 +54,23 @@ def _divide(boxes: Array, columns: int, rows: int) -> Array:
     shares = np.column_stack([column / columns, row / rows, (column + 1) / columns, (row + 1) / rows])
     low, size = np.tile(boxes[:, None, :2], 2), np.tile(boxes[:, None, 2:] - boxes[:, None, :2], 2)
     return np.asarray((low + size * shares).reshape(-1, 4))
+
+
+def sobol_nodes(window: Window, size: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    """About `size` equally weighted points: a Sobol sequence under a random shift, less those outside the window."""
+    west, south, east, north = window.outline.bounds
+    low, high = window.surface.to_equal_area(np.array([south, north]))
+    share = window.area / ((east - west) * (high - low) * window.surface.equal_area_scale)
+    if share < 0.02:
+        return window.scatter(size, rng)
+    unit = (_sobol(round(np.log2(size / share))) + rng.random(3)) % 1
+    x, y = west + unit[:, 0] * (east - west), window.surface.from_equal_area(low + unit[:, 1] * (high - low))
+    inside = window.covers_chart(x, y)
+    return x[inside], y[inside], times.along_spans(unit[inside, 2], window.spans)
+
+
+@lru_cache(maxsize=8)
+def _sobol(power: int) -> Array:
+    from scipy.stats import qmc
+
+    return np.asarray(qmc.Sobol(3, seed=0).random_base2(power))

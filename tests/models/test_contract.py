@@ -13,7 +13,12 @@ from ratefield.models import Cancelled, create, load
 from ratefield.models.registry import MODELS
 
 # Small settings, since the contract is about consistency and not about accuracy.
-QUICK = {"log-linear": {"steps": 60}, "log-linear-mixture": {"steps": 40, "width": 6}}
+QUICK = {
+    "nsspp": {"steps": 20, "width": 20},
+    "dnsspp": {"steps": 20, "layers": (20, 15)},
+    "log-linear": {"steps": 60},
+    "log-linear-mixture": {"steps": 40, "width": 6},
+}
 CASES = [
     (name, layout)
     for name in MODELS

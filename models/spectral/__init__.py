@@ -1,0 +1,1 @@
+"""NSSPP and DNSSPP: spectral features under a Laplace posterior."""
