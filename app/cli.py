@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from .commands import comparing, fitting, inspecting, serving
+from .commands import comparing, fitting, forecasting, inspecting, serving
 from .commands.output import warn
 
 cli = typer.Typer(
@@ -16,7 +16,15 @@ cli = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-COMMANDS = (serving.serve, inspecting.inspect, fitting.fit, comparing.compare, fitting.count, fitting.models)
+COMMANDS = (
+    serving.serve,
+    inspecting.inspect,
+    fitting.fit,
+    comparing.compare,
+    fitting.count,
+    forecasting.forecast,
+    fitting.models,
+)
 for command in COMMANDS:
     cli.command()(command)
 

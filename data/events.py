@@ -123,7 +123,8 @@ class Events:
 
 
 def pool(several: list[Events]) -> Events:
-    """All the events of sets that share a window."""
+    if any(events.window != several[0].window for events in several):
+        raise InputError("This model needs every realisation in the same window. Cut them with events.within.")
     x, y, t = (
         None if getattr(several[0], n) is None else np.concatenate([getattr(e, n) for e in several]) for n in "xyt"
     )

@@ -36,14 +36,20 @@ def thin(rate: RateFunction, window: Window, rng: np.random.Generator) -> tuple[
         bound = 1.5 * highest
 
 
-def events_from_chart(x: Array, y: Array, t: Array, window: Window) -> Events:
+def events_from_chart(x: Array, y: Array, t: Array, window: Window, marks: dict[str, Array] | None = None) -> Events:
     """Sorted by time. Points that rounding or reprojection has put a hair outside the window are left out."""
     order = np.argsort(t, kind="stable")
     own_x, own_y = window.from_chart(x[order], y[order])
     when = times.from_numbers(t[order], window.is_dated)
     keep = window.contains(own_x, own_y, when)
     place = (own_x[keep], own_y[keep]) if window.has_space else (None, None)
-    return Events(place[0], place[1], when[keep] if window.has_time else None, window)
+    return Events(
+        place[0],
+        place[1],
+        when[keep] if window.has_time else None,
+        window,
+        marks={name: values[order][keep] for name, values in (marks or {}).items()},
+    )
 
 
 def poisson(rate: RateFunction, window: Window, seed: int = 0) -> Events:

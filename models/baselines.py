@@ -32,7 +32,11 @@ class Constant(Model[Options]):
     option_type = Options
 
     def _fit(self, events: Events, monitor: Monitor, previous: Fit | None) -> Fit:
-        return Fit(Mixture((Part.holding(Units.constant(), np.array([float(len(events))]), events.window),)))
+        return Fit(constant_rate(events))
+
+
+def constant_rate(events: Events) -> Mixture:
+    return Mixture((Part.holding(Units.constant(), np.array([float(len(events))]), events.window),))
 
 
 @dataclass(frozen=True)

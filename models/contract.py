@@ -12,13 +12,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
-from ratefield.data import Events, InputError, Window
+from ratefield.data import Events, InputError, Window, times
 from ratefield.data.arrays import Array
 from ratefield.data.atomic import write_atomically
 from ratefield.data.events import fill_window, pool
 from ratefield.data.simulators import events_from_chart
 
 from . import storage
+from .forecasts import Forecast, horizon_length
 from .monitor import Monitor
 from .options import Options
 from .rate import Rate, UncertainRate
@@ -51,6 +52,8 @@ class Model(ABC, Generic[OptionsT]):
     summary: ClassVar[str]
     # Whether it fits in seconds, and so belongs in a leaderboard by default.
     quick: ClassVar[bool] = True
+    # Whether its rate depends on the events before, so that a score has seen the past of each held-out event.
+    conditional: ClassVar[bool] = False
     option_type: type[OptionsT]
 
     def __init__(self, name: str, seed: int = 0, **options: Any) -> None:
@@ -65,8 +68,6 @@ class Model(ABC, Generic[OptionsT]):
 
     def _fit_several(self, several: list[Events], monitor: Monitor) -> Fit:
         """The likelihood of Poisson realisations in one window is that of their union, at a multiple of the rate."""
-        if any(events.window != several[0].window for events in several):
-            raise InputError(f"{self.name} needs every realisation in the same window. Cut them with events.within.")
         fit = self._fit(pool(several), monitor, None)
         return Fit(fit.rate.scaled(1 / len(several)), fit.details, fit.reusable)
 
@@ -125,15 +126,22 @@ class Model(ABC, Generic[OptionsT]):
     def _rate(self) -> Rate:
         return self._state[0].rate
 
+    def _rate_given(self, history: Events | None) -> Rate:
+        if history is not None:
+            raise InputError(
+                f"{self.name} does not depend on past events, so it takes no history. Try autostpp or etas."
+            )
+        return self._rate
+
     def _rate_for(self, events: Events) -> Rate:
         """The rate against which these events are judged."""
         return self._rate
 
-    def intensity(self, x: Any = None, y: Any = None, t: Any = None) -> Array:
+    def intensity(self, x: Any = None, y: Any = None, t: Any = None, *, history: Events | None = None) -> Array:
         """The rate at points in the events' own coordinates. With no `t`, its mean over the watched period."""
         x, y, t, shape = self._locate(x, y, t)
-        rate = self._rate.averaged(x, y, self.window.spans) if t is None else self._rate.at(x, y, t)
-        return rate.reshape(shape)
+        rate = self._rate_given(history)
+        return (rate.averaged(x, y, self.window.spans) if t is None else rate.at(x, y, t)).reshape(shape)
 
     def interval(self, x: Any = None, y: Any = None, t: Any = None, level: float = 0.9) -> tuple[Array, Array]:
         """The low and high ends of the rate at points, where the model has a posterior."""
@@ -145,29 +153,51 @@ class Model(ABC, Generic[OptionsT]):
         low, high = belief.interval(level)
         return low.reshape(shape), high.reshape(shape)
 
-    def expected_count(self, window: Window | None = None) -> float:
+    def expected_count(self, window: Window | None = None, *, history: Events | None = None) -> float:
         """The expected number of events. What `window` leaves out, area or period, is the fitted window's."""
-        return self._rate.total(self._region(window))
+        return self._rate_given(history).total(self._region(window))
 
     def count_interval(self, window: Window | None = None, level: float = 0.9) -> tuple[int, int]:
         """The range of the number of events: Poisson noise, and the model's uncertainty where it has a posterior."""
         return self._rate.count_law(self._region(window)).interval(level)
+
+    def forecast(
+        self,
+        horizon: Any,
+        *,
+        start: Any = None,
+        region: Window | None = None,
+        level: float = 0.9,
+        history: Events | None = None,
+        seed: int = 0,
+    ) -> Forecast:
+        """What to expect over `horizon` ("7d", or a number) from `start`, by default the end of the period or history.
+
+        Self-exciting models simulate the cascades that follow the events before `start`.
+        """
+        own, rate = self.window, self._rate_given(history)
+        length = horizon_length(horizon, own)
+        first = float(own.to_numbers((history.window if history else own).end if start is None else start))
+        if first < own.spans[-1, 1] - 1e-9:
+            warnings.warn(
+                "The forecast starts inside the fitted period, so the model has seen its events.", stacklevel=2
+            )
+        window = self._region(region).during(*times.from_numbers([first, first + length], own.is_dated))
+        mean, law = rate.outlook(window, np.random.default_rng(seed))
+        return Forecast(window, law.mean, *law.interval(level), level, law.chance_of_any, mean)
 
     def score(self, held_out: Events, *, scale: float = 1.0) -> Score:
         """How well the rate predicts other events. After thinning, `scale` is their share over the fitted share."""
         window = fill_window(held_out.window, self.window)
         if held_out.window.rate_unit != self.unit:
             raise InputError(f"The model is in {self.unit}, but these events are in {held_out.window.rate_unit}.")
+        if self.conditional and scale != 1:
+            raise InputError("Thinning breaks the cascades that this model describes. Split by time instead.")
         return score_rate(self._rate_for(held_out), held_out, window, scale)
 
     def simulate(self, window: Window | None = None, seed: int = 0) -> Events:
         """Draw simulated events from the fitted rate."""
-        window = self._region(window)
-        if (expected := self._rate.total(window)) > MAX_SIMULATED:
-            raise InputError(
-                f"That would simulate about {expected:,.0f} events; the limit is {MAX_SIMULATED:,}. Use a "
-                "smaller window."
-            )
+        window = self._simulated_region(window)
         return events_from_chart(*self._rate.sample(window, np.random.default_rng(seed)), window)
 
     def to_xarray(self, window: Window | None = None, *, size: int = 360, frame: Any = None) -> "xarray.DataArray":
@@ -186,9 +216,13 @@ class Model(ABC, Generic[OptionsT]):
     def __repr__(self) -> str:
         return f"<{self.name}: " + ("not fitted>" if self._fitted is None else f"{self.unit} in {self.window}>")
 
+    def _arguments(self) -> dict[str, Any]:
+        """What `create` needs, besides the name and seed, to make this model again."""
+        return asdict(self.options)
+
     def _to_stored(self) -> dict[str, Any]:
         fit, window = self._state
-        identity = {"name": self.name, "seed": self.seed, "options": asdict(self.options)}
+        identity = {"name": self.name, "seed": self.seed, "options": self._arguments()}
         return identity | {"window": window, "rate": fit.rate, "details": fit.details, "reusable": fit.reusable}
 
     def _restore(self, content: dict[str, Any]) -> Self:
@@ -214,6 +248,15 @@ class Model(ABC, Generic[OptionsT]):
                     stacklevel=3,
                 )
         return region
+
+    def _simulated_region(self, window: Window | None) -> Window:
+        window = self._region(window)
+        if (expected := self._rate.total(window)) > MAX_SIMULATED:
+            raise InputError(
+                f"That would simulate about {expected:,.0f} events; the limit is {MAX_SIMULATED:,}. Use a "
+                "smaller window."
+            )
+        return window
 
     def _locate(self, x: Any, y: Any, t: Any) -> tuple[Array, Array, Array | None, tuple[int, ...]]:
         window = self.window

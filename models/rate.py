@@ -51,6 +51,10 @@ class Rate(ABC):
     def count_law(self, window: Window) -> CountLaw:
         return CountLaw.poisson(self.total(window))
 
+    def outlook(self, window: Window, rng: np.random.Generator) -> tuple["Rate", CountLaw]:
+        """The mean rate and the count's law, knowing only the events before the window."""
+        return self, self.count_law(window)
+
     def total(self, window: Window) -> float:
         return float(self.counts(window, window.spans).sum())
 

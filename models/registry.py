@@ -11,11 +11,14 @@ from .baselines import Constant, Kde
 from .contract import Model
 from .sneppp import LogLinear, LogLinearMixture, Sneppp
 from .spectral.model import Dnsspp, Nsspp
+from .triggering.models import AutoStpp, EtasModel
 
 MODELS: dict[str, type[Model[Any]]] = {
     "sneppp": Sneppp,
     "dnsspp": Dnsspp,
     "nsspp": Nsspp,
+    "autostpp": AutoStpp,
+    "etas": EtasModel,
     "kde": Kde,
     "log-linear": LogLinear,
     "log-linear-mixture": LogLinearMixture,

@@ -27,6 +27,11 @@ def rmse(model: Model[Any], truth: Callable[[Array, Array, Array], Array], size:
     return float(np.sqrt(np.mean((model._rate.at(x, y, t) - true) ** 2)))
 
 
+def hellinger(first: Array, second: Array) -> float:
+    """The distance, from 0 to 1, between the shapes of two rates given at the same equally weighted points."""
+    return float(np.linalg.norm(np.sqrt(first / first.sum()) - np.sqrt(second / second.sum())) / np.sqrt(2))
+
+
 def residuals(model: Model[Any], events: Events, *, scale: float = 1.0, size: int = 24) -> "xarray.Dataset":
     """`observed` and `expected` counts in each cell, and a `residual` that is standard normal if the model is right.
 

@@ -14,6 +14,7 @@ from ..registry import MODELS, create
 from ..scores import standard_error
 from .splits import split
 
+_CONDITIONAL = "Has seen the events before each one scored, so it is not a like-for-like forecast."
 COLUMNS = ["model", "gain", "gain_error", "behind", "behind_error", "log_likelihood", "count_error", "seconds", "note"]
 
 
@@ -42,6 +43,8 @@ def compare(
     rows, scores = [], []
     for model, monitor in Monitor(progress, cancel).split(chosen):
         try:
+            if model.conditional and by != "time":
+                raise InputError("It depends on past events, so it can only be scored on a split by time.")
             model.fit(
                 parts.train,
                 progress=lambda done, _, m=monitor, n=model.name: m.report(done, f"Fitting {n}"),
@@ -52,7 +55,14 @@ def compare(
             rows.append({"model": model.name, "note": str(error)})
             continue
         facts = {name: getattr(score, name) for name in ("gain", "gain_error", "log_likelihood", "count_error")}
-        rows.append({"model": model.name, **facts, "seconds": model.details["seconds"], "note": ""})
+        rows.append(
+            {
+                "model": model.name,
+                **facts,
+                "seconds": model.details["seconds"],
+                "note": _CONDITIONAL * model.conditional,
+            }
+        )
         scores.append((rows[-1], score))
     for row, score in scores:
         difference = max((other for _, other in scores), key=lambda other: other.gain).gains - score.gains

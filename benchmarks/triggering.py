@@ -1,0 +1,123 @@
+"""AutoSTPP and ETAS on the paper's simulations, and the derivative pass beside nested autograd.
+
+Given a folder with eqnpp_sanjac.csv.gz, eqnpp_japan.csv.gz (EarthquakeNPP) and stpp_japan_eq.csv.gz (the paper's
+sequences), it runs those instead.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import torch
+
+from ratefield.data import Events, Window, read_events
+from ratefield.data.cascades import HAWKES, SELF_CORRECTING
+from ratefield.models import create
+from ratefield.models.evaluation import hellinger, split
+from ratefield.models.triggering.autoint import IntegralNetwork
+
+from ._measure import row, timed
+
+CATALOGUES = {
+    "eqnpp_sanjac": ((-117, 33, -116, 34), ("2008", "2009", "2016", "2018")),
+    "eqnpp_japan": ((122, 22, 150, 46), ("1990", "1992", "2011", "2020")),
+}
+VARIANTS = {
+    "autostpp": ("autostpp", {}),
+    "Monte Carlo": ("autostpp", {"integral": "monte-carlo", "last_events": 20}),
+    "etas": ("etas", {}),
+}
+
+
+def simulations():
+    row("simulation", "model", "test LL", "true LL", "Hellinger", "branching", "true branching", "seconds")
+    for process in (*HAWKES, *SELF_CORRECTING):
+        events, excites = process.simulate(), process in HAWKES
+        train, test = split(events, "time", share=0.2).train, split(events, "time", share=0.1).test
+        x, y, _ = events.window.scatter(600, np.random.default_rng(0))
+        true = np.nan
+        if excites:
+            logs = [np.log(process.rate(events, test.x[[i]], test.y[[i]], test.t[i])) for i in range(len(test))]
+            true = (np.sum(logs) - process.count(events, 9000, 10_000)) / len(test)
+        for label, (name, options) in list(VARIANTS.items())[: 2 if excites else 1]:
+            model = create(name, **options).fit(train)
+            logs = np.log(model.intensity(test.x, test.y, test.t, history=events))
+            likelihood = (logs.sum() - model.expected_count(test.window, history=events)) / len(test)
+            distance = np.mean(
+                [
+                    hellinger(model.intensity(x, y, t, history=events), process.rate(events, x, y, t))
+                    for t in np.linspace(9010, 9990, 25)
+                ]
+            )
+            kind = (
+                f"Hawkes {HAWKES.index(process) + 1}"
+                if excites
+                else f"self-correcting {SELF_CORRECTING.index(process) + 1}"
+            )
+            facts = (
+                model.details["branching ratio"],
+                process.branching_ratio if excites else "",
+                model.details["seconds"],
+            )
+            row(kind, label, f"{likelihood:.3f}", f"{true:.3f}", float(distance), *facts)
+
+
+def derivative_speed():
+    def nested(network, points, axes):
+        value = network(points.requires_grad_())
+        for axis in axes:
+            value = torch.autograd.grad(value.sum(), points, create_graph=True)[0][..., axis]
+        return value
+
+    row("derivative", "nested autograd, ms", "forward pass, ms", "ratio")
+    network = IntegralNetwork(1, (3, 128, 128, 1), torch.Generator().manual_seed(0), monotone=False)
+    for parameter in network.parameters():
+        parameter.requires_grad_()
+    for axes in ((0,), (0, 1), (0, 1, 2), (0, 0, 0)):
+        peer, ours = (
+            min(timed(way, network, torch.rand(1, 2048, 3), axes)[0] for _ in range(40))
+            for way in (nested, IntegralNetwork.derivative)
+        )
+        row(axes, 1000 * peer, 1000 * ours, peer / ours)
+
+
+def catalogues(folder):
+    row("catalogue", "model", "test LL, per km² and day", "count error", "branching", "seconds")
+    for name, (box, (warm, start, cut, end)) in CATALOGUES.items():
+        events = read_events(folder / f"{name}.csv.gz", window=Window.box(*box, 4326, warm, end))
+        warm_up = Window.period(warm, start).duration
+        for label, first, options in (
+            ("sneppp", start, {}),
+            ("etas", warm, {"warm_up": warm_up}),
+            ("autostpp", warm, {"warm_up": warm_up}),
+        ):
+            model = create(label, **options).fit(events.within(Window.period(first, cut)))
+            score = model.score(events.within(Window.period(cut, end)))
+            facts = score.count_error, model.details.get("branching ratio", ""), model.details["seconds"]
+            row(name, label, f"{score.log_likelihood / score.observed:.3f}", *facts)
+    table = pd.read_csv(folder / "stpp_japan_eq.csv.gz")
+    window = Window.box(122, 22, 150, 46, start=0, end=30)
+    parts = {
+        name: [Events(s.lon, s.lat, s.t, window) for _, s in part.groupby("seq")]
+        for name, part in table.groupby("split")
+    }
+    model = create("autostpp").fit(parts["train"])
+    scores = [model.score(sequence) for sequence in parts["test"]]
+    likelihood = sum(s.log_likelihood for s in scores) / sum(s.observed for s in scores)
+    standardised = likelihood + np.log(table.lon.std() * table.lat.std())
+    row(
+        "sequences",
+        "autostpp",
+        f"{likelihood:.3f} per degree² and day; {standardised:.3f} standardised",
+        "",
+        model.details["branching ratio"],
+        model.details["seconds"],
+    )
+
+
+def main(folder=None):
+    if folder:
+        catalogues(Path(folder))
+    else:
+        derivative_speed()
+        simulations()

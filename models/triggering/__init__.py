@@ -1,0 +1,1 @@
+"""Events that trigger events: AutoSTPP and ETAS, on one machinery."""
