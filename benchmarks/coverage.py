@@ -43,9 +43,9 @@ def coverage(name, kind, seed):
     return np.mean((low <= rate(x, y, t)) & (rate(x, y, t) <= high))
 
 
-def l_test(name, events, seed):
+def l_test(name, events, seed, **options):
     order = np.random.default_rng(seed).permutation(len(events))
-    model = create(name, seed=seed).fit(events.take(order[: len(order) // 2]))
+    model = create(name, seed=seed, **options).fit(events.take(order[: len(order) // 2]))
     return model.score(events.take(order[len(order) // 2 :])).expected_log_likelihood
 
 
@@ -64,5 +64,12 @@ def main(folder=None, repeats=30):
             "redwoods": Events(4 * trees.x - 2, 4 * trees.y - 2, window=Window.box(-2, -2, 2, 2)),
         }
         for label, events in sets.items():
-            scores = [[l_test(name, events, seed) for seed in range(int(repeats))] for name in MODELS[:2]]
-            row(f"{label}, L_test", repeats, *(f"{np.mean(s):.1f} ± {np.std(s):.1f}" for s in scores))
+            scores = [
+                [l_test("dnsspp", events, seed, parsimony=parsimony) for seed in range(int(repeats))]
+                for parsimony in (0, 1)
+            ]
+            row(
+                f"{label}, L_test of dnsspp with parsimony 0 and 1",
+                repeats,
+                *(f"{np.mean(s):.1f} ± {np.std(s):.1f}" for s in scores),
+            )

@@ -4,6 +4,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import shapely
 from shapely.affinity import translate
 
@@ -22,6 +23,12 @@ def outlines(west: float, south: float, east: float, north: float, tolerance: fl
     ]
     parts = shapely.simplify(shapely.get_parts(pieces), tolerance, preserve_topology=False)
     return [shapely.get_coordinates(part) for part in parts[shapely.length(parts) > 4 * tolerance]]
+
+
+@cache
+def countries() -> dict[str, shapely.Geometry]:
+    table = pd.read_parquet(BUNDLED / "countries.parquet")
+    return dict(zip(table.name, shapely.from_wkb(table.wkb), strict=True))
 
 
 @cache

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from .atlas import BUNDLED
 from .errors import InputError
 from .events import Events
+from .landscape import LANDSCAPE, landscape
 from .reading.reader import read_events
 from .window import Window
 
@@ -21,11 +22,16 @@ EXAMPLES = {
     "earthquakes": Example("Earthquakes, worldwide", _USGS, Window.globe("2000", "2025")),
     "japan": Example("Earthquakes, Japan", _USGS, Window.box(122, 22, 150, 46, "EPSG:4326", "2000", "2025")),
     "cyclones": Example("Tropical cyclone genesis", "NOAA IBTrACS, first fix of each", Window.globe("1980", "2025")),
+    "landscape": Example(
+        "Simulated, with covariates", "Simulated: the rate rises with elevation, and not with noise", LANDSCAPE
+    ),
 }
 
 
 def example(name: str = "earthquakes") -> Events:
-    """Real events to try: "earthquakes", "japan" or "cyclones"."""
+    """Events to try: the real "earthquakes", "japan" and "cyclones", or the simulated "landscape"."""
     if name not in EXAMPLES:
         raise InputError(f"There is no example called {name!r}. Choose from: {', '.join(EXAMPLES)}.")
+    if name == "landscape":
+        return landscape()[0]
     return read_events(BUNDLED / f"{name}.parquet", window=EXAMPLES[name].window)

@@ -37,15 +37,15 @@ def to_lonlat(geometry: shapely.Geometry, crs: CRS) -> shapely.Geometry:
     centre = float(reproject(np.array([middle.x]), np.array([middle.y]), crs, LONLAT)[0][0])
     parts = []
     for polygon in polygons_of(dense):
-        shell = _fill_ring(polygon.exterior, crs, centre)
-        holes = [_fill_ring(ring, crs, centre) for ring in polygon.interiors]
+        shell = fill_ring(polygon.exterior, crs, centre)
+        holes = [fill_ring(ring, crs, centre) for ring in polygon.interiors]
         parts.append(
             shell.difference(shapely.union_all([translate(h, turn) for h in holes for turn in (-360, 0, 360)]))
         )
     return polygonal(shapely.union_all(parts))
 
 
-def _fill_ring(ring: shapely.LinearRing, crs: CRS, centre: float) -> shapely.Geometry:
+def fill_ring(ring: shapely.LinearRing, crs: CRS, centre: float) -> shapely.Geometry:
     x, y = shapely.get_coordinates(ring).T
     lon, lat = reproject(x, y, crs, LONLAT)
     if not np.isfinite(lon + lat).all():

@@ -3,6 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import asdict, dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -19,6 +20,7 @@ from ratefield.data.events import fill_window, pool
 from ratefield.data.simulators import events_from_chart
 
 from . import storage
+from .covariates.explained import ExplainedRate
 from .forecasts import Forecast, horizon_length
 from .monitor import Monitor
 from .options import Options
@@ -54,12 +56,15 @@ class Model(ABC, Generic[OptionsT]):
     quick: ClassVar[bool] = True
     # Whether its rate depends on the events before, so that a score has seen the past of each held-out event.
     conditional: ClassVar[bool] = False
+    takes_covariates: ClassVar[bool] = False
     option_type: type[OptionsT]
 
-    def __init__(self, name: str, seed: int = 0, **options: Any) -> None:
+    def __init__(self, name: str, seed: int = 0, covariates: Any = None, **options: Any) -> None:
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise InputError(f"seed must be a whole number, 0 or more, but got {seed!r}.")
-        self.name, self.seed = name, int(seed)
+        if covariates is not None and not self.takes_covariates:
+            raise InputError(f"{name} takes no covariates. Use sneppp, dmpp or dkmpp.")
+        self.name, self.seed, self.covariates = name, int(seed), covariates
         self.options: OptionsT = self.option_type.build(name, options)
         self._fitted: tuple[Fit, Window] | None = None
 
@@ -73,6 +78,8 @@ class Model(ABC, Generic[OptionsT]):
 
     def objection(self, events: Events) -> str | None:
         """Why this model, with these options, cannot be fitted to these events; None if it can."""
+        if (self.covariates is not None or getattr(self.options, "marks", "")) and not events.window.has_space:
+            return "Covariates need events with positions."
         return None if len(events) else "There are no events to fit. Widen the window or the filters."
 
     def fit(
@@ -89,6 +96,9 @@ class Model(ABC, Generic[OptionsT]):
         `warm_start` is an earlier fit to like events, whose choices
         are reused where they apply.
         """
+        return self._fit_under(Monitor(progress, cancel), events, warm_start)
+
+    def _fit_under(self, monitor: Monitor, events: Events | Sequence[Events], warm_start: "Model[Any] | None") -> Self:
         several: list[Any] = list(events) if isinstance(events, list | tuple) else [events]
         if not several or not all(isinstance(item, Events) for item in several):
             raise InputError(f"fit takes Events, but got {type(events).__name__}. Pass a table to read_events first.")
@@ -97,7 +107,7 @@ class Model(ABC, Generic[OptionsT]):
             raise InputError("The realisations must all have the same kind of positions and times.")
         if reason := self.objection(max(several, key=len)):
             raise InputError(reason)
-        monitor, began = Monitor(progress, cancel), perf_counter()
+        began = perf_counter()
         monitor.report(0, "Starting")
         previous = None
         if warm_start is not None and warm_start.name == self.name and warm_start.unit == first.window.rate_unit:
@@ -125,6 +135,12 @@ class Model(ABC, Generic[OptionsT]):
     @property
     def _rate(self) -> Rate:
         return self._state[0].rate
+
+    @property
+    def _explained(self) -> ExplainedRate:
+        if not (isinstance(self._rate, ExplainedRate) and self._rate.stack.covariates):
+            raise InputError("This fit has no covariates. Pass covariates= to create, or --covariate.")
+        return self._rate
 
     def _rate_given(self, history: Events | None) -> Rate:
         if history is not None:
@@ -210,6 +226,12 @@ class Model(ABC, Generic[OptionsT]):
 
         return to_dataarray(self._rate, self._region(window), size, frame, self.name)
 
+    def shifted(self, covariate: str, amount: float) -> Self:
+        """A copy whose rate is what the fit gives if a numeric covariate is higher by `amount` everywhere."""
+        rate, other = self._explained, copy(self)
+        other._fitted = Fit(rate.under(rate.stack.shifted(covariate, amount)), self.details), self.window
+        return other
+
     def save(self, path: str | PathLike[str]) -> None:
         write_atomically(Path(path), storage.encode("model", self._to_stored()))
 
@@ -218,15 +240,17 @@ class Model(ABC, Generic[OptionsT]):
 
     def _arguments(self) -> dict[str, Any]:
         """What `create` needs, besides the name and seed, to make this model again."""
-        return asdict(self.options)
+        return asdict(self.options) | ({} if self.covariates is None else {"covariates": self.covariates})
 
     def _to_stored(self) -> dict[str, Any]:
         fit, window = self._state
-        identity = {"name": self.name, "seed": self.seed, "options": self._arguments()}
+        identity = {"name": self.name, "seed": self.seed, "options": asdict(self.options)}
         return identity | {"window": window, "rate": fit.rate, "details": fit.details, "reusable": fit.reusable}
 
     def _restore(self, content: dict[str, Any]) -> Self:
         self._fitted = Fit(content["rate"], content["details"], content["reusable"]), content["window"]
+        if isinstance(self._rate, ExplainedRate) and self._rate.stack.covariates:
+            self.covariates = self._rate.stack
         return self
 
     @property

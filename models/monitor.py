@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from threading import Event
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
@@ -16,6 +16,9 @@ class Cancelled(Exception):
 class Monitor:
     progress: Callable[[float, str], None] | None = None
     cancel: Event | None = None
+    # Given a function that makes the rate as it stands, which it may call to draw a sketch.
+    sketch: Callable[[Callable[[], Any]], None] | None = None
+    _current: Callable[[], Any] | None = None
     _start: float = 0.0
     _end: float = 1.0
 
@@ -27,6 +30,11 @@ class Monitor:
         self.check()
         if self.progress is not None:
             self.progress(self._at(fraction), doing)
+        if self.sketch is not None and self._current is not None:
+            self.sketch(self._current)
+
+    def showing(self, current: Callable[[], Any]) -> "Monitor":
+        return replace(self, _current=current)
 
     def part(self, start: float, end: float) -> "Monitor":
         """A monitor whose 0 to 1 covers this share of the work."""

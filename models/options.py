@@ -20,6 +20,8 @@ class Option:
     advanced: bool = True
     # Which values of another option make this one matter, such as ("units", ("cosine",)).
     only_with: tuple[str, tuple[Any, ...]] | None = None
+    # A visitor to the dashboard may not set it, since it could name a path on the server.
+    names_a_path: bool = False
 
     def check(self, value: Any) -> Any:
         """Return the value in the default's type. Text is parsed, since the command line and widgets give text."""

@@ -55,6 +55,10 @@ class Rate(ABC):
         """The mean rate and the count's law, knowing only the events before the window."""
         return self, self.count_law(window)
 
+    def near(self, area: Window) -> "Rate":
+        """A rate that is the same inside an area, and may be quicker to ask there."""
+        return self
+
     def total(self, window: Window) -> float:
         return float(self.counts(window, window.spans).sum())
 

@@ -9,6 +9,7 @@ from ratefield.data import InputError
 from . import storage
 from .baselines import Constant, Kde
 from .contract import Model
+from .covariates.models import Dkmpp, Dmpp
 from .sneppp import LogLinear, LogLinearMixture, Sneppp
 from .spectral.model import Dnsspp, Nsspp
 from .triggering.models import AutoStpp, EtasModel
@@ -19,6 +20,8 @@ MODELS: dict[str, type[Model[Any]]] = {
     "nsspp": Nsspp,
     "autostpp": AutoStpp,
     "etas": EtasModel,
+    "dkmpp": Dkmpp,
+    "dmpp": Dmpp,
     "kde": Kde,
     "log-linear": LogLinear,
     "log-linear-mixture": LogLinearMixture,

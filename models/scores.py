@@ -26,6 +26,11 @@ class Score:
     # For nsspp and dnsspp, their paper's L_test.
     expected_log_likelihood: float | None = None
 
+    @property
+    def count_accuracy(self) -> float:
+        """The DKMPP paper's ACC."""
+        return 1 - abs(self.count_error)
+
 
 def score_rate(rate: Rate, events: Events, window: Window, scale: float) -> Score:
     if not len(events):

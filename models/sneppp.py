@@ -1,6 +1,6 @@
 """SNEPPP (Tsuchida, Ong and Sejdinovic, 2024): the rate is α‖Vψ(x)‖², so its integral has a closed form."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,9 @@ import numpy as np
 from ratefield.data import Events
 
 from .contract import Fit, Model
+from .covariates.explained import CovariateOptions
+from .covariates.factor import Factor, Modulated, fit_factor
+from .covariates.stack import build_stack
 from .local.assembly import assemble
 from .local.forest import Features, Forest
 from .local.recipe import Recipe, choose_recipe, tree_counts
@@ -20,7 +23,7 @@ _LOCAL: dict[str, Any] = {"only_with": ("units", ("local",))}
 
 
 @dataclass(frozen=True)
-class SnepppOptions(NetworkOptions):
+class SnepppOptions(NetworkOptions, CovariateOptions):
     detail: float = option(
         0.0,
         "0 is what held-out events prefer. Lower is smoother, higher is sharper.",
@@ -42,9 +45,12 @@ class Sneppp(Model[SnepppOptions]):
 
     summary = "Sharp, fast and automatic. The default."
     option_type = SnepppOptions
+    takes_covariates = True
 
     def objection(self, events: Events) -> str | None:
         dense = self.options.units != "local"
+        if dense and (self.covariates is not None or self.options.marks):
+            return "Covariates work with units=local. For a network of them, use dkmpp."
         return super().objection(events) or (network_objection(self.options, events) if dense else None)
 
     def _fit(self, events: Events, monitor: Monitor, previous: Fit | None) -> Fit:
@@ -52,7 +58,25 @@ class Sneppp(Model[SnepppOptions]):
         if options.units != "local":
             return fit_network(options, [events], self.seed, monitor, previous)
         features = Features(options.bursts, options.cycles, options.trend)
-        return fit_local(events, features, options.detail, self.seed, monitor, previous)
+        if self.covariates is None and not options.marks:
+            return fit_local(
+                events,
+                features,
+                options.detail,
+                self.seed,
+                monitor,
+                None if previous and isinstance(previous.rate, Modulated) else previous,
+            )
+        # The effects come first. The local units then describe only what the effects leave unexplained.
+        stack, rng = (
+            build_stack(self.covariates, events, options.marks, options.embedding),
+            np.random.default_rng(self.seed),
+        )
+        factor = fit_factor(stack, Training.of(events, rng), rng, monitor.part(0, 0.3))
+        fit = fit_local(events, features, options.detail, self.seed, monitor.part(0.3, 0.95), None, factor)
+        rate = Modulated(fit.rate, factor, events.window, len(events) / events.window.volume)
+        rate = replace(rate, base=rate.base.scaled(len(events) / rate.total(events.window)))
+        return Fit(rate, fit.details | {"covariates": ", ".join(c.name for c in stack.covariates)})
 
     def _fit_several(self, several: list[Events], monitor: Monitor) -> Fit:
         if self.options.units == "local":
@@ -61,13 +85,19 @@ class Sneppp(Model[SnepppOptions]):
 
 
 def fit_local(
-    events: Events, features: Features, detail: float, seed: int, monitor: Monitor, previous: Fit | None
+    events: Events,
+    features: Features,
+    detail: float,
+    seed: int,
+    monitor: Monitor,
+    previous: Fit | None,
+    factor: Factor | None = None,
 ) -> Fit:
     tuning_rng, rng = np.random.default_rng(seed).spawn(2)
     recipe = previous.reusable if previous is not None else None
     warm = isinstance(recipe, Recipe) and recipe.features == features
     forest = previous.scratch.get((events, seed)) if warm and previous is not None else None
-    training = Training.of(events, rng) if forest is None else forest.training
+    training = replace(Training.of(events, rng), modifier=factor) if forest is None else forest.training
     if not (warm and isinstance(recipe, Recipe)):
         recipe = choose_recipe(training, features, tuning_rng, monitor.part(0, 0.6))
     if forest is None:

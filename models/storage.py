@@ -17,7 +17,7 @@ from ratefield.data.arrays import Array
 from ratefield.data.surface import Surface
 
 T = TypeVar("T")
-VERSIONS = {"model": 1}
+VERSIONS = {"model": 1, "project": 1}
 _CLASSES: dict[str, type] = {}
 
 
@@ -57,6 +57,14 @@ def decode(kind: str, path: Path) -> dict[str, Any]:
         raise
     except (safetensors.SafetensorError, OSError, KeyError, TypeError, ValueError) as error:
         raise foreign from error
+
+
+def kind_of(path: Path) -> str | None:
+    """Which kind of our files this is, if it claims to be one, even if it is damaged."""
+    with path.open("rb") as file:
+        size = int.from_bytes(start := file.read(8), "little")
+        header = file.read(size) if len(start) == 8 and size < 2**27 else b""
+    return next((kind for kind in VERSIONS if f'"format":"ratefield {kind}"'.encode() in header), None)
 
 
 def _too_new(path: Path, what: str) -> InputError:

@@ -15,6 +15,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from ratefield.data import shapes
+from ratefield.data.crs import LONLAT
+
 BUNDLED = Path(__file__).resolve().parents[1] / "data" / "bundled"
 JAPAN = {"longitude": (122, 150), "latitude": (22, 46)}
 
@@ -58,6 +61,24 @@ def cut_outlines(folder: Path) -> None:
         countries = geopandas.read_file(folder / "package" / f"countries-{scale}.json", layer="countries")
         arrays[f"steps_{scale}"], arrays[f"lengths_{scale}"] = encode(boundary_lines(countries.geometry))
     np.savez_compressed(BUNDLED / "outlines.npz", **arrays)
+    countries = geopandas.read_file(folder / "package" / "countries-50m.json", layer="countries").sort_values("name")
+    save(
+        pd.DataFrame({"name": countries["name"], "wkb": [whole(shape).wkb for shape in countries.geometry]}),
+        "countries",
+    )
+
+
+def whole(country: shapely.Geometry) -> shapely.Geometry:
+    """The source's rings jump at 180°, and its Antarctica is a hole in a ring round the pole."""
+    parts = []
+    for polygon in shapes.polygons_of(country):
+        shell, *holes = (
+            shapes.wrapped(shapes.fill_ring(ring, LONLAT, 0))
+            for ring in shapely.get_rings(polygon)
+            if np.ptp(ring.xy[1]) > 0
+        )
+        parts.append(shell.symmetric_difference(shapely.union_all(holes)))
+    return shapes.polygonal(shapely.set_precision(shapely.union_all(parts), 2**-10))
 
 
 def boundary_lines(countries: geopandas.GeoSeries) -> np.ndarray:

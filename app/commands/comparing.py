@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .fitting import Seed
+from .fitting import Covariates, Seed
 from .output import AsJson, aligned, progress_bar, show
 from .reading import Files, read_and_tell, with_reading_options
 
@@ -21,20 +21,27 @@ def compare(
         typer.Option(metavar="{thinning,time,block}", help="Default: time if there are times, else thinning."),
     ] = None,
     share: Annotated[float, typer.Option(help="The share that is held out.")] = 0.2,
+    covariates: Covariates = None,
     seed: Seed = 0,
     as_json: AsJson = False,
     *,
     reading: dict[str, Any],
 ) -> None:
     """Rank models by how well they predict held-out events."""
-    from ratefield.models import evaluation
+    from ratefield.data import read_covariates
+    from ratefield.models import create, evaluation
     from ratefield.models.registry import MODELS
 
     from ..rankings import describe_ranking
 
     events = read_and_tell(files, reading)
     names = list(MODELS) if models == ["all"] else [name for entry in models or () for name in entry.split(",")]
+    chosen: list[Any] = list(names)
+    if covariates:
+        layers, names = read_covariates(covariates, events.window), names or ["constant", "sneppp", "dmpp", "dkmpp"]
+        plain = [create(name, seed=seed) for name in names]
+        chosen = plain + [create(model.name, seed=seed, covariates=layers) for model in plain if model.takes_covariates]
     with progress_bar() as progress:
-        table = evaluation.compare(events, names, by=split, share=share, seed=seed, progress=progress)
+        table = evaluation.compare(events, chosen, by=split, share=share, seed=seed, progress=progress)
     caption, header, rows = describe_ranking(table)
     show({**table.attrs, "models": table.to_dict("records")}, as_json, [*aligned([header, *rows]), "", caption])

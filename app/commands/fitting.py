@@ -16,6 +16,10 @@ ModelName = Annotated[str, typer.Option("--model", metavar="NAME", help="`ratefi
 ModelOptions = Annotated[
     list[str] | None, typer.Option("--option", metavar="NAME=VALUE", help="An option of the model, such as detail=1.")
 ]
+Covariates = Annotated[
+    list[str] | None,
+    typer.Option("--covariate", metavar="FILE", help="A raster, gridded table, or layer of shapes. Repeat it."),
+]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A file that `ratefield fit` wrote.")]
 Region = Annotated[
@@ -32,17 +36,23 @@ def fit(
     output: Annotated[Path, typer.Option("-o", "--output", metavar="MODEL", help="Where to save the model.")],
     model: ModelName = "sneppp",
     options: ModelOptions = None,
+    covariates: Covariates = None,
     seed: Seed = 0,
     as_json: AsJson = False,
     *,
     reading: dict[str, Any],
 ) -> None:
     """Fit a model and save it."""
+    from ratefield.data import read_covariates
     from ratefield.models import create
 
-    check_output(output, files)
+    check_output(output, [*files, *(covariates or ())])
     fitted = create(model, seed=seed, **parse_options(options))
     events = read_and_tell(files, reading)
+    if covariates:
+        fitted = create(
+            model, seed=seed, covariates=read_covariates(covariates, events.window), **parse_options(options)
+        )
     with progress_bar() as progress:
         fitted.fit(events, progress=progress)
     fitted.save(output)
@@ -96,7 +106,7 @@ def parse_options(options: list[str] | None) -> dict[str, Any]:
 
     pairs = [entry.partition("=") for entry in options or ()]
     for name, equals, _ in pairs:
-        if not equals or name in ("seed", "name"):
+        if not equals or name in ("seed", "name", "covariates"):
             raise InputError(
                 f"--option takes NAME=VALUE for an option that `ratefield models` lists, but got {name!r}."
             )

@@ -41,12 +41,17 @@ def read_area(area: Any, crs: CRS | None) -> Window:
     return Window.polygon(shapely.union_all(shapes), own)
 
 
+def table_shapes(table: Table) -> tuple[Any, CRS | None]:
+    """A table's geometry, or its first column of WKT or WKB, with the CRS; None if it has neither."""
+    if table.geometry is not None:
+        return table.geometry, as_crs(table.crs)
+    found = (read_shapes(table.frame[column]) for column in table.frame)
+    return next(((shapes, as_crs(code)) for shapes, code in filter(None, found)), (None, None))
+
+
 def read_polygons(table: Table, crs: CRS | None) -> tuple[Any, CRS | None]:
     """A polygon for each row, or one from rows of corners, and their CRS. With none of their own, they share `crs`."""
-    shapes, own = table.geometry, as_crs(table.crs)
-    if shapes is None:
-        found = (read_shapes(table.frame[column]) for column in table.frame)
-        shapes, own = next(((shapes, as_crs(code)) for shapes, code in filter(None, found)), (None, None))
+    shapes, own = table_shapes(table)
     if shapes is None and (corners := find_positions(table, Settings(), projected=False)) and len(corners.x) > 2:
         if not np.isfinite(corners.x + corners.y).all():
             raise InputError(f"{table.name} has corners that cannot be read. Mend them, or give a file of polygons.")

@@ -52,12 +52,12 @@ def compare(
             )  # type: ignore[misc]
             score = model.score(parts.test, scale=parts.scale)
         except InputError as error:
-            rows.append({"model": model.name, "note": str(error)})
+            rows.append({"model": model.name + " + covariates" * (model.covariates is not None), "note": str(error)})
             continue
         facts = {name: getattr(score, name) for name in ("gain", "gain_error", "log_likelihood", "count_error")}
         rows.append(
             {
-                "model": model.name,
+                "model": model.name + " + covariates" * (model.covariates is not None),
                 **facts,
                 "seconds": model.details["seconds"],
                 "note": _CONDITIONAL * model.conditional,

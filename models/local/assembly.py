@@ -12,6 +12,8 @@ from .recipe import Recipe
 from .training import Training
 from .units import Units
 
+# Set so that 90% intervals cover about 90% of simulated smooth truths (benchmarks/coverage.py).
+_BIAS_ALLOWANCE = 3.0
 _LEVEL_BLOCKS = 16
 _HALF_LIVES_BLOCKS = (4.0, 2.0, 1.0)
 # Recent counts set the forecast's level only if they would have cut past forecasts' deviance to this share.
@@ -22,18 +24,18 @@ def assemble(forest: Forest, recipe: Recipe, detail: float) -> Mixture:
     window = forest.training.window
     watched = _parts(forest, recipe, recipe.watched[:, :, None], detail, window.spans, trend=True)
     if not window.has_time:
-        return Mixture(tuple(watched))
+        return Mixture(tuple(watched), _BIAS_ALLOWANCE)
     shares = recipe.unwatched * len(forest.training) / (recipe.unwatched * forest.totals).sum()
     background = _parts(forest, recipe, shares, detail, times.unwatched(window.spans), trend=False)
     level = _recent_level(forest.training, background)
     scaled = [Part(part.units, part.weight * level, part.exposure, part.active) for part in background]
-    return Mixture((*watched, *scaled))
+    return Mixture((*watched, *scaled), _BIAS_ALLOWANCE)
 
 
 def _parts(forest: Forest, recipe: Recipe, shares: Array, detail: float, active: Array, trend: bool) -> list[Part]:
     """One part for the floor, one for all lasting units and one for all bursts."""
-    window = forest.training.window
-    parts = [Part.holding(Units.constant(), np.array([(forest.totals * shares[0]).sum()]), window, active)]
+    window, modifier = forest.training.window, forest.training.modifier
+    parts = [Part.holding(Units.constant(), np.array([(forest.totals * shares[0]).sum()]), window, active, modifier)]
     for bursts in (False, True):
         sets, events = [], []
         for layer, share in zip(recipe.layers, shares[1:], strict=True):
@@ -43,7 +45,7 @@ def _parts(forest: Forest, recipe: Recipe, shares: Array, detail: float, active:
                 sets.append(units.take(np.flatnonzero(mass)))
                 events.append(mass[mass > 0])
         if sets:
-            parts.append(Part.holding(Units.join(sets), np.concatenate(events), window, active))
+            parts.append(Part.holding(Units.join(sets), np.concatenate(events), window, active, modifier))
     return parts
 
 

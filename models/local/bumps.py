@@ -60,6 +60,29 @@ class Bumps:
         east, _, north = self._cholesky
         return np.asarray(1 / (2 * np.pi * east * north * self.surface.unit_length**2))
 
+    @cached_property
+    def last_masses(self) -> list[tuple[object, Array]]:
+        """One slot, holding an outline and the units' masses in it."""
+        return [(None, np.empty(0))]
+
+    def reaching(self, bounds: tuple[float, float, float, float]) -> Array:
+        """The units that may reach a box on the chart."""
+        west, south, east, north = bounds
+        across, up = self._chart_reach
+        apart = self.x - (west + east) / 2
+        apart = apart if self.surface is Surface.PLANE else apart - 360 * np.rint(apart / 360)
+        return np.flatnonzero(
+            (np.abs(apart) <= (east - west) / 2 + across) & (self.y + up >= south) & (self.y - up <= north)
+        )
+
+    @cached_property
+    def _chart_reach(self) -> tuple[Array, Array]:
+        reach = REACH * np.sqrt(principal_variances(self.covariance)[0])
+        if self.surface is Surface.PLANE:
+            return reach, reach
+        angle = np.degrees(2 * np.arcsin(np.minimum(reach / 2, 1)))
+        return angle / np.cos(np.radians(np.minimum(np.abs(self.y) + angle, 89.99))), angle
+
     def boxes(self, reach: float = REACH) -> tuple[Array, Array]:
         """The corners of an embedded box round each unit's reach."""
         centre, axes = self._placement

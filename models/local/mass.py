@@ -28,6 +28,12 @@ _PROBES = 0.8 * np.array([[np.cos(angle), np.sin(angle)] for angle in 0.3 + np.a
 def mass_in(bumps: Bumps, window: Window) -> Array:
     if window.is_globe:
         return np.ones(len(bumps))
+    masses, near = np.zeros(len(bumps)), bumps.reaching(window.outline.bounds)
+    masses[near] = _masses(bumps if len(near) == len(bumps) else bumps.take(near), window)
+    return masses
+
+
+def _masses(bumps: Bumps, window: Window) -> Array:
     start, end = _embedded_edges(window)
     slack = np.abs(end - start).max(axis=0) / 2
     low, high = bumps.boxes()

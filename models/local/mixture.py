@@ -30,6 +30,8 @@ _FOLDED_SHARE = 0.006
 @dataclass(frozen=True)
 class Mixture(UncertainRate):
     parts: tuple[Part, ...]
+    # The bootstrap sees noise but not the bias of smoothing, so the variance of a rate is multiplied by this.
+    bias_allowance: float = 1.0
 
     @property
     def size(self) -> int:
@@ -68,9 +70,14 @@ class Mixture(UncertainRate):
         x, y, t = (np.concatenate(axis) for axis in zip(*drawn, strict=True))
         return x, y, t
 
+    def near(self, area: Window) -> "Mixture":
+        return replace(self, parts=tuple(part.near(area) for part in self.parts))
+
     def scaled(self, factor: float) -> "Mixture":
         """Each unit still rests on as many events, which now stand for a longer watch."""
-        return Mixture(tuple(replace(p, weight=p.weight * factor, exposure=p.exposure / factor) for p in self.parts))
+        return replace(
+            self, parts=tuple(replace(p, weight=p.weight * factor, exposure=p.exposure / factor) for p in self.parts)
+        )
 
     def belief_at(self, x: Array, y: Array, t: Array) -> Belief:
         return self._belief(self.at(x, y, t), self._noise(0, 0).at(x, y, t), 0)
@@ -106,19 +113,20 @@ class Mixture(UncertainRate):
             mean += part.through_time(part.weight * mass, spans)
             noisy = noise_part(part, mass * length, length)
             noise += noisy.through_time(noisy.weight * mass, spans)
-        return (
-            self._belief(np.asarray(mean.sum()), np.asarray(noise.sum()), length)
-            if together
-            else self._belief(mean, noise, length)
-        )
+        if together:
+            mean, noise = np.asarray(mean.sum()), np.asarray(noise.sum())
+        # Smoothing moves no events out of a region that holds its units whole.
+        covered = float(noise.sum() / max(mean.sum(), 1e-300)) ** 2
+        return self._belief(mean, noise, length, biased=max(1 - covered, 0))
 
     def _noise(self, cell_area: float, length: float) -> "Mixture":
         return Mixture(tuple(noise_part(part, share_per_area(part, cell_area), length) for part in self.parts))
 
-    def _belief(self, mean: Array, noise: Array, length: float) -> Gamma:
+    def _belief(self, mean: Array, noise: Array, length: float, biased: float = 1.0) -> Gamma:
         mean = mean.astype(np.float64)
         sampling = noise.astype(np.float64) ** 2 / np.maximum(mean, 1e-300)
-        return Gamma(mean, sampling + rhythm_variance(self.parts, length) * mean**2)
+        allowance = 1 + (self.bias_allowance - 1) * biased
+        return Gamma(mean, allowance * (sampling + rhythm_variance(self.parts, length) * mean**2))
 
     def _during(self, spans: Array) -> list[Part]:
         hull = np.array([[spans.min(), spans.max()]])

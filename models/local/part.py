@@ -6,6 +6,7 @@ import numpy as np
 
 from ratefield.data import Window, times
 from ratefield.data.arrays import Array
+from ratefield.data.simulators import RateFunction
 
 from ..rate import Points
 from ..storage import stored
@@ -26,10 +27,22 @@ class Part:
     active: Array
 
     @classmethod
-    def holding(cls, units: Units, events: Array, window: Window, active: Array = ALWAYS) -> "Part":
-        """Weigh each unit so that it holds its number of `events` inside the window."""
+    def holding(
+        cls, units: Units, events: Array, window: Window, active: Array = ALWAYS, modifier: RateFunction | None = None
+    ) -> "Part":
+        """Weigh each unit so that it holds its number of `events` inside the window, once multiplied by `modifier`."""
         exposure = np.maximum(units.in_area(window) * units.in_time(window.spans), 1e-300)
-        return cls(units, events / exposure, exposure, active)
+        return cls(
+            units, events / exposure / (1 if modifier is None else units.mean_of(modifier, window)), exposure, active
+        )
+
+    def near(self, area: Window) -> "Part":
+        if self.units.space is None:
+            return self
+        rows = self.units.space.reaching(area.outline.bounds)
+        units = self.units.take(rows)
+        time = units.time if isinstance(units.time, Pulses) else units.time.compacted()
+        return Part(Units(units.space, time), self.weight[rows], self.exposure[rows], self.active)
 
     def live(self, t: Array) -> Array:
         return times.in_spans(t, self.active)

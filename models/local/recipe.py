@@ -5,6 +5,7 @@ so local counts are kept. For unwatched time, the shares are chosen by forecasti
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import torch
@@ -14,6 +15,7 @@ from ratefield.data.arrays import Array
 from ..monitor import Monitor
 from ..storage import stored
 from .forest import AGES, KINDS, MOST_CELLS, STRETCHES, Features, Forest, Layer
+from .mixture import Mixture
 from .part import Part
 from .training import Training
 from .units import Units
@@ -141,11 +143,22 @@ def _densities(forest: Forest, layers: list[Layer], held: Training, monitor: Mon
 
     def density(units: Units, events: Array) -> Array:
         events = events.reshape(len(events), -1) if ahead else events.sum(axis=2)
-        exposure = Part.holding(units, np.ones(len(units)), held.window).exposure
-        return units.sum_at(held.x, held.y, held.t, events / exposure[:, None], _SCORING_REACH) * held.window.volume
+        weight = Part.holding(units, np.ones(len(units)), held.window, modifier=held.modifier).weight
+        return units.sum_at(held.x, held.y, held.t, events * weight[:, None], _SCORING_REACH) * held.window.volume
 
-    floor = density(Units.constant(), forest.totals[None].astype(np.float64))
-    return np.stack([floor, *(density(*forest.cut(layer)) for layer in monitor.each(layers, "Choosing scales"))], 1)
+    def layer_alone(units: Units, events: Array) -> Mixture:
+        return Mixture((Part.holding(units, events.sum(axis=(1, 2)), forest.training.window),))
+
+    columns = []
+    # Coarsest first, so that someone watching sees the rate sharpen.
+    for layer, part in monitor.split(sorted(layers, key=lambda layer: -layer.events_per_cell)):
+        units, events = forest.cut(layer)
+        (part if layer.stretch else part.showing(partial(layer_alone, units, events))).report(0, "Choosing scales")
+        columns.append((layer, density(units, events)))
+    found = dict(columns)
+    return np.stack(
+        [density(Units.constant(), forest.totals[None].astype(np.float64)), *(found[layer] for layer in layers)], 1
+    )
 
 
 def _best_shares(table: Array, start: Array) -> Array:

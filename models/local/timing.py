@@ -3,7 +3,7 @@
 Both give a `column` for each unit, the value of each column at times, and each column's exact integral.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -127,6 +127,11 @@ class Profiles:
 
     def take(self, rows: Array) -> "Profiles":
         return Profiles(self.column[rows], self.factors)
+
+    def compacted(self) -> "Profiles":
+        """Without the groups that no unit uses."""
+        used, column = np.unique(np.append(self.column, 0), return_inverse=True)
+        return Profiles(column[:-1], tuple(replace(f, values=f.values[used]) for f in self.factors))
 
     def at(self, t: Array) -> Array:
         return _product(self.factors, self.groups, t)

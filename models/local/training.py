@@ -8,6 +8,7 @@ import numpy as np
 from ratefield.data import Events, Window, times
 from ratefield.data.arrays import Array
 from ratefield.data.resolution import step_ends
+from ratefield.data.simulators import RateFunction
 
 # With exact coordinates, no unit is narrower than this share of the window.
 _FINEST = 1e-6
@@ -26,6 +27,8 @@ class Training:
     time_step: float
     # People round times to the hour. That is a habit of the records, and no rhythm of the events.
     heaped_on_hours: bool
+    # A factor that will multiply the fitted rate, so that units should describe only the rest.
+    modifier: RateFunction | None = None
 
     @classmethod
     def of(cls, events: Events, rng: np.random.Generator) -> "Training":

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from ratefield.data import Window
+from ratefield.data import Window, times
 from ratefield.data.arrays import Array
+from ratefield.data.simulators import RateFunction
 
 from ..storage import stored
 from .blocks import nearby_blocks
@@ -48,10 +49,35 @@ class Units:
         return Units(None if self.space is None else self.space.take(rows), self.time.take(rows))
 
     def in_area(self, window: Window) -> Array:
-        return np.full(len(self), window.area) if self.space is None else mass_in(self.space, window)
+        """The answer for the last area is kept, since a count, its interval and its curve all need it."""
+        if self.space is None:
+            return np.full(len(self), window.area)
+        outline, masses = self.space.last_masses[0]
+        if outline is not window.outline:
+            masses = mass_in(self.space, window)
+            self.space.last_masses[0] = window.outline, masses
+        return masses
 
     def in_time(self, spans: Array) -> Array:
         return np.asarray(self.time.integral(spans)[self.time.column])
+
+    def mean_of(self, function: RateFunction, window: Window) -> Array:
+        """Each unit's mean of a function inside the window, from a sunflower of points under the unit."""
+        rng = np.random.default_rng(0)
+        if self.space is None:
+            return np.full(len(self), function(*window.scatter(20_000, rng)).mean())
+        count = int(np.clip(100_000 // len(self), 8, 400))
+        turn, share = np.arange(count) * np.pi * (3 - 5**0.5), (np.arange(count) + 0.5) / count
+        standard = np.sqrt(-2 * np.log(share))[:, None] * np.column_stack([np.cos(turn), np.sin(turn)])
+        unit = np.repeat(np.arange(len(self)), count)
+        x, y = self.space.take(unit).place(np.tile(standard, (len(self), 1)))
+        t = (
+            self.time.centre[unit]
+            if isinstance(self.time, Pulses)
+            else times.along_spans(rng.random(len(x)), window.spans)
+        )
+        weight = window.covers_chart(x, y) + 1e-9
+        return np.asarray(np.bincount(unit, weight * function(x, y, t)) / np.bincount(unit, weight))
 
     def sum_at(self, x: Array, y: Array, t: Array, weights: Array, reach: float = REACH) -> Array:
         """Weighted sums of the units at points: `weights` is (units, k), and the result (points, k)."""

@@ -250,5 +250,5 @@ def _train(
         for t in tensors[count:]
         if t.numel()
     ]
-    descend(groups, loss, options.steps, options.learning_rate, monitor, decay=0.01)
+    descend(groups, loss, options.steps, options.learning_rate, monitor.showing(lambda: replace(rate)), decay=0.01)
     limit()

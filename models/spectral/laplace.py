@@ -41,13 +41,14 @@ def find_mode(batches: Batches, exposure: Tensor, start: Tensor, steps: int = 50
     return beta, state[2]
 
 
-def log_evidence(features: Tensor, exposure: Tensor, beta: Tensor) -> Tensor:
-    """The log marginal likelihood at a mode, less N log scale."""
+def log_evidence(features: Tensor, exposure: Tensor, beta: Tensor, parsimony: float = 0.0) -> Tensor:
+    """The log marginal likelihood at a mode, less N log scale, and less `parsimony` for each effective parameter."""
     weights = with_offset(beta)
     root = features @ weights
     scaled = features[:, :-1] / root[:, None]
     precision = torch.eye(len(beta), dtype=beta.dtype) + 2 * exposure[:-1, :-1] + 2 * scaled.T @ scaled
-    return 2 * root.log().sum() - weights @ exposure @ weights - beta @ beta / 2 - torch.logdet(precision) / 2
+    evidence = 2 * root.log().sum() - weights @ exposure @ weights - beta @ beta / 2 - torch.logdet(precision) / 2
+    return evidence - parsimony * (len(beta) - precision.inverse().trace()) if parsimony else evidence
 
 
 def with_offset(beta: Tensor) -> Tensor:

@@ -33,18 +33,23 @@ _SHORTEST = {"space": 0.035, "time": 0.02, "both": 0.1}
 @dataclass(frozen=True)
 class SpectralOptions(Options):
     stationary: bool = option(False, "One wave a unit, as in SSPP and DSSPP.")
+    parsimony: float = option(
+        0.0,
+        "A cost for each effective parameter. 1 flattens weak patterns, and makes intervals too narrow.",
+        bounds=(0, 10),
+    )
     steps: int = option(300, "Steps of the marginal likelihood's ascent.", bounds=(1, 100_000))
     learning_rate: float = option(0.04, "Adam's step size.", bounds=(0, 10))
 
 
 @dataclass(frozen=True)
 class NssppOptions(SpectralOptions):
-    width: int = option(50, "Spectral features.", bounds=(1, 500))
+    width: int = option(160, "Spectral features.", bounds=(1, 500))
 
 
 @dataclass(frozen=True)
 class DnssppOptions(SpectralOptions):
-    layers: tuple[int, ...] = option((100, 50), "The width of each layer.", bounds=(1, 500))
+    layers: tuple[int, ...] = option((100, 120), "The width of each layer.", bounds=(1, 500))
 
 
 class Nsspp(Model[SpectralOptions]):
@@ -67,7 +72,7 @@ class Nsspp(Model[SpectralOptions]):
         warm = old is not None and [w.shape for w in old.weights] == [w.shape for w in spectrum.weights]
         tuning = training.take(rng.permutation(len(training))[:_MOST_TUNING])
         try:
-            tuner = _Tuner(old.copy() if old and warm else spectrum, coordinates, tuning, rng)
+            tuner = _Tuner(old.copy() if old and warm else spectrum, coordinates, tuning, options.parsimony, rng)
             spectrum, learned = tuner.run(options, monitor.part(0, 0.85), search=not warm)
             monitor.report(0.85, "Finding the posterior")
             rate = _posterior(spectrum, coordinates, training, monitor)
@@ -129,6 +134,7 @@ class _Tuner:
 
     def run(self, options: SpectralOptions, monitor: Monitor, search: bool) -> tuple[Spectrum, bool]:
         if search:
+            self.spectrum.log_sigma.fill_(math.log(0.12 if self.parsimony else 0.5))
             self._search_lengths(monitor.part(0, 0.1))
         spectrum, size = self.spectrum, len(self.points)
         scales = [spectrum.log_length, spectrum.log_sigma, spectrum.offset]
@@ -140,7 +146,7 @@ class _Tuner:
                 2 * options.learning_rate,
                 monitor.part(0.1, 1),
             )
-            return spectrum, False
+            return self._undersmoothed(spectrum), False
         held, fitted = self.points[: size // 6], self.points[size // 6 :]
         descend(
             scales,
@@ -162,8 +168,21 @@ class _Tuner:
             return self._loss(fitted)
 
         everything = [*scales, *spectrum.weights, *spectrum.biases]
-        descend(everything, loss, options.steps, options.learning_rate, monitor.part(0.2, 1))
-        return best, best_gain > 0
+        descend(everything, loss, options.steps, options.learning_rate, monitor.part(0.2, 1).showing(self._sketch))
+        return self._undersmoothed(best), best_gain > 0
+
+    def _sketch(self) -> PermanentalRate:
+        return PermanentalRate(
+            self.coordinates, self.spectrum.copy(), 1.0, self.beta, torch.zeros(len(self.beta), 1, dtype=torch.float64)
+        )
+
+    def _undersmoothed(self, spectrum: Spectrum) -> Spectrum:
+        """The posterior takes its hyperparameters as known. Erring on the rough side makes up for their uncertainty."""
+        if self.parsimony or len(self.points) > 1000:
+            return spectrum
+        return replace(
+            spectrum, log_length=spectrum.log_length + math.log(0.85), log_sigma=spectrum.log_sigma + math.log(1.15)
+        )
 
     def _search_lengths(self, monitor: Monitor) -> None:
         window, dimensions = self.coordinates.window, self.coordinates.dimensions
@@ -203,11 +222,9 @@ class _Tuner:
         features, exposure = spectrum.features(points).double(), self._exposure(len(points))
         with torch.no_grad():
             self.beta, _ = find_mode(lambda: [features], exposure, self.beta, newton_steps)
-        # Weak priors. With few events the evidence alone often flattens the rate, and its intervals with it.
-        prior = ((spectrum.log_sigma - math.log(0.4)) / 0.5) ** 2 + (
-            (spectrum.log_length - math.log(0.4)) / 1.0
-        ).square().mean()
-        return (prior / 2 - log_evidence(features, exposure, self.beta)) / len(points)
+        # With few events the evidence alone often flattens the rate, and its intervals with it.
+        prior = ((spectrum.log_sigma - math.log(0.5)) / 0.5) ** 2 * (not self.parsimony)
+        return (prior / 2 - log_evidence(features, exposure, self.beta, self.parsimony)) / len(points)
 
     @torch.no_grad()
     def _held_out(self, fitted: Tensor, held: Tensor) -> Tensor:

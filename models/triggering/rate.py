@@ -190,6 +190,9 @@ class Excited(Rate):
         first, second = self.background.painter(grid), self.triggered.painter(grid)
         return lambda spans: first(spans) + second(spans)
 
+    def near(self, area: Window) -> "Excited":
+        return replace(self, background=self.background.near(area))
+
     def given(self, history: Events) -> "Excited":
         return self._with(self.rule.parents(history))
 

@@ -14,6 +14,8 @@ from ratefield.models.registry import MODELS
 
 # Small settings, since the contract is about consistency and not about accuracy.
 QUICK = {
+    "dmpp": {"steps": 30, "points": 40},
+    "dkmpp": {"steps": 30, "points": 40},
     "autostpp": {"rounds": 3, "prodnets": 2},
     "etas": {"rounds": 3},
     "nsspp": {"steps": 20, "width": 20},

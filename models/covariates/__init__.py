@@ -1,0 +1,1 @@
+"""Rates that covariates explain: DMPP, DKMPP, and a factor on the default SNEPPP."""
