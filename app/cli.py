@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from .commands import comparing, fitting, forecasting, inspecting, serving
+from .commands import comparing, exporting, fitting, forecasting, inspecting, serving
 from .commands.output import warn
 
 cli = typer.Typer(
@@ -23,6 +23,7 @@ COMMANDS = (
     comparing.compare,
     fitting.count,
     forecasting.forecast,
+    exporting.export,
     fitting.models,
 )
 for command in COMMANDS:

@@ -70,6 +70,12 @@ class ColourScale:
 
     def levels(self, values: Array) -> Array:
         """NaN becomes level 0."""
+        if not self.logarithmic:
+            return np.asarray(
+                np.nan_to_num(
+                    1.5 + 254 * ((values * self.factor - self.low) / (self.high - self.low)).clip(0, 1)
+                ).astype(np.uint8)
+            )
         return np.asarray(self._table.take(values.astype(np.float32, copy=False).view(np.uint32) >> _DROPPED_BITS))
 
     @cached_property
@@ -103,6 +109,11 @@ class ColourScale:
 
     def _position(self, values: Array) -> Array:
         return np.log(values) if self.logarithmic else values
+
+
+def palette_colours(name: str) -> Array:
+    """Red, green and blue for each level."""
+    return np.array([list(bytes.fromhex(colour[1:7])) for colour in PALETTES[name]], dtype=np.uint8)
 
 
 def weighted_quantiles(values: Array, weights: Array, shares: list[float]) -> Array:

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from threading import Event
 from typing import Any
 
@@ -9,18 +10,31 @@ import panel as pn
 
 from ratefield.data import Events, InputError
 
-from .layers import PREPARED_EXAMPLES, Prepared
+from .layers import Layer
+from .prepared import PREPARED_EXAMPLES, Prepared
 from .store import Store
-from .views.component import Section, Shell
+from .views.component import Section
 from .views.data import DataView
+from .views.export import ExportView
+from .views.filters import FiltersView
 from .views.model import FitView, ModelView
+from .views.shell import Shell
 from .views.show import ShowView
 from .views.stage import Stage
-from .views.widgets import column
+from .views.tabs import check, compare, effects, forecast, hotspots, region
+
+_TABS = (
+    region.RegionTab,
+    hotspots.HotSpotsTab,
+    check.CheckTab,
+    compare.CompareTab,
+    forecast.ForecastTab,
+    effects.EffectsTab,
+)
 
 
 class Dashboard(pn.viewable.Viewer):
-    """Shows a fitted rate for `events`, or for the bundled earthquakes. Call `.servable()`, or show it in a notebook."""
+    """A fitted rate for `events`, or for the bundled earthquakes. Call `.servable()`, or show it in a notebook."""
 
     def __init__(self, events: Events | None = None, *, title: str = "Events") -> None:
         super().__init__()
@@ -28,29 +42,38 @@ class Dashboard(pn.viewable.Viewer):
             raise InputError(f"Dashboard takes Events, but got {type(events).__name__}. Pass it to read_events first.")
         self._store = store = Store(_delivery())
         store.open(
-            Prepared(title, events) if isinstance(events, Events) else events or PREPARED_EXAMPLES["earthquakes"]
+            Prepared.fitting(Layer(title, events))
+            if isinstance(events, Events)
+            else events or PREPARED_EXAMPLES["earthquakes"]
         )
         self._stage = Stage(store, self._add_controls, sizing_mode="stretch_both", margin=0)
-        self._controls, self._footer = column(), column()
-        if store.layer is None:
+        size = {"sizing_mode": "stretch_both"} if _is_served() else {"sizing_mode": "stretch_width", "height": 700}
+        builders = {tab.title: partial(tab, store) for tab in _TABS}
+        self._shell = Shell(store, builders, partial(ExportView, store), stage=self._stage, margin=0, **size)
+        if store.workspace is None:
             self._add_controls()
         if _is_served():
             pn.state.on_session_destroyed(self._close)
 
     def __panel__(self) -> Any:
-        size = {"sizing_mode": "stretch_both"} if _is_served() else {"sizing_mode": "stretch_width", "height": 700}
-        return Shell(controls=self._controls, footer=self._footer, stage=self._stage, margin=0, **size)
+        return self._shell
+
+    def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
+        if not pn.extension._loaded:
+            pn.extension()
+        return super()._repr_mimebundle_(include, exclude)
 
     def _add_controls(self) -> None:
         """After the first picture if one is ready, so that the browser does not keep it waiting behind the widgets."""
-        store = self._store
-        if not self._controls.objects:
-            self._controls.objects = [
-                Section("Data", lambda: DataView(store), open=True),
-                Section("Model", lambda: ModelView(store), open=True),
-                Section("Show", lambda: ShowView(store), open=True),
+        store, shell = self._store, self._shell
+        if not shell.controls.objects:
+            shell.controls.objects = [
+                Section("Data", partial(DataView, store), open=True),
+                Section("Filters", partial(FiltersView, store)),
+                Section("Model", partial(ModelView, store), open=True),
+                Section("Show", partial(ShowView, store), open=True),
             ]
-            self._footer.objects = [FitView(store)]
+            shell.footer.objects = [FitView(store)]
 
     def _close(self, session_context: Any) -> None:
         self._store.close()

@@ -1,9 +1,10 @@
 """Slow work, off the event loop. Results come back on it."""
 
 import logging
+import warnings
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from threading import Event
+from threading import Event, local
 from time import monotonic
 from typing import Any, TypeVar
 
@@ -19,6 +20,20 @@ log = logging.getLogger("ratefield")
 FITS = ThreadPoolExecutor(2, thread_name_prefix="fit")
 QUERIES = ThreadPoolExecutor(3, thread_name_prefix="query")
 _REPORT_SECONDS = 0.15
+_RUNNING = local()
+_show_elsewhere = warnings.showwarning
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+    """A job's warnings go to its own tab. `catch_warnings` would mix up those of jobs that run at once."""
+    if category is UserWarning and hasattr(_RUNNING, "caught"):
+        _RUNNING.caught.append(str(message))
+    else:
+        _show_elsewhere(message, category, *where, **more)
+
+
+warnings.showwarning = _show_warning
+warnings.filterwarnings("always", category=UserWarning, module=r"ratefield\.")
 
 
 class Job(param.Parameterized):
@@ -35,6 +50,7 @@ class Job(param.Parameterized):
         self._cancel = Event()
         self._future: Future[None] | None = None
         self._reported = 0.0
+        self.warnings: list[str] = []
 
     def start(self, work: Callable[[Monitor], T], done: Callable[[T], None]) -> None:
         self._stop()
@@ -44,6 +60,8 @@ class Job(param.Parameterized):
         def send(action: Callable[[], Any]) -> None:
             self._deliver(lambda: None if cancel.is_set() else action())
 
+        self.send, caught = send, list[str]()
+
         def progress(fraction: float, doing: str) -> None:
             if monotonic() - self._reported > _REPORT_SECONDS or doing != self.doing:
                 self._reported = monotonic()
@@ -51,6 +69,7 @@ class Job(param.Parameterized):
 
         def finish(result: T) -> None:
             try:
+                self.warnings = caught
                 done(result)
             finally:
                 if cancel is self._cancel:
@@ -58,6 +77,7 @@ class Job(param.Parameterized):
 
         def run() -> None:
             try:
+                _RUNNING.caught = caught
                 result = work(Monitor(progress, cancel))
             except Cancelled:
                 return
@@ -69,10 +89,12 @@ class Job(param.Parameterized):
 
         self._future = self._pool.submit(run)
 
-    def cancel(self) -> None:
+    def cancel(self, quietly: bool = False) -> None:
         self._stop()
         if self.running:
-            self.param.update(running=False, fraction=0.0, doing="Cancelled. The picture is unchanged.")
+            self.param.update(
+                running=False, fraction=0.0, doing="" if quietly else "Cancelled. The picture is unchanged."
+            )
 
     def _stop(self) -> None:
         self._cancel.set()

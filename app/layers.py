@@ -1,108 +1,97 @@
-"""Layers of events with their fits, and the bundled examples ready to show."""
+"""Layers of events, and the fits made to them."""
 
-import hashlib
-import os
-from contextlib import suppress
-from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
-from threading import Lock
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
-import platformdirs
-
-import ratefield.data
-import ratefield.models
-from ratefield.data import Events, InputError, example
-from ratefield.data.examples import EXAMPLES
-from ratefield.models import Model, create, load
+from ratefield.data import Events, InputError
+from ratefield.models import Model, create
 from ratefield.models.monitor import Monitor
+from ratefield.models.storage import stored
 
-from .display import Display
 from .dots import Dots
-from .scene import Scene, build_scene
+from .selection import Selection
+
+if TYPE_CHECKING:
+    import xarray
+
+MAX_LAYERS, MAX_FITS = 8, 30
 
 
+@stored("origin")
 @dataclass(frozen=True)
-class Layer:
-    """Events, the model fitted to them, and the scene that shows it."""
+class Origin:
+    """Where a layer came from, for the script that reproduces a fit: an example, or files and reading options."""
 
-    name: str
-    dots: Dots
+    example: str | None = None
+    files: tuple[str, ...] = ()
+    options: dict[str, Any] = field(default_factory=dict)
+    covariate_files: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A model, and the events it was fitted to. `cache` holds what can be made again: pictures and held-out fits."""
+
     model: Model[Any]
-    scene: Scene
-    credit: str = ""
+    dots: Dots | None
+    selection: Selection = field(default_factory=Selection)
+    covariates: tuple[str, ...] = ()
+    cache: dict[Any, Any] = field(default_factory=dict)
 
     @property
     def events(self) -> Events:
+        if self.dots is None:
+            raise InputError("That needs the events as well as the model. Give them with --events.")
         return self.dots.events
 
+    def release(self) -> None:
+        """Free what is large and can be made again."""
+        self.model._state[0].scratch.clear()
+        for key in ("picture", "held out"):
+            self.cache.pop(key, None)
 
-def fit_layer(
-    name: str, dots: Dots, model: Model[Any], monitor: Monitor, previous: Layer | None = None, credit: str = ""
-) -> Layer:
-    fitting = monitor.part(0, 0.85)
-    model.fit(
-        dots.events, progress=fitting.report, cancel=monitor.cancel, warm_start=previous.model if previous else None
-    )
-    monitor.report(0.85, "Drawing")
-    display = previous.scene.display if previous else Display()
-    return Layer(name, dots, model, build_scene(name, model, dots, display), credit)
-
-
-class Prepared:
-    """A layer that is made once, by whichever tab asks first, and shown by all."""
-
-    def __init__(self, name: str, events: Events | None = None) -> None:
-        """With no `events`, `name` is that of a bundled example."""
-        self.name, self._events = name, events
-        self.ready: Layer | None = None
-        self._lock = Lock()
-
-    def get(self, monitor: Monitor) -> Layer:
-        while not self._lock.acquire(timeout=0.1):
-            monitor.report(0.5, "Fitting")
-        try:
-            if self.ready is None and self._events is not None:
-                self.ready = fit_layer(self.name, Dots(self._events), create(), monitor)
-            self.ready = self.ready or _example_layer(self.name, monitor)
-            return self.ready
-        finally:
-            self._lock.release()
+    def describe(self) -> str:
+        options = self.model.options
+        changed = [
+            f"{o.name}={getattr(options, o.name)}" for o in options.declared() if getattr(options, o.name) != o.default
+        ]
+        return "; ".join(
+            [self.model.name, *changed, *self.selection.describe(), *(f"+ {name}" for name in self.covariates)]
+        )
 
 
-PREPARED_EXAMPLES = {name: Prepared(name) for name in EXAMPLES}
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """`selection` and `chosen` covariates are for the next fit. The events of a `shown` layer are drawn as dots."""
 
+    name: str
+    events: Events
+    origin: Origin = field(default_factory=Origin)
+    credit: str = ""
+    covariates: "xarray.Dataset | None" = None
+    chosen: tuple[str, ...] = ()
+    selection: Selection = field(default_factory=Selection)
+    fits: tuple[Fitted, ...] = ()
+    current: int = 0
+    shown: bool = True
 
-def cache_folder() -> Path:
-    return Path(os.environ.get("RATEFIELD_CACHE") or platformdirs.user_cache_dir("ratefield"))
+    @property
+    def fitted(self) -> Fitted:
+        return self.fits[self.current]
 
-
-def _example_layer(name: str, monitor: Monitor) -> Layer:
-    """The fit is kept on disk, so that only the first launch waits for it."""
-    monitor.report(0, "Reading")
-    title, credit, dots = EXAMPLES[name].title, EXAMPLES[name].credit, Dots(example(name))
-    path = cache_folder() / f"{name}-{_fingerprint()}.model"
-    with suppress(InputError):
-        model = load(path)
-        monitor.report(0.5, "Drawing")
-        return Layer(title, dots, model, build_scene(title, model, dots, Display()), credit)
-    layer = fit_layer(title, dots, create(), monitor, credit=credit)
-    # The cache only saves time, so a folder that cannot be written is no error.
-    with suppress(OSError, InputError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        for stale in path.parent.glob(f"{name}-*.model"):
-            stale.unlink()
-        layer.model.save(path)
-    return layer
-
-
-@cache
-def _fingerprint() -> str:
-    """Changes whenever the code or data behind a cached fit does."""
-    digest = hashlib.sha256()
-    for package in (ratefield.data, ratefield.models):
-        for path in sorted(Path(package.__path__[0]).rglob("*")):
-            if path.suffix in (".py", ".parquet"):
-                digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
+    def refitted(self, name: str, options: dict[str, Any], monitor: Monitor) -> "Layer":
+        if len(self.fits) >= MAX_FITS:
+            raise InputError(f"A layer keeps at most {MAX_FITS} fits. Forget some in the Compare tab.")
+        monitor.report(0, "Choosing events")
+        chosen = self.chosen if create(name).takes_covariates else ()
+        model = create(
+            name,
+            covariates=self.covariates[list(chosen)] if chosen and self.covariates is not None else None,
+            **options,
+        )
+        same = [fit for fit in self.fits if fit.selection == self.selection]
+        dots = (same[0].dots if same else None) or Dots(self.selection.apply(self.events))
+        # Only where a warm start gives exactly the cold result, so that the exported script reproduces every fit.
+        warm = [fit.model for fit in same if getattr(fit.model.options, "units", "") == "local" and not fit.covariates]
+        model._fit_under(monitor, dots.events, warm[-1] if warm else None)
+        return replace(self, fits=(*self.fits, Fitted(model, dots, self.selection, chosen)), current=len(self.fits))

@@ -1,5 +1,7 @@
 """Forecasts and back-tests in words, for the terminal and the page."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -10,12 +12,13 @@ from ratefield.models.forecasts import Forecast
 from .colours import describe_number
 
 
-def describe_forecast(forecast: Forecast) -> list[str]:
+def describe_forecast(forecast: Forecast, region: str | None = None) -> list[str]:
     chance = (
         "over 99%" if forecast.chance > 0.99 else "under 1%" if forecast.chance < 0.01 else f"{forecast.chance:.0%}"
     )
+    where = forecast.window if region is None else f"{region}, {replace(forecast.window, geometry=None, crs=None)}"
     return [
-        f"{describe_number(forecast.expected)} events expected in {forecast.window}",
+        f"{describe_number(forecast.expected)} events expected in {where}",
         f"{forecast.level:.0%} interval: {forecast.low:,} to {forecast.high:,} events",
         f"Chance of at least one: {chance}",
     ]

@@ -1,19 +1,16 @@
-"""The frame pipeline: a fitted rate, a grid and a span of time in; levels of a palette out."""
+"""The frame pipeline: something to paint, a grid and a span of time in; levels of a palette out."""
 
 from collections.abc import Callable
 from threading import Lock
-from typing import Any
 
 import numpy as np
 
 from ratefield.data import Window, times
 from ratefield.data.arrays import Array
-from ratefield.models import Model
 from ratefield.models.grid import Grid
-from ratefield.models.rate import Painter
+from ratefield.models.rate import Painter, Rate
 
 from .colours import ColourScale
-from .dots import Dots
 
 _GLOBE_SIZE, _REGION_SIZE = 1280, 860
 
@@ -38,15 +35,9 @@ class Picture:
     """Something that can be painted at any place and time, with colours that stay the same throughout."""
 
     def __init__(
-        self,
-        title: str,
-        window: Window,
-        prepare: Callable[[Grid], Painter],
-        dots: Dots | None,
-        scale: ColourScale,
-        coarseness: int = 1,
+        self, title: str, window: Window, prepare: Callable[[Grid], Painter], scale: ColourScale, coarseness: int = 1
     ) -> None:
-        self.title, self.window, self.dots, self.scale = title, window, dots, scale
+        self.title, self.window, self.scale = title, window, scale
         self._prepare, self._coarseness = prepare, coarseness
         self.overview = self.canvas(overview_grid(window))
 
@@ -59,11 +50,13 @@ class Picture:
         return self.scale.levels(canvas.values(watched if len(watched) else span))
 
 
-def rate_picture(title: str, model: Model[Any], dots: Dots | None, busiest: Array) -> Picture:
-    picture = Picture(title, model.window, model._rate.painter, dots, ColourScale(1, 10, ""))
+def rate_picture(rate: Rate, window: Window, busiest: Array) -> Picture:
+    picture = Picture("", window, rate.painter, ColourScale(1, 10, ""))
     canvas = picture.overview
-    mean, peak = canvas.values(model.window.spans), canvas.values(busiest)
-    picture.scale = ColourScale.for_rate(mean, peak, canvas.grid.cell_area, model.window)
+    mean = canvas.values(window.spans)
+    picture.scale = ColourScale.for_rate(
+        mean, canvas.values(busiest) if window.has_time else mean, canvas.grid.cell_area, window
+    )
     return picture
 
 

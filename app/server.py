@@ -7,31 +7,34 @@ import sys
 import webbrowser
 from contextlib import suppress
 from threading import Thread
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ratefield.data import Events, InputError
+from ratefield.data import InputError
+
+if TYPE_CHECKING:
+    from .prepared import Prepared
 
 USUAL_PORT = 5006
 _LOOPBACK = "127.0.0.1"
 
 
-def run(events: Events | None, title: str, port: int | None, browser: bool) -> None:
-    port = _free_port(port)
+def prepare_process() -> None:
+    """Before the heavy imports."""
     # Idle torch threads would otherwise spin on the cores that frames and the browser need.
     os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
     # Imports make millions of objects that last for ever. Scanning them for garbage costs seconds, now and later.
     gc.disable()
 
+
+def run(first: "Prepared", port: int | None, browser: bool) -> None:
     from ratefield.models.monitor import Monitor
 
-    from .layers import PREPARED_EXAMPLES, Prepared
-
-    first = PREPARED_EXAMPLES["earthquakes"] if events is None else Prepared(title, events)
+    port = _free_port(port)
 
     def prepare() -> None:
         # A tab that asks for the layer meets the same error, and shows it.
         with suppress(InputError):
-            first.get(Monitor()).scene.frame(0, [])
+            first.get(Monitor())[1].frame(0, [])
 
     Thread(target=prepare, daemon=True).start()
 

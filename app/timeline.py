@@ -7,15 +7,14 @@ import numpy as np
 
 from ratefield.data import Window, times
 from ratefield.data.arrays import Array
-from ratefield.models import Model
 from ratefield.models.belief import Gamma
 from ratefield.models.frames import Frames
-from ratefield.models.rate import UncertainRate
+from ratefield.models.rate import Rate, UncertainRate
 
 from .colours import describe_number, round_step
-from .display import LEVEL
 from .dots import Dots
 
+LEVEL = 0.9
 _MOST_BARS = 600
 # numpy's unit for a tick, and the numbers of them that make a round step.
 _TICK_STEPS = (
@@ -39,11 +38,18 @@ class Timeline:
     band: tuple[Array, Array] | None
 
     @classmethod
-    def of(cls, model: Model[Any], dots: Dots | None, frames: Frames, area: Window) -> Self:
+    def of(cls, rate: Rate, window: Window, dots: Dots | None, frames: Frames, area: Window) -> Self:
         starts = np.append(np.arange(0, len(frames), -(-len(frames) // _MOST_BARS)), len(frames))
         edges = frames.edges(starts)
         observed = np.full(len(edges) - 1, np.nan) if dots is None else dots.between(edges)
-        return cls(frames, starts, observed, *fitted_counts(model, area, edges))
+        observed = np.where(edges[:-1] < window.spans[-1, 1], observed, np.nan)
+        return cls(frames, starts, observed, *fitted_counts(rate, window, area, edges))
+
+    @property
+    def unit(self) -> str:
+        length, each = self.frames.length, int(self.starts[1])
+        name = length if isinstance(length, str) else f"{length:g} time units"
+        return f"events per {name}" if each == 1 else f"events per {each} × {name}"
 
     @property
     def busiest(self) -> Array:
@@ -52,9 +58,8 @@ class Timeline:
         bar = int(np.argmax(self.fitted / np.diff(edges)))
         return np.asarray(edges[None, bar : bar + 2])
 
-    def to_json(self) -> dict[str, Any]:
-        frames, each = self.frames, int(self.starts[1])
-        length = frames.length if isinstance(frames.length, str) else f"{frames.length:g} time units"
+    def to_json(self, window: Window) -> dict[str, Any]:
+        frames = self.frames
         top = float(np.nanmax([*self.observed, *self.fitted, 1e-9]))
         step = round_step(top / 4)
         return {
@@ -62,19 +67,18 @@ class Timeline:
             "observed": _numbers(self.observed),
             "fitted": _numbers(self.fitted),
             "band": self.band and [_numbers(end) for end in self.band],
-            "unit": f"events per {length}" if each == 1 else f"events per {each} × {length}",
+            "unit": self.unit,
+            "future": _place(frames, window.spans[-1, 1]) if frames.end > window.spans[-1, 1] else None,
             "top": top,
             "levels": [[float(level), describe_number(level)] for level in np.arange(step, top, step)],
             "ticks": _ticks(frames),
         }
 
 
-def fitted_counts(model: Model[Any], area: Window, edges: Array) -> tuple[Array, tuple[Array, Array] | None]:
+def fitted_counts(rate: Rate, window: Window, area: Window, edges: Array) -> tuple[Array, tuple[Array, Array] | None]:
     """Expected counts between consecutive times, leaving out the window's gaps, and their intervals."""
-    window = model.window
     counted = np.vstack([window.spans, [[window.spans[-1, 1], np.inf]]])
     pieces, bar = times.divide(edges, counted)
-    rate = model._rate
     mean = np.bincount(bar, rate.counts(area, pieces), len(edges) - 1)
     if not isinstance(rate, UncertainRate):
         return mean, None
@@ -103,10 +107,12 @@ def _ticks(frames: Frames) -> list[tuple[float, str]]:
         size = round_step((frames.end - frames.start) / 8)
         numbers = np.arange(np.ceil(frames.start / size), frames.end / size + 1) * size
         labels = [f"{number:.8g}" for number in numbers]
-    ticks = []
-    for number, label in zip(numbers, labels, strict=True):
-        if frames.start <= number < frames.end:
-            index = min(frames.index_of(number), len(frames) - 1)
-            start, end = frames.span(index)[0]
-            ticks.append((float(index + (number - start) / (end - start)), label))
-    return ticks
+    return [
+        (_place(frames, t), label) for t, label in zip(numbers, labels, strict=True) if frames.start <= t < frames.end
+    ]
+
+
+def _place(frames: Frames, t: float) -> float:
+    index = min(frames.index_of(t), len(frames) - 1)
+    start, end = frames.span(index)[0]
+    return float(index + (t - start) / (end - start))

@@ -1,7 +1,7 @@
 // Frames held in the browser: a bounded run just ahead of the clock, refilled a few requests at a time.
 
-const AHEAD = 16;
-const KEPT = 32;
+const AHEAD = 24;
+const KEPT = 36;
 const IN_FLIGHT = 4;
 
 export class FrameBuffer {
@@ -50,11 +50,10 @@ export class FrameBuffer {
 }
 
 async function unpackFrame(frame) {
-  for (const pane of frame.panes) {
-    for (const tile of pane.tiles) {
-      const stream = new Response(tile.levels).body.pipeThrough(new DecompressionStream("deflate"));
-      tile.levels = new Uint8Array(await new Response(stream).arrayBuffer());
-    }
-    if (pane.cells) Object.assign(pane, { cells: new Uint32Array(pane.cells), counts: new Uint32Array(pane.counts) });
+  for (const tile of frame.panes.flat()) {
+    const stream = new Response(tile.levels).body.pipeThrough(new DecompressionStream("deflate"));
+    tile.levels = new Uint8Array(await new Response(stream).arrayBuffer());
   }
+  for (const dots of frame.dots)
+    Object.assign(dots, { cells: new Uint32Array(dots.cells), counts: new Uint32Array(dots.counts) });
 }

@@ -62,6 +62,13 @@ export class Camera {
     this.changed();
   }
 
+  // Brings a box to the middle of the view.
+  show([west, south, east, north]) {
+    const squeeze = this.mode === "map" ? this.squeeze : Math.cos(((south + north) / 2) * RADIAN);
+    const wanted = 0.8 * Math.min(this.width / (east - west) / squeeze, this.height / (north - south));
+    this.moveTo((west + east) / 2, (south + north) / 2, Math.max((this.view.zoom * wanted) / this.scale, 1));
+  }
+
   pan(right, down) {
     const { x, y, zoom } = this.view;
     const squeeze = this.mode === "globe" ? Math.max(Math.cos(y * RADIAN), 0.3) : this.squeeze;

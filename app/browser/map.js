@@ -58,7 +58,7 @@ export class FlatMap {
 }
 
 // Little-endian RGBA. Level 0, not watched, is clear.
-function packColours(palette) {
+export function packColours(palette) {
   const channel = (hex, at) => Number.parseInt(hex.slice(1 + 2 * at, 3 + 2 * at), 16) << (8 * at);
   return Uint32Array.from(palette, (hex, level) =>
     level ? channel(hex, 0) | channel(hex, 1) | channel(hex, 2) | (255 << 24) : 0,
@@ -66,7 +66,7 @@ function packColours(palette) {
 }
 
 // Where cells outnumber pixels, the highest one shows, so that no hot spot drops out between pixels.
-function colourIn({ levels, columns: width, rows: height }, columns, rows, colours) {
+export function colourIn({ levels, columns: width, rows: height }, columns, rows, colours) {
   const pixels = new Uint32Array(columns * rows);
   const starts = Int32Array.from({ length: columns + 1 }, (_, column) => Math.floor((column * width) / columns));
   const highest = new Uint8Array(width);

@@ -24,6 +24,7 @@ export class Lines extends Sheet {
     const context = this.clear(camera);
     const project = camera.projector();
     const coast = "rgba(150, 170, 200, 0.75)";
+    lines.streets?.draw(context, camera);
     if (!lines.fine) stroke(context, project, lines.coasts, coast, 0.7);
     else {
       const [west, south, east, north] = lines.fine.bounds;
@@ -35,24 +36,35 @@ export class Lines extends Sheet {
       stroke(context, project, lines.fine.coasts, coast, 0.8);
     }
     stroke(context, project, lines.edge, "rgba(150, 170, 200, 0.9)", 1, [5, 4]);
+    // A region's longitudes may be written a turn away from the map's.
+    for (const turn of camera.spherical && camera.mode === "map" ? [-360, 0, 360] : [0]) {
+      const turned = (x, y) => project(x + turn, y);
+      stroke(context, turned, lines.districts, "rgba(255, 255, 255, 0.55)", 0.8);
+      stroke(context, turned, lines.pending, "#3ddc84", 1.5, [6, 4]);
+      stroke(context, turned, lines.region, "#3ddc84", 1.8);
+    }
+    stroke(context, project, lines.sketch, "#3ddc84", 1.5);
   }
 }
 
 export class EventDots extends Sheet {
-  draw(camera, pane) {
-    if (!pane?.cells?.length && this.empty) return;
+  draw(camera, layers) {
+    const some = layers.filter((layer) => layer.cells.length);
+    if (!some.length && this.empty) return;
     const context = this.clear(camera);
-    this.empty = !pane?.cells?.length;
-    if (this.empty) return;
-    const { bounds, columns, rows } = pane.dots;
+    this.empty = !some.length;
+    for (const layer of some) this.drawLayer(context, camera, layer);
+  }
+
+  drawLayer(context, camera, { bounds, columns, rows, cells, colour }) {
     const [across, up] = [(bounds[2] - bounds[0]) / columns, (bounds[3] - bounds[1]) / rows];
     const project = camera.projector();
     // Dots keep apart, and fade as they grow many, so that they never hide the rate.
-    const crowd = pane.cells.length;
+    const crowd = cells.length;
     const size = crowd < 150 ? 3 : crowd < 1500 ? 2 : 1;
     const taken = new Set();
-    context.fillStyle = `rgba(150, 235, 255, ${crowd < 1500 ? 0.8 : crowd < 8000 ? 0.55 : 0.3})`;
-    for (const cell of pane.cells) {
+    context.fillStyle = `rgba(${colour}, ${crowd < 1500 ? 0.8 : crowd < 8000 ? 0.55 : 0.3})`;
+    for (const cell of cells) {
       const column = cell % columns;
       const at = project(bounds[0] + (column + 0.5) * across, bounds[1] + ((cell - column) / columns + 0.5) * up);
       const spot = at && Math.floor(at[0] / (3 * size)) * 8192 + Math.floor(at[1] / (3 * size));

@@ -2,22 +2,38 @@
 import { FrameBuffer } from "./buffer.js";
 import { Camera } from "./camera.js";
 import { debounce, element, setText } from "./dom.js";
+import { Drawing, HINTS } from "./drawing.js";
 import { Pane } from "./pane.js";
+import { Streets } from "./streets.js";
 import { Timeline } from "./timeline.js";
 
 const SPEEDS = [1, 2, 5, 10, 15, 25, 30, 60];
 const USUAL_SECONDS = 12;
 
 export class Player {
-  constructor(send, maps) {
-    Object.assign(this, { index: 0, playing: false, lines: {}, drawn: 0 });
-    this.send = (message) => send({ ...message, scene: this.scene.id });
+  // `setup` has the view to start with, whether to keep the page's address up to date, and the street tiles' template.
+  constructor(send, maps, setup) {
+    Object.assign(this, { index: 0, playing: false, lines: {}, marks: {}, drawn: 0, setup, wantedView: setup.view });
+    this.send = (message) => send({ ...message, scene: this.scene?.id });
     this.buffer = new FrameBuffer(this.send, (frame) => this.arrived(frame));
-    this.settle = debounce(() => this.refine(), 120);
+    this.settle = debounce(() => this.refine(), 80);
     this.camera = new Camera(() => this.moved());
-    this.panes = maps.map((map) => new Pane(this.camera, map));
+    const asks = {
+      clicked: (box) => this.send({ kind: "shape", tool: "point", points: [box.slice(0, 2), box.slice(2)] }),
+      hovered: (box) =>
+        this.frame && !this.playing && this.send({ kind: "marks of", box, span: [this.frame.start, this.frame.end] }),
+    };
+    this.panes = maps.map((map) => new Pane(this.camera, map, asks));
+    this.drawing = new Drawing(
+      this.camera,
+      (sketch) => this.mark({ sketch }),
+      (tool, points) => this.send({ kind: "shape", tool, points }),
+    );
+    this.panes[0].element.append(this.drawing.element);
+    this.remember = debounce(() => this.writeAddress(), 250);
     this.timeline = new Timeline((index) => this.seek(index));
     this.build();
+    this.element.addEventListener("pointerleave", () => this.writeAddress() || this.tellView());
     this.watcher = new ResizeObserver(() => this.moved());
     this.watcher.observe(this.panes[0].element);
   }
@@ -32,15 +48,30 @@ export class Player {
     this.length = element("select", { onchange: () => this.send({ kind: "length", length: this.length.value }) });
     [this.title, this.credit, this.date] = ["title", "credit", "date"].map((name) => element("div", { class: name }));
     this.status = element("div", { class: "status", role: "status" }, "Fitting the first rate…");
+    const tiles = new Streets(this.setup.tiles, () => this.mark({}));
+    const toggleStreets = ({ target }) => {
+      this.attribution.hidden = !target.checked;
+      this.mark({ streets: target.checked ? tiles : null });
+    };
+    this.streets = labelled(element("input", { type: "checkbox", onchange: toggleStreets }), "Streets");
+    this.streets.title = "Shown when zoomed in. This asks an outside server for map tiles.";
+    this.attribution = element("div", { class: "attribution", hidden: "" }, "© OpenStreetMap contributors");
     this.tools = element(
       "div",
       { class: "tools" },
+      this.streets,
       labelled(this.events, "Events"),
       button("Reset view", () => this.reset()),
       element("div", { class: "modes" }, this.modes.globe, this.modes.map),
     );
     const heading = element("div", { class: "heading" }, element("div", {}, this.title, this.credit), this.tools);
-    const panes = element("div", { class: "panes" }, ...this.panes.map((pane) => pane.element), this.status);
+    const panes = element(
+      "div",
+      { class: "panes" },
+      ...this.panes.map((pane) => pane.element),
+      this.status,
+      this.attribution,
+    );
     const options = [labelled("Speed", this.speed), labelled("Frame", this.length)];
     const controls = element("div", { class: "controls" }, this.toggle, this.date, this.timeline.caption, ...options);
     const transport = element("div", { class: "transport" }, controls, this.timeline.element);
@@ -68,7 +99,69 @@ export class Player {
     this.seeking = !sameFrames && time > scene.period[0] && time < scene.period[1] ? time : null;
     this.index = sameFrames ? Math.min(this.index, scene.frames - 1) : 0;
     if (scene.frames < 2) this.play(false);
+    if (old && scene.period[1] > old.period[1] && sameFrames) this.seeking = old.period[1] + 1e-6;
+    this.takeView();
     this.refine(true);
+  }
+
+  // From the page's address or a saved project: view=globe,x,y,zoom&time=T.
+  takeView() {
+    const fields = new URLSearchParams(this.wantedView ?? "");
+    const [mode, ...numbers] = (fields.get("view") ?? "").split(",");
+    const [x, y, zoom] = numbers.map(Number);
+    const [west, south, east, north] = this.scene.bounds;
+    const near =
+      mode === "globe" ||
+      (Math.abs(x - (west + east) / 2) < east - west && Math.abs(y - (south + north) / 2) < north - south);
+    this.wantedView = null;
+    if (mode === "map" || (mode === "globe" && this.scene.spherical)) {
+      this.setMode(mode);
+      this.measure();
+      if (near && Number.isFinite(x + y + zoom)) this.camera.moveTo(x, y, zoom);
+    }
+    const time = Number.parseFloat(fields.get("time"));
+    if (time >= this.scene.period[0] && time <= this.scene.period[1]) this.seeking = time;
+  }
+
+  writeAddress() {
+    if (!this.frame || this.playing) return;
+    const { x, y, zoom } = this.camera.view;
+    const numbers = [x, y, zoom].map((value) => Number(value.toPrecision(9)));
+    this.viewText = `view=${this.camera.mode},${numbers}&time=${(this.frame.start + this.frame.end) / 2}`;
+    if (this.setup.address) history.replaceState(null, "", `#${this.viewText}`);
+    if (!this.element.matches(":hover")) this.tellView();
+  }
+
+  // The server needs the view only for exports, so it hears of it once the pointer has left.
+  tellView() {
+    if (this.viewText !== this.toldView) this.send({ kind: "view", view: this.viewText });
+    this.toldView = this.viewText;
+  }
+
+  setTool(tool) {
+    this.drawing.start(tool);
+    setText(this.status, HINTS[tool] ?? "");
+  }
+
+  mark(marks) {
+    Object.assign(this.marks, marks);
+    this.linesStale = true;
+    this.redraw();
+  }
+
+  obey({ fly, view, error }) {
+    if (fly) {
+      this.measure();
+      this.camera.show(fly);
+    }
+    if (view) {
+      this.wantedView = view;
+      this.takeView();
+      this.refine(true);
+    }
+    if (!error) return;
+    setText(this.status, error);
+    setTimeout(() => this.status.textContent === error && setText(this.status, ""), 8000);
   }
 
   describe(scene) {
@@ -81,6 +174,7 @@ export class Player {
     setText(this.title, scene.title);
     setText(this.credit, scene.credit);
     this.modes.globe.disabled = !scene.spherical;
+    this.streets.hidden = !scene.spherical || !this.setup.tiles || scene.bounds[2] - scene.bounds[0] > 200;
     this.length.replaceChildren(...scene.lengths.map((length) => new Option(length)));
     this.length.value = scene.length;
     if (scene.timeline) this.timeline.describe(scene.timeline, scene.frames);
@@ -103,19 +197,20 @@ export class Player {
     this.linesStale = true;
     this.redraw();
     this.settle();
+    this.remember();
   }
 
   // Once the view is still, ask for the rate at its scale.
   refine(always = false) {
     if (!this.scene) return;
     this.measure();
-    const detail = this.scene.panes.length ? this.camera.detail(this.scene.panes[0].columns) : null;
+    const detail = this.scene.panes.length && !this.scene.offline ? this.camera.detail(this.scene.columns) : null;
     if (!always && JSON.stringify(detail) === JSON.stringify(this.buffer.detail)) return;
     this.buffer.restart(this.scene.frames, detail);
     if (this.seeking === null) this.buffer.want(this.index, this.playing);
     else this.buffer.wantTime(this.seeking);
-    const { bounds, panes, spherical } = this.scene;
-    const regional = { bounds, columns: panes[0]?.columns ?? 1, rows: panes[0]?.columns ?? 1 };
+    const { bounds, columns, spherical } = this.scene;
+    const regional = { bounds, columns, rows: columns };
     const fine = detail ?? (bounds[2] - bounds[0] < 120 ? regional : null);
     if (fine && spherical) this.send({ kind: "lines", detail: fine });
     else this.lines.fine = null;
@@ -127,7 +222,18 @@ export class Player {
   }
 
   receive(message) {
-    if (message.scene !== this.scene?.id) return;
+    if (message.kind === "command") this.obey(message);
+    if (message.kind === "marks")
+      this.mark(
+        Object.fromEntries(["region", "districts", "pending"].map((name) => [name, new Float64Array(message[name])])),
+      );
+    if (!this.scene || message.scene !== this.scene.id) return;
+    if (message.kind === "marks of") {
+      for (const pane of this.panes) {
+        pane.marks = message.lines;
+        pane.showReadout();
+      }
+    }
     if (message.kind === "frame") this.buffer.receive(message);
     else if (message.kind === "error") setText(this.status, message.message);
     else if (message.kind === "lines") {
@@ -160,6 +266,7 @@ export class Player {
     cancelAnimationFrame(this.ticking);
     // A frame that is still on its way must not appear after Pause.
     if (!playing && this.frame?.scene === this.scene.id) this.index = this.frame.index;
+    this.remember();
     if (!playing) return;
     let due = performance.now();
     const tick = (now) => {
@@ -179,12 +286,13 @@ export class Player {
   show(frame) {
     if (frame.scene !== this.frame?.scene) {
       this.scene.panes.forEach((description, number) => {
-        this.panes[number].describe(description);
+        this.panes[number].describe(description, this.scene.layers);
       });
       this.linesStale = true;
     }
     this.frame = frame;
-    setText(this.status, "");
+    if (!this.drawn) setText(this.status, "");
+    this.remember();
     setText(this.date, frame.label);
     if (this.scene.timeline) this.timeline.point(frame.index, frame.label);
     this.draw();
@@ -203,8 +311,9 @@ export class Player {
   draw() {
     if (!this.frame) return;
     if (this.linesStale) this.measure();
-    this.frame.panes.forEach((content, number) => {
-      this.panes[number].draw(content, this.linesStale && this.lines, this.events.checked);
+    this.frame.panes.forEach((tiles, number) => {
+      const lines = this.linesStale && { ...this.lines, ...this.marks };
+      this.panes[number].draw(tiles, this.events.checked ? this.frame.dots : [], lines);
     });
     this.linesStale = false;
     const waiting = this.frame.panes.some((_, number) => this.panes[number].waitingForMap);

@@ -1,31 +1,62 @@
-// The page's frame: the header, the controls at the side, and the stage.
+// The page's frame: the header, the controls at the left, the stage, and the tabs at the right.
 import { element, setText } from "./dom.js";
 
 export function render({ model }) {
+  const button = (text, onclick, attributes = {}) =>
+    element("button", { type: "button", onclick, ...attributes }, text);
   const scrolling = element("div", { class: "scrolling" }, model.get_child("controls"));
-  const side = element(
-    "aside",
-    { "aria-label": "Data and model" },
-    scrolling,
-    element("footer", {}, model.get_child("footer")),
+  const footer = element("footer", {}, model.get_child("footer"));
+  const side = element("aside", { "aria-label": "Data and model" }, scrolling, footer);
+  const fold = button(
+    "☰",
+    () => {
+      side.hidden = !side.hidden;
+      fold.setAttribute("aria-expanded", !side.hidden);
+    },
+    { "aria-label": "Side panel", "aria-expanded": true },
   );
-  const fold = element("button", { type: "button", "aria-label": "Side panel", "aria-expanded": true }, "☰");
-  fold.addEventListener("click", () => {
-    side.hidden = !side.hidden;
-    fold.setAttribute("aria-expanded", !side.hidden);
-  });
-  const themeButton = element("button", { type: "button" });
-  const header = element("header", {}, fold, element("h1", {}, "ratefield"), themeButton);
-  const page = element("div", { class: "page" }, header, side, element("main", {}, model.get_child("stage")));
 
+  const panels = model.get_child("panels").map((panel) => element("div", { class: "scrolling" }, panel));
+  const answers = element("aside", { class: "answers", "aria-label": "Answers" }, ...panels);
+  const tabs = model.titles.map((title) =>
+    button(title, () => model.send_msg({ tab: model.tab === title ? "" : title })),
+  );
+  function showTab() {
+    answers.hidden = !model.tab;
+    model.titles.forEach((title, number) => {
+      panels[number].hidden = title !== model.tab;
+      tabs[number].setAttribute("aria-pressed", title === model.tab);
+    });
+  }
+  model.on("tab", showTab);
+  showTab();
+
+  const menu = element("div", { class: "menu", hidden: "" }, model.get_child("exports"));
+  function showMenu(open) {
+    menu.hidden = !open;
+    exportButton.setAttribute("aria-expanded", open);
+    if (open) model.send_msg({ exports: true });
+  }
+  const exportButton = button("Export", () => showMenu(menu.hidden), { "aria-expanded": false });
+  menu.addEventListener("keydown", (event) => event.key === "Escape" && showMenu(false));
+  model.on("msg:custom", ({ download, data }) => {
+    const href = URL.createObjectURL(new Blob([data]));
+    element("a", { href, download }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 10000);
+    showMenu(false);
+  });
+
+  const themeButton = button("", () => {
+    setTheme(page.dataset.theme === "dark" ? "light" : "dark");
+    localStorage.setItem("ratefield-theme", page.dataset.theme);
+  });
   function setTheme(theme) {
     page.dataset.theme = theme;
     setText(themeButton, theme === "dark" ? "Light theme" : "Dark theme");
   }
-  themeButton.addEventListener("click", () => {
-    setTheme(page.dataset.theme === "dark" ? "light" : "dark");
-    localStorage.setItem("ratefield-theme", page.dataset.theme);
-  });
+  const title = element("h1", {}, "ratefield");
+  const header = element("header", {}, fold, title, element("nav", {}, ...tabs), exportButton, menu, themeButton);
+  const page = element("div", { class: "page" }, header, side, element("main", {}, model.get_child("stage")), answers);
   setTheme(localStorage.getItem("ratefield-theme") ?? "dark");
   return page;
 }

@@ -24,10 +24,24 @@ export class Timeline {
     const points = (values) => values.map((value, bar) => `${middle(bar)},${height(value)}`);
     const shapes = [
       element("svg:path", { class: "observed", d: bars.join("") }),
-      element("svg:polygon", { class: "band", points: band ? [...points(band[0]), ...points(band[1]).reverse()].join(" ") : "" }),
+      element("svg:polygon", {
+        class: "band",
+        points: band ? [...points(band[0]), ...points(band[1]).reverse()].join(" ") : "",
+      }),
       element("svg:polyline", { class: "fitted", points: points(fitted).join(" ") }),
     ];
+    const future =
+      data.future === null
+        ? []
+        : [
+            element(
+              "div",
+              { class: "future", style: `left: ${(100 * data.future) / count}%` },
+              element("span", {}, "forecast"),
+            ),
+          ];
     const labels = [
+      ...future,
       ...data.ticks.map(([at, text]) =>
         element("span", { class: "tick", style: `left: ${(100 * at) / count}%` }, text),
       ),

@@ -1,4 +1,4 @@
-"""The base of our own browser components, and the two that only hold others."""
+"""The base of our own browser components, and a section that folds away."""
 
 from collections.abc import Callable
 from typing import Any, ClassVar
@@ -16,15 +16,6 @@ class Component(JSComponent):
         # Panel would also toggle its global busy flag, at a cost that dozens of frame requests a second cannot bear.
         with set_curdoc(doc):
             self._process_event(event)
-
-
-class Shell(Component):
-    controls = Child()
-    footer = Child()
-    stage = Child()
-
-    _esm = scripts.module("shell.js")
-    _stylesheets: ClassVar[list[Any]] = [scripts.asset("controls.css"), scripts.asset("shell.css")]
 
 
 class Section(Component):

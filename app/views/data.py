@@ -1,6 +1,5 @@
 """Choosing the events: an example or a file, and how that file is read."""
 
-import io
 from dataclasses import replace
 from typing import Any
 
@@ -10,13 +9,14 @@ from ratefield.data.examples import EXAMPLES
 from ratefield.data.reading.settings import CHOICES, MAX_UPLOAD_BYTES, NONE, Settings, describe_bytes
 from ratefield.data.spreadsheet import to_safe_csv
 
-from ..layers import PREPARED_EXAMPLES
+from ..prepared import PREPARED_EXAMPLES
 from ..store import Store
 from ..uploads import Preview
 from .component import Section
 from .drop import FileDrop
+from .layers import LayersView
 from .text import Note
-from .widgets import column, row, widget
+from .widgets import button, column, row, widget
 
 _AUTOMATIC = "automatic"
 
@@ -25,27 +25,24 @@ class DataView(pn.viewable.Viewer):
     def __init__(self, store: Store) -> None:
         super().__init__()
         self._store = store
-        choices = {"Choose one": "", **{entry.title: name for name, entry in EXAMPLES.items()}}
+        choices = {"Open an example…": "", **{entry.title: name for name, entry in EXAMPLES.items()}}
         self._examples = widget("Select", "Example", self._open_example, options=choices, value="")
-        hint = f"CSV, xlsx, Parquet, GeoJSON, GeoPackage, shapefile, KML or GPX, to {describe_bytes(MAX_UPLOAD_BYTES)}"
+        hint = (
+            "CSV, xlsx, Parquet, GeoJSON, GeoPackage, shapefile, KML, GPX or a project, to "
+            f"{describe_bytes(MAX_UPLOAD_BYTES)}"
+        )
         self._drop = FileDrop(lambda upload: store.read(upload, Settings()), prompt="Drop a file of events", hint=hint)
-        self._summary, self._reading = Note(), column()
-        store.param.watch(lambda _: self._show_layer(), "layer")
+        self._reading = column()
         store.param.watch(lambda _: self._show_preview(), "preview")
-        self._show_layer()
+        self._show_preview()
 
     def __panel__(self) -> Any:
-        return column(self._examples, self._drop, self._reading, self._summary)
+        return column(self._examples, self._drop, self._reading, LayersView(self._store))
 
     def _open_example(self, name: str) -> None:
-        layer = self._store.layer
-        if name and not (layer and layer.name == EXAMPLES[name].title):
+        if name:
             self._store.open(PREPARED_EXAMPLES[name])
-
-    def _show_layer(self) -> None:
-        if (layer := self._store.layer) is not None:
-            self._examples.value = next((name for name, entry in EXAMPLES.items() if entry.title == layer.name), "")
-            self._summary.say(f"{len(layer.events):,} events in {layer.events.window}", tone="quiet")
+            self._examples.value = ""
 
     def _show_preview(self) -> None:
         preview = self._store.preview
@@ -64,11 +61,9 @@ class ReadingView(pn.viewable.Viewer):
         head = Note()
         head.tabulate(preview.columns, preview.head)
         counts = f"{preview.upload.title}: {report.rows:,} rows read, {report.events:,} kept" if report.rows else ""
-        skipped = widget(
-            "FileDownload",
+        skipped = button(
             "Download skipped rows",
-            callback=lambda: io.BytesIO(to_safe_csv(report.skipped_rows())),
-            filename="skipped-rows.csv",
+            lambda: self._store.tell_browser(download="skipped-rows.csv", data=to_safe_csv(report.skipped_rows())),
             visible=bool(report.skipped),
         )
         return column(
@@ -76,8 +71,7 @@ class ReadingView(pn.viewable.Viewer):
             Note(counts, *report.describe_skipped()),
             skipped,
             Note(*report.notices, tone="notice"),
-            head,
-            *self._choices(),
+            Section("How it was read", lambda: column(head, *self._choices()), open=True),
         )
 
     def _choices(self) -> list[Any]:

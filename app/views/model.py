@@ -23,7 +23,7 @@ class ModelView(pn.viewable.Viewer):
         self._widgets: dict[Option, Any] = {}
         self._summary, self._objection, self._plain, self._advanced = Note(), Note(), column(), column()
         self._details = Section("Advanced", lambda: self._advanced)
-        store.param.watch(lambda *_: self._refresh(), ["model_name", "options", "layer"])
+        store.param.watch(lambda *_: self._refresh(), ["model_name", "options", "workspace"])
         self._refresh()
 
     def __panel__(self) -> Any:
@@ -35,7 +35,7 @@ class ModelView(pn.viewable.Viewer):
 
     def _refresh(self) -> None:
         store, kind = self._store, MODELS[self._store.model_name]
-        declared = kind.option_type.declared()
+        declared = [option for option in kind.option_type.declared() if not option.names_a_path]
         values = {option.name: store.options.get(option.name, option.default) for option in declared}
         self._kind.value = store.model_name
         if self._built_for != store.model_name or self._shown() != values:
@@ -50,10 +50,10 @@ class ModelView(pn.viewable.Viewer):
             control.visible = applies(option, declared, values)
         self._summary.say(kind.summary, tone="quiet")
         try:
-            objection = store.layer and create(store.model_name, **values).objection(store.layer.events)
+            objection = store.workspace and create(store.model_name, **values).objection(store.workspace.layer.events)
         except InputError as error:
             objection = str(error)
-        self._objection.say(objection or "", tone="notice")
+        self._objection.say(str(objection or ""), tone="notice")
 
     def _shown(self) -> dict[str, Any]:
         """The widgets' values, with options that do not apply at their defaults."""
@@ -80,21 +80,23 @@ class FitView(pn.viewable.Viewer):
         self._refit = button("Refit", store.refit, color="primary")
         self._cancel = button("Cancel", store.fitting.cancel)
         self._bar = Note()
+        self._sketch = Note()
         self._status = Note(min_height=38)
         store.fitting.param.watch(lambda *_: self._refresh(), ["running", "fraction", "doing", "error"])
-        store.param.watch(lambda _: self._refresh(), "layer")
+        store.param.watch(lambda *_: self._refresh(), ["workspace", "sketch"])
         self._refresh()
 
     def __panel__(self) -> Any:
-        return column(row(self._refit, self._cancel), self._bar, self._status)
+        return column(self._sketch, row(self._refit, self._cancel), self._bar, self._status)
 
     def _refresh(self) -> None:
-        job, layer = self._store.fitting, self._store.layer
-        self._refit.disabled, self._cancel.disabled = layer is None, not job.running
+        job, layer = self._store.fitting, self._store.workspace and self._store.workspace.layer.fitted
+        self._sketch.picture(self._store.sketch * job.running, "The fit so far")
+        self._refit.disabled, self._cancel.disabled = not layer, not job.running
         self._bar.progress(job.fraction if job.running else 0)
         if job.error:
             self._status.say(job.error, tone="error")
-        elif job.doing or layer is None:
+        elif job.doing or not layer:
             self._status.say(job.doing + "…" * job.running)
         else:
             details = layer.model.details
@@ -104,4 +106,4 @@ class FitView(pn.viewable.Viewer):
                 for name, value in details.items()
                 if name != "events"
             )
-            self._status.say(f"Fitted {layer.model.name} in {seconds:.1f} s", facts, tone="quiet")
+            self._status.say(f"Fitted {layer.model.name} in {seconds:.1f} s", facts, *job.warnings, tone="quiet")

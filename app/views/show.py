@@ -2,43 +2,78 @@
 
 from typing import Any
 
-import panel as pn
+import numpy as np
 
-from ..display import QUANTITIES, threshold_of
-from ..store import Store
+from ratefield.data import Window, times
+from ratefield.data.reading.reader import parse_instant
+
+from ..quantities import QUANTITIES, comparable_layers, covariate_of, periods_of, threshold_of
+from ..workspace import Workspace
+from .base import View
 from .text import Note
-from .widgets import column, widget
+from .widgets import row, widget
 
 
-class ShowView(pn.viewable.Viewer):
-    def __init__(self, store: Store) -> None:
-        super().__init__()
-        self._store = store
-        self._quantity = widget("Select", "Picture", lambda name: self._change(quantity=name), options=["rate"])
-        self._threshold = widget("FloatInput", "Level", lambda level: self._change(threshold=level), start=0)
-        self._status, self._refreshing = Note(), False
-        store.param.watch(lambda _: self._refresh(), "layer")
-        store.drawing.param.watch(lambda event: self._status.say(event.new, tone="error"), "error")
-        self._refresh()
+class ShowView(View):
+    def key(self, workspace: Workspace) -> Any:
+        return workspace.display.quantity, _choices(workspace), workspace.layer.name, covariate_of(workspace)
 
-    def __panel__(self) -> Any:
-        return column(self._quantity, self._threshold, self._status)
+    def build(self, workspace: Workspace) -> list[Any]:
+        redisplay, choices, scene = self.store.redisplay, _choices(workspace), self.store.scene
+        if scene is None or scene.rate_scale is None:
+            return [Note("These events have no positions, so the curve is all there is to show.", tone="quiet")]
+        quantity = workspace.display.quantity if workspace.display.quantity in choices.values() else "rate"
+        widgets = [
+            widget(
+                "Select", "Picture", lambda name: redisplay(quantity=name, beside=None), options=choices, value=quantity
+            )
+        ]
+        if quantity == "above":
+            level = threshold_of(workspace, scene.rate_scale)
+            widgets.append(
+                widget(
+                    "FloatInput",
+                    f"Level, in {scene.rate_scale.unit}",
+                    lambda new: redisplay(threshold=new),
+                    value=level,
+                    start=0,
+                    step=level / 10,
+                )
+            )
+        elif quantity == "ratio":
+            others = {workspace.layers[position].name: position for position in comparable_layers(workspace)}
+            widgets.append(widget("Select", "Divided by", lambda position: redisplay(other=position), options=others))
+        elif quantity == "covariate" and workspace.layer.covariates is not None:
+            names = list(workspace.layer.covariates)
+            widgets.append(
+                widget(
+                    "Select",
+                    "Covariate",
+                    lambda name: redisplay(covariate=name, shift=0.0),
+                    options=names,
+                    value=covariate_of(workspace),
+                )
+            )
+        elif quantity == "change":
+            widgets += self._period_widgets(workspace)
+        return widgets
 
-    def _change(self, **changes: Any) -> None:
-        if not self._refreshing:
-            self._store.redisplay(**changes)
+    def _period_widgets(self, workspace: Workspace) -> list[Any]:
+        dated = workspace.layer.events.window.is_dated
 
-    def _refresh(self) -> None:
-        layer = self._store.layer
-        rate = None if layer is None else layer.scene.rate
-        self._quantity.visible, self._threshold.visible = rate is not None, False
-        if layer is None or rate is None:
-            return
-        display, self._refreshing = layer.scene.display, True
-        choices = {entry.label: name for name, entry in QUANTITIES.items() if entry.applies(layer.model)}
-        self._quantity.param.update(options=choices, value=display.quantity)
-        level = threshold_of(display, rate)
-        self._threshold.param.update(
-            label=f"Level, in {rate.scale.unit}", value=level, step=level / 10, visible=display.quantity == "above"
-        )
-        self._refreshing = False
+        def apply() -> None:
+            ends = [parse_instant(field.value, dated, field.label) for field in fields]
+            spans = np.ravel([Window.period(*pair).spans for pair in (ends[:2], ends[2:])])
+            self.store.redisplay(periods=tuple(spans.tolist()))
+
+        labels = ("Earlier, from", "Earlier, until", "Later, from", "Later, until")
+        texts = [times.describe_instant(t)[:16] for t in times.from_numbers(periods_of(workspace), dated)]
+        fields = [
+            widget("TextInput", label, lambda _: self.attempt(apply), value=text)
+            for label, text in zip(labels, texts, strict=True)
+        ]
+        return [row(*fields[:2]), row(*fields[2:])]
+
+
+def _choices(workspace: Workspace) -> dict[str, str]:
+    return {quantity.label: name for name, quantity in QUANTITIES.items() if quantity.applies(workspace)}

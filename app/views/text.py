@@ -23,6 +23,9 @@ class Note(HTML):
         role = "alert" if tone == "error" else "status"
         self.param.update(object=f'<div class="{tone}" role="{role}">{body}</div>', visible=bool(body))
 
+    def picture(self, address: str, description: str) -> None:
+        self.param.update(object=f'<img src="{escape(address)}" alt="{escape(description)}">', visible=bool(address))
+
     def progress(self, fraction: float) -> None:
         self.param.update(object=f'<progress aria-label="Progress" value="{fraction:.2f}"></progress>', visible=True)
 

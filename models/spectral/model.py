@@ -122,8 +122,9 @@ class _Tuner:
     """Climbs the marginal likelihood: first the lengths, σ and α, and then, while held-out events agree, everything."""
 
     def __init__(
-        self, spectrum: Spectrum, coordinates: Coordinates, events: Training, rng: np.random.Generator
+        self, spectrum: Spectrum, coordinates: Coordinates, events: Training, parsimony: float, rng: np.random.Generator
     ) -> None:
+        self.parsimony = parsimony
         self.spectrum, self.coordinates, self.rng = spectrum, coordinates, rng
         self.points = coordinates.both(events.x, events.y, events.t).float()
         self.beta = torch.zeros(len(spectrum), dtype=torch.float64)

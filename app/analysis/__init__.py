@@ -1,0 +1,1 @@
+"""The answers behind the tabs, as plain functions of a fit."""

@@ -1,0 +1,82 @@
+"""The strongest places, and those rising or fading.
+
+The model picks the places. The figures come from the counts there, with errors widened by how much those counts vary
+from one stretch of time to the next, so that one burst is not called a trend.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, stats
+
+from ratefield.data import Window, times
+from ratefield.data.arrays import Array
+from ratefield.data.crs import LONLAT
+from ratefield.models.grid import Grid
+
+from ..layers import Fitted
+from ..timeline import LEVEL
+
+_CANDIDATES, _LISTED, _BLOCKS, _RECENT_BLOCKS = 60, 10, 16, 5
+
+
+@dataclass(frozen=True)
+class HotSpot:
+    """`rate` and `change` are (estimate, low, high). `change` is the last third of the period over the rest."""
+
+    area: Window
+    observed: int
+    rate: tuple[float, float, float]
+    change: tuple[float, float, float] | None
+
+
+def hot_spots(fitted: Fitted) -> dict[str, list[HotSpot]]:
+    """Under "strongest", "rising" and "fading". A change is listed only if its interval leaves out 1."""
+    window, (x, y, t) = fitted.model.window, fitted.events.chart
+    grid = Grid.fitting(window.surface, window.outline.bounds, 180 if window.is_globe else 72)
+    mean = ndimage.uniform_filter(
+        fitted.model._rate.painter(grid)(window.spans) * grid.watched(window), 3, mode="constant"
+    )
+    peaks = np.argwhere((mean == ndimage.maximum_filter(mean, 5)) & (mean > 0))
+    edges = np.linspace(grid.south, grid.north, grid.rows + 1), np.linspace(grid.west, grid.east, grid.columns + 1)
+    moments = times.along_spans(np.linspace(0, 1, _BLOCKS + 1), window.spans)
+    cells = np.histogramdd((y, x, t), (*edges, moments))[0]
+    peaks, spots = peaks[np.argsort(-mean[tuple(peaks.T)], kind="stable")[:_CANDIDATES]], []
+    for row, column in peaks:
+        rows, columns = (
+            slice(max(i - 1, 0), min(i + 2, size)) for i, size in zip((row, column), grid.shape, strict=True)
+        )
+        box = Window.box(
+            edges[1][columns.start],
+            edges[0][rows.start],
+            edges[1][columns.stop],
+            edges[0][rows.stop],
+            window.crs and LONLAT,
+        )
+        counts = cells[rows, columns].sum(axis=(0, 1))
+        if counts.sum() >= 3 and (watched := box.clip(window)):
+            spots.append(_measure(watched, counts, window, len(peaks)))
+    changed = [(spot.change, spot) for spot in spots if spot.change]
+    return {
+        "strongest": sorted(spots, key=lambda spot: -spot.rate[0])[:_LISTED],
+        "rising": [spot for change, spot in sorted(changed, key=lambda pair: -pair[0][1]) if change[1] > 1][:_LISTED],
+        "fading": [spot for change, spot in sorted(changed, key=lambda pair: pair[0][2]) if change[2] < 1][:_LISTED],
+    }
+
+
+def _measure(area: Window, counts: Array, window: Window, candidates: int) -> HotSpot:
+    total, dispersion, change = counts.sum(), 1.0, None
+    if window.has_time:
+        before, after = counts[:-_RECENT_BLOCKS], counts[-_RECENT_BLOCKS:]
+        dispersion = max(
+            sum(((part - part.mean()) ** 2).sum() / max(part.mean(), 0.5) for part in (before, after)) / (_BLOCKS - 2),
+            1,
+        )
+        # Many places were looked at, so each interval is widened until all hold together.
+        z = stats.t.ppf(1 - (1 - LEVEL) / 2 / candidates, _BLOCKS - 2)
+        ratio = (after.sum() + 0.5) / len(after) / ((before.sum() + 0.5) / len(before))
+        spread = np.exp(min(z * np.sqrt(dispersion * (1 / (after.sum() + 0.5) + 1 / (before.sum() + 0.5))), 20))
+        change = ratio, ratio / spread, ratio * spread
+    volume = area.area * window.duration
+    low, high = stats.gamma.interval(LEVEL, total / dispersion + 0.5, scale=dispersion / volume)
+    return HotSpot(area, int(total), (total / volume, low, high), change)

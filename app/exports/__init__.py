@@ -1,0 +1,123 @@
+"""Every export, for the page and the command line alike."""
+
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ratefield.data import InputError, Window
+from ratefield.data.crs import LONLAT
+from ratefield.data.extras import require
+from ratefield.data.spreadsheet import to_safe_csv
+from ratefield.models import storage
+from ratefield.models.monitor import Monitor
+
+from ..analysis.regions import district_table
+from ..project import Project, encode_project
+from ..scene import build_scene, frames_of
+from ..workspace import Workspace
+from . import images, page, script
+
+
+@dataclass(frozen=True)
+class Request:
+    """`view` is the camera and time as the page's address writes them. `size` is in cells or pixels along the width."""
+
+    workspace: Workspace
+    view: str = ""
+    size: int | None = None
+    regions: list[tuple[str, Window]] = field(default_factory=list)
+
+
+def _grid(request: Request) -> Any:
+    fitted = request.workspace.layer.fitted
+    length = frames_of(fitted, request.workspace.display.length).length if fitted.model.window.has_time else None
+    return fitted.model.to_xarray(size=request.size or 360, frame=length)
+
+
+def _through_file(suffix: str, write: Callable[[Path], Any]) -> bytes:
+    with tempfile.TemporaryDirectory(prefix="ratefield-") as folder:
+        write(path := Path(folder) / f"rate{suffix}")
+        return path.read_bytes()
+
+
+def _netcdf(request: Request, _: Monitor) -> bytes:
+    require("h5netcdf", "rasters", "Writing NetCDF")
+    grid = _grid(request)
+    mapping = {"grid_mapping": grid.attrs.pop("grid_mapping")} if "grid_mapping" in grid.attrs else {}
+    grid.encoding |= mapping | {"zlib": True, "complevel": 2}
+    grid.attrs |= {"description": grid.attrs["units"], "units": _cf_units(request.workspace.layer.fitted.model.window)}
+    for axis in {"x", "y"} & set(grid.coords):
+        grid[axis].encoding["_FillValue"] = None
+    return _through_file(
+        ".nc", lambda path: grid.to_dataset().assign_attrs(Conventions="CF-1.8").to_netcdf(path, engine="h5netcdf")
+    )
+
+
+def _cf_units(window: Window) -> str:
+    return " ".join(["km-2"] * (window.crs is not None) + ["day-1"] * window.is_dated) or "1"
+
+
+def _geotiff(request: Request, _: Monitor) -> bytes:
+    require("rioxarray", "rasters", "Writing GeoTIFF")
+    window = _with_space(request)
+    grid = _grid(request).sortby("y", ascending=False).reset_coords(drop=True)
+    labels = tuple(str(t)[:19] for t in grid.time.to_numpy()) if window.has_time else ("rate",)
+    grid.attrs = {"units": window.rate_unit, "long_name": labels if len(labels) > 1 else labels[0]}
+    grid = (grid.rio.write_crs(window.crs) if window.crs else grid).rio.write_nodata(float("nan"))
+
+    def write(path: Path) -> None:
+        grid.rio.to_raster(path, compress="deflate", interleave="band")
+        with require("rasterio", "rasters", "Writing GeoTIFF").open(path, "r+") as raster:
+            raster.units = [window.rate_unit] * raster.count
+
+    return _through_file(".tif", write)
+
+
+def _with_space(request: Request) -> Window:
+    window = request.workspace.layer.fitted.model.window
+    if not window.has_space:
+        raise InputError("The events have no positions, so there is no map to export. Choose NetCDF or the HTML page.")
+    return window
+
+
+def _images(suffix: str) -> Callable[[Request, Monitor], bytes]:
+    def export(request: Request, monitor: Monitor) -> bytes:
+        _with_space(request)
+        scene = build_scene(request.workspace)
+        return _through_file(
+            suffix, lambda path: images.write(scene, request.view, request.size or 1000, path, monitor)
+        )
+
+    return export
+
+
+def _regions(request: Request, monitor: Monitor) -> Any:
+    if not request.regions:
+        raise InputError(
+            "There are no regions to tabulate. Draw one or drop districts in the Region tab, or give --region."
+        )
+    return district_table(request.workspace.layer.fitted, request.regions, monitor)
+
+
+def _geopackage(request: Request, monitor: Monitor) -> bytes:
+    import geopandas
+
+    table = geopandas.GeoDataFrame(_regions(request, monitor), crs=_with_space(request).crs and LONLAT)
+    return _through_file(".gpkg", lambda path: table.to_file(path, layer="regions"))
+
+
+FORMATS: dict[str, tuple[str, Callable[[Request, Monitor], bytes]]] = {
+    "png": ("Picture (PNG)", _images(".png")),
+    "gif": ("Animation (GIF)", _images(".gif")),
+    "mp4": ("Video (MP4)", _images(".mp4")),
+    "html": ("Offline page (HTML)", lambda r, monitor: page.offline_page(build_scene(r.workspace), r.view, monitor)),
+    "nc": ("Grid (NetCDF)", _netcdf),
+    "tif": ("Grid (GeoTIFF)", _geotiff),
+    "csv": ("Region table (CSV)", lambda r, monitor: to_safe_csv(_regions(r, monitor).drop(columns="geometry"))),
+    "gpkg": ("Region table (GeoPackage)", _geopackage),
+    "model": ("Model file", lambda r, _: storage.encode("model", r.workspace.layer.fitted.model._to_stored())),
+    "py": ("Python script", lambda r, _: script.reproduce(r.workspace.layer).encode()),
+    "ratefield": ("Project", lambda r, _: encode_project(Project(r.workspace, r.view))),
+}

@@ -1,0 +1,192 @@
+"""Frames as pictures and films, with the date, the colour bar and the outlines."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import parse_qs
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from ratefield.data import InputError
+from ratefield.data.arrays import Array
+from ratefield.data.extras import require
+from ratefield.data.surface import Surface, wrap_longitude
+from ratefield.models.grid import Grid
+from ratefield.models.monitor import Monitor
+
+from .. import borders
+from ..colours import palette_colours
+from ..picture import overview_grid
+from ..scene import Scene
+
+MAX_FRAMES, WIDTHS = 1000, (200, 4000)
+_PAPER, _INK, _LINE = (16, 15, 21), (236, 233, 228), (150, 170, 200, 190)
+_FRAMES_A_SECOND = 12
+
+
+@dataclass(frozen=True)
+class View:
+    """As in the page's address: `view=globe,x,y,zoom&time=T`."""
+
+    globe: bool
+    x: float
+    y: float
+    zoom: float = 1.0
+    time: float | None = None
+
+    @classmethod
+    def parse(cls, text: str, scene: Scene) -> "View":
+        fields = {name: values[0] for name, values in parse_qs(text).items()}
+        west, south, east, north = scene.window.outline.bounds
+        mode, *numbers = fields.get("view", "map").split(",")
+        if mode == "globe" and scene.window.crs is None:
+            raise InputError("The events lie on a plain plane, so they cannot be drawn on a globe. Choose the map.")
+        usual = (
+            [*scene.focus(), float(np.clip(80 / max(east - west, north - south), 1, 60))]
+            if mode == "globe"
+            else [(west + east) / 2, (south + north) / 2, 1]
+        )
+        x, y, zoom = map(float, numbers or usual)
+        return cls(mode == "globe", x, y, zoom, float(fields["time"]) if "time" in fields else None)
+
+
+def check_length(scene: Scene) -> None:
+    if len(scene.frames) > MAX_FRAMES:
+        raise InputError(
+            f"That is {len(scene.frames):,} frames; an export holds at most {MAX_FRAMES:,}. Choose longer frames."
+        )
+
+
+def write(scene: Scene, view_text: str, width: int, path: Path, monitor: Monitor) -> None:
+    if not WIDTHS[0] <= width <= WIDTHS[1]:
+        raise InputError("A picture's size must be {} to {} pixels.".format(*WIDTHS))
+    view = View.parse(view_text, scene)
+    studio = _Studio(scene, view, width // 2 * 2)
+    if path.suffix == ".png":
+        moment = scene.timeline.busiest.mean() if view.time is None else view.time
+        studio.draw(int(np.clip(scene.frames.index_of(moment), 0, len(scene.frames) - 1))).save(path)
+        return
+    check_length(scene)
+    frames: Iterator[Image.Image] = (
+        studio.draw(index) for index in monitor.each(range(len(scene.frames)), "Drawing frames")
+    )
+    if path.suffix == ".gif":
+        first = next(frames).quantize(255, method=Image.Quantize.FASTOCTREE)
+        rest = (frame.quantize(palette=first, dither=Image.Dither.NONE) for frame in frames)
+        first.save(path, save_all=True, append_images=rest, duration=1000 // _FRAMES_A_SECOND, loop=0, optimize=False)
+        return
+    writer = require("imageio_ffmpeg", "video", "Writing MP4").write_frames(
+        str(path), studio.size, fps=_FRAMES_A_SECOND, macro_block_size=2, quality=7
+    )
+    writer.send(None)
+    try:
+        for frame in frames:
+            writer.send(frame.tobytes())
+    finally:
+        writer.close()
+
+
+class _Studio:
+    """Holds what every frame shares: where each pixel looks, and the layer of lines and lettering."""
+
+    def __init__(self, scene: Scene, view: View, width: int) -> None:
+        self.scene, self.view, self.picture = scene, view, scene.pictures[0]
+        window, whole = scene.window, overview_grid(scene.window)
+        self.margin = max(width // 18, 40)
+        height = int(np.clip(width * (0.75 if view.globe else whole.rows / whole.columns), width / 3, width)) // 2 * 2
+        self.size, self.middle = (width, height + 2 * self.margin), np.array([width / 2, self.margin + height / 2])
+        self.squeeze = np.cos(np.radians((whole.south + whole.north) / 2)) if window.crs else 1.0
+        fitting = min(width / (whole.east - whole.west) / self.squeeze, height / (whole.north - whole.south))
+        self.scale = view.zoom * (0.48 * min(width, height) if view.globe else fitting)
+        x, y, seen = self._unproject(
+            *np.meshgrid(np.arange(width) + 0.5 - width / 2, height / 2 - np.arange(height) - 0.5)
+        )
+        x = wrap_longitude(x, (whole.west + whole.east) / 2 - 180) if view.globe else x
+        self.watched = seen & (x >= whole.west) & (x <= whole.east) & (y >= whole.south) & (y <= whole.north)
+        if self.watched.sum() < 4:
+            raise InputError("The view shows none of the window. Reset the view.")
+        x, y = x[self.watched], y[self.watched]
+        cells = (
+            int(np.clip(np.ptp(v) * self.scale * k, 2, 2 * width))
+            for v, k in ((x, np.pi / 180 if view.globe else self.squeeze), (y, np.pi / 180 if view.globe else 1))
+        )
+        self.canvas = self.picture.canvas(Grid(window.surface, x.min(), y.min(), x.max(), y.max(), *cells))
+        grid = self.canvas.grid
+        self.cells = tuple(
+            ((v - low) / step).astype(int).clip(0, size - 1)
+            for v, low, step, size in zip((y, x), (grid.south, grid.west), grid.step[::-1], grid.shape, strict=True)
+        )
+        self.ground = np.where(seen[..., None] & view.globe, (38, 40, 48), _PAPER).astype(np.uint8)
+        self.colours, self.font = palette_colours(self.picture.scale.palette), _font(self.margin // 3)
+        self.overlay = self._overlay(
+            borders.coasts(window, None if view.globe and view.zoom < 2 else grid) + borders.edge(window)
+        )
+
+    def draw(self, index: int) -> Image.Image:
+        levels, pixels = self.picture.levels(self.canvas, self.scene.frames.span(index))[self.cells], self.ground.copy()
+        pixels[self.watched] = np.where(levels[:, None] > 0, self.colours[levels], pixels[self.watched])
+        image = Image.new("RGB", self.size, _PAPER)
+        image.paste(Image.fromarray(pixels), (0, self.margin))
+        image.paste(self.overlay, (0, 0), self.overlay)
+        ImageDraw.Draw(image).text((self.size[0] - 12, self.margin / 2), self.scene.label(index), _INK, self.font, "rm")
+        return image
+
+    def _unproject(self, right: Array, up: Array) -> tuple[Array, Array, Array]:
+        u, v, view = right / self.scale, up / self.scale, self.view
+        if not view.globe:
+            return view.x + u / self.squeeze, view.y + v, np.ones(u.shape, dtype=bool)
+        depth = np.sqrt(np.maximum(1 - u**2 - v**2, 0))
+        return *Surface.SPHERE.chart(np.stack([u, v, depth], axis=-1) @ self._facing()), depth > 0
+
+    def _facing(self) -> Array:
+        x, y = np.array([self.view.x]), np.array([self.view.y])
+        return np.vstack([Surface.SPHERE.axes(x, y)[0], Surface.SPHERE.embed(x, y)])
+
+    def _overlay(self, lines: list[Array]) -> Image.Image:
+        """Lines are drawn at twice the size and reduced, which smooths them."""
+        (width, height), margin, scale = self.size, self.margin, self.picture.scale
+        large = Image.new("RGBA", (2 * width, 2 * height))
+        pen = ImageDraw.Draw(large)
+        for line in lines:
+            if self.view.globe:
+                points = Surface.SPHERE.embed(*line.T) @ self._facing().T
+            else:
+                points = np.column_stack([(line - [self.view.x, self.view.y]) * [self.squeeze, 1], np.ones(len(line))])
+            pixels = 2 * (self.middle + points[:, :2] * [self.scale, -self.scale])
+            for run in np.split(np.arange(len(line)), np.flatnonzero(points[:, 2] <= 0)):
+                pen.line(pixels[run[points[run, 2] > 0]].clip(-1e5, 1e5).ravel().tolist(), _LINE, 1)
+        image = large.resize(self.size, Image.Resampling.LANCZOS)
+        pen, small = ImageDraw.Draw(image), _font(margin // 4)
+        for top in (0, height - margin):
+            pen.rectangle((0, top, width, top + margin), _PAPER)
+        pen.text(
+            (12, margin / 2),
+            ": ".join(filter(None, (self.scene.title, self.picture.title)))[:70],
+            _INK,
+            self.font,
+            "lm",
+        )
+        left, length, top = width * 0.6, width * 0.36, height - margin * 0.75
+        image.paste(Image.fromarray(self.colours[None, 1:]).resize((int(length), margin // 4)), (int(left), int(top)))
+        for place, text in scale.ticks():
+            pen.text((left + place * length, top + margin * 0.3), text, _INK, small, "ma")
+        pen.text(
+            (left - 12, top + margin / 8),
+            scale.unit.replace("²", "²" if small.getmask("²").getbbox() else "2"),
+            _INK,
+            small,
+            "rm",
+        )
+        pen.text((12, height - margin * 0.25), self.scene.credit[:70], (150, 150, 160), small, "lm")
+        return image
+
+
+def _font(size: int) -> Any:
+    for name in ("DejaVuSans.ttf", "Arial.ttf", "arial.ttf"):
+        try:
+            return ImageFont.truetype(name, size)
+        except OSError:
+            continue
+    return ImageFont.load_default(size)

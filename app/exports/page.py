@@ -1,0 +1,43 @@
+"""One HTML file that plays with no server: the dashboard's own player, with its frames inside."""
+
+import base64
+import json
+from html import escape
+from typing import Any
+
+from ratefield.models.monitor import Monitor
+
+from .. import borders, scripts
+from ..picture import overview_grid
+from ..scene import Scene
+from .images import check_length
+
+_FULL_SIZE_FRAMES = 100
+
+
+def offline_page(scene: Scene, view: str, monitor: Monitor) -> bytes:
+    check_length(scene)
+    window, coarseness = scene.window, 1 + (len(scene.frames) > _FULL_SIZE_FRAMES)
+    regional = overview_grid(window) if window.outline.bounds[2] - window.outline.bounds[0] < 120 else None
+    content = {
+        "scene": scene.to_json() | {"lengths": [str(scene.frames.length)], "offline": True},
+        "view": view,
+        "lines": {"coasts": borders.pack(borders.coasts(window, regional)), "edge": borders.pack(borders.edge(window))},
+        "frames": [
+            scene.frame(index, [], coarseness) for index in monitor.each(range(len(scene.frames)), "Drawing frames")
+        ],
+    }
+
+    def as_text(value: Any) -> dict[str, str]:
+        return {"base64": base64.b64encode(value).decode()}
+
+    # Escaping "<" keeps a name such as "</script>" inside the data.
+    data = json.dumps(content, default=as_text).replace("<", "\\u003c")
+    style = "".join(map(scripts.asset, ("controls.css", "shell.css", "stage.css")))
+    return f"""<!doctype html>
+<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
+<title>{escape(scene.title)}</title><link rel="icon" href="data:,"><style>{style}</style>
+<body><div class="page" data-theme="dark"></div>
+<script type="application/json" id="content">{data}</script>
+<script type="module">{scripts.module("offline.js")}</script></body></html>
+""".encode()

@@ -1,0 +1,59 @@
+"""The Python script that reproduces a fit. Everything from a user's file goes in through `repr`, and so stays text."""
+
+from ratefield.data import Window
+
+from ..layers import Layer
+
+
+def reproduce(layer: Layer) -> str:
+    origin, fitted = layer.origin, layer.fitted
+    selection, options = fitted.selection, fitted.model.options
+    lines = ['"""Fit the rate again, and save it. Run this in the folder that holds the data."""', ""]
+    lines += [
+        "from ratefield.data import Window, example, read_covariates, read_events",
+        "from ratefield.models import create",
+    ]
+    if origin.example:
+        lines += ["", f"events = example({origin.example!r})"]
+    elif origin.files:
+        lines += [
+            "",
+            f"events = read_events({list(origin.files)!r}" + (f", **{origin.options!r})" if origin.options else ")"),
+        ]
+    else:
+        lines += ["", "# The dashboard was given its events in Python. Run this where `events` holds them."]
+    arguments = [repr(fitted.model.name), f"seed={fitted.model.seed}"]
+    if fitted.covariates:
+        sources = [repr(name) for name in origin.covariate_files]
+        if origin.example == "landscape":
+            lines.insert(3, "from ratefield.data.landscape import landscape")
+            sources.insert(0, "landscape()[1]")
+        lines.append(
+            f"covariates = read_covariates([{', '.join(sources)}], events.window)[{list(fitted.covariates)!r}]"
+        )
+        arguments.append("covariates=covariates")
+    for name, (low, high) in selection.ranges.items():
+        lines.append(
+            f"events = events.take(events.marks[{name!r}].between({low!r}, {high!r}).to_numpy(bool, na_value=False))"
+        )
+    for name, wanted in selection.categories.items():
+        lines.append(f"events = events.take(events.marks[{name!r}].astype('str').isin({list(wanted)!r}).to_numpy())")
+    lines += [
+        f"events = events.within({_expression(window)})" for window in (selection.area, selection.period) if window
+    ]
+    arguments += [
+        f"{o.name}={getattr(options, o.name)!r}" for o in options.declared() if getattr(options, o.name) != o.default
+    ]
+    lines += [
+        f"model = create({', '.join(arguments)}).fit(events)",
+        'model.save("rate.model")',
+        "print(model, model.details)",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _expression(window: Window) -> str:
+    if window.has_space:
+        return f"Window.from_json({window.to_json()!r})"
+    stored = window.to_json()
+    return "Window.period({!r}, {!r}, gaps={!r})".format(*stored["period"], stored["gaps"])

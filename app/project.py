@@ -1,0 +1,123 @@
+"""The project file: layers, filters, fits and the view, in the same container as a model."""
+
+import io
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray
+
+from ratefield.data import Events, InputError, times
+from ratefield.data.resolution import Resolution
+from ratefield.models import registry, storage
+
+from .dots import Dots
+from .layers import Fitted, Layer
+from .workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Project:
+    """`view` is the browser's account of its camera and time."""
+
+    workspace: Workspace
+    view: str = ""
+
+
+def encode_project(project: Project) -> bytes:
+    workspace = project.workspace
+    layers = [_stored_layer(layer) for layer in workspace.layers]
+    return storage.encode(
+        "project", {"layers": layers, "active": workspace.active, "display": workspace.display, "view": project.view}
+    )
+
+
+def read_project(path: Path, name: str | None = None) -> Project:
+    try:
+        content = storage.decode("project", path)
+    except InputError as error:
+        raise InputError(str(error).replace(path.name, name or path.name)) from error
+    return Project(
+        Workspace(tuple(map(_layer, content["layers"])), content["active"], content["display"]), content["view"]
+    )
+
+
+def _stored_layer(layer: Layer) -> dict[str, Any]:
+    events = layer.events
+    marks = events.marks.astype({name: "str" for name in events.marks if events.marks[name].dtype == object}).rename(
+        columns=str
+    )
+    return {
+        name: getattr(layer, name) for name in ("name", "origin", "credit", "chosen", "selection", "current", "shown")
+    } | {
+        "x": events.x,
+        "y": events.y,
+        "t": None if events.t is None else _plain(events.t),
+        "window": events.window,
+        "resolution": [events.resolution.position, events.resolution.time],
+        "marks": np.frombuffer(marks.to_parquet(index=False), np.uint8) if marks.shape[1] else None,
+        "covariates": None if layer.covariates is None else _stored_covariates(layer.covariates),
+        "fits": [
+            {"model": fit.model._to_stored(), "selection": fit.selection, "covariates": fit.covariates}
+            for fit in layer.fits
+        ],
+    }
+
+
+def _layer(stored: dict[str, Any]) -> Layer:
+    marks = None if stored["marks"] is None else pd.read_parquet(io.BytesIO(stored["marks"].tobytes()))
+    events = Events(
+        stored["x"],
+        stored["y"],
+        _restored(stored["t"]),
+        stored["window"],
+        marks=marks,
+        resolution=Resolution(*stored["resolution"]),
+    )
+    fits: list[Fitted] = []
+    for fit in stored["fits"]:
+        dots = next((other.dots for other in fits if other.selection == fit["selection"]), None) or Dots(
+            fit["selection"].apply(events)
+        )
+        fits.append(Fitted(registry.restore(fit["model"]), dots, fit["selection"], fit["covariates"]))
+    kept = {name: stored[name] for name in ("name", "origin", "credit", "chosen", "selection", "current", "shown")}
+    return Layer(
+        events=events, covariates=stored["covariates"] and _covariates(stored["covariates"]), fits=tuple(fits), **kept
+    )
+
+
+def _plain(values: np.ndarray) -> np.ndarray:
+    """Dates as whole microseconds. Plain-number times are floats, so the type tells them apart."""
+    return values.astype(times.DATE_TYPE).view(np.int64) if times.is_dated(values) else values
+
+
+def _restored(values: np.ndarray | None) -> Any:
+    return values.view(times.DATE_TYPE) if values is not None and values.dtype == np.int64 else values
+
+
+def _stored_covariates(dataset: xarray.Dataset) -> dict[str, Any]:
+    variables = {}
+    for name, variable in dataset.data_vars.items():
+        values = variable.to_numpy()
+        labels, codes = np.unique(values, return_inverse=True) if values.dtype.kind != "f" else (np.empty(0), values)
+        variables[name] = {"values": codes.reshape(values.shape), "labels": labels.tolist()}
+    return {
+        "axes": {name: _plain(dataset[name].to_numpy()) for name in dataset.dims},
+        "variables": variables,
+        "attributes": dataset.attrs,
+    }
+
+
+def _covariates(stored: dict[str, Any]) -> xarray.Dataset:
+    variables = {
+        name: (
+            ("time", "y", "x")[-v["values"].ndim :],
+            np.array(v["labels"])[v["values"]] if v["labels"] else v["values"],
+        )
+        for name, v in stored["variables"].items()
+    }
+    return xarray.Dataset(
+        variables, {name: _restored(axis) for name, axis in stored["axes"].items()}, stored["attributes"]
+    )

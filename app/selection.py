@@ -1,0 +1,39 @@
+"""Which of a layer's events a fit uses."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ratefield.data import Events, InputError, Window
+from ratefield.models.storage import stored
+
+
+@stored("selection")
+@dataclass(frozen=True)
+class Selection:
+    """Marks must lie in their `ranges` and among their `categories`. `area` and `period` replace the layer's own."""
+
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+    categories: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    area: Window | None = None
+    period: Window | None = None
+
+    def apply(self, events: Events) -> Events:
+        keep = np.ones(len(events), dtype=bool)
+        for name, (low, high) in self.ranges.items():
+            keep &= events.marks[name].between(low, high).to_numpy(bool, na_value=False)
+        for name, wanted in self.categories.items():
+            keep &= events.marks[name].astype("str").isin(wanted).to_numpy()
+        chosen = events if keep.all() else events.take(keep)
+        for window in (self.area, self.period):
+            chosen = chosen if window is None else chosen.within(window)
+        if not len(chosen):
+            raise InputError("No event passes the filters. Widen them.")
+        return chosen
+
+    def describe(self) -> list[str]:
+        return [
+            *(f"{name} {low:g} to {high:g}" for name, (low, high) in self.ranges.items()),
+            *(f"{name}: {', '.join(wanted)}" for name, wanted in self.categories.items()),
+            *(str(window) for window in (self.area, self.period) if window is not None),
+        ]

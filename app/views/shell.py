@@ -1,0 +1,45 @@
+"""The page's frame, whose tabs and export menu are filled when first opened."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import param
+from panel.custom import Child, Children
+
+from .. import scripts
+from ..store import Store
+from .component import Component
+from .widgets import column
+
+
+class Shell(Component):
+    controls = Child()
+    footer = Child()
+    stage = Child()
+    exports = Child()
+    panels = Children()
+    titles = param.List([])
+    tab = param.String("")
+
+    _esm = scripts.module("shell.js")
+    _stylesheets: ClassVar[list[Any]] = [scripts.asset("controls.css"), scripts.asset("shell.css")]
+
+    def __init__(
+        self, store: Store, tabs: dict[str, Callable[[], Any]], exports: Callable[[], Any], **params: Any
+    ) -> None:
+        holders = {name: column() for name in ("controls", "footer", "exports")}
+        super().__init__(panels=[column() for _ in tabs], titles=list(tabs), **holders, **params)
+        self._store, self._tabs, self._exports = store, tabs, exports
+        store.param.watch(lambda event: self._open(event.new), "tab")
+        store.param.watch(lambda event: "download" in event.new and self._send_msg(event.new), "command")
+
+    def _open(self, title: str) -> None:
+        self.tab = title
+        if title in self._tabs and not (holder := self.panels[self.titles.index(title)]).objects:
+            holder.objects = [self._tabs[title]()]
+
+    def _handle_msg(self, data: Any) -> None:
+        if "tab" in data:
+            self._store.tab = str(data["tab"])
+        elif not self.exports.objects:
+            self.exports.objects = [self._exports()]

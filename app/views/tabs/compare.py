@@ -1,0 +1,111 @@
+"""Which fit is best?"""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from ratefield.models import create, evaluation
+from ratefield.models.monitor import Monitor
+from ratefield.models.registry import MODELS
+
+from ...analysis.checks import held_out
+from ...layers import Fitted
+from ...rankings import describe_ranking
+from ...store import Store
+from ...workspace import Workspace
+from ..base import Tab
+from ..table import Table
+from ..text import Note
+from ..widgets import button, column, row, widget
+
+
+class CompareTab(Tab):
+    title = "Compare"
+
+    def __init__(self, store: Store) -> None:
+        super().__init__(store)
+        self._scoring, self._ranking, self._board = self.job(slow=True), self.job(slow=True), column()
+        self._history = Table(["Fit", "Settings", "Time", "Held-out gain"], [], self._go_back)
+
+    def key(self, workspace: Workspace) -> Any:
+        return [id(fit) for fit in workspace.layer.fits], workspace.layer.current, workspace.display.beside
+
+    def build(self, workspace: Workspace) -> list[Any]:
+        layer = workspace.layer
+        others = {f"Fit {n + 1}: {fit.describe()}"[:60]: n for n, fit in enumerate(layer.fits) if n != layer.current}
+        beside = workspace.display.beside if workspace.display.beside in others.values() else -1
+        self._list(layer.fits, layer.current)
+        return [
+            Note(
+                "Every fit of this layer. Click one to go back to it. Gains compare only between fits to the "
+                "same events.",
+                tone="quiet",
+            ),
+            self._history,
+            widget(
+                "Select",
+                "Side by side with",
+                lambda n: self.store.redisplay(beside=None if n < 0 else n),
+                options={"Nothing": -1, **others},
+                value=beside,
+            ),
+            row(
+                button("Run the leaderboard", self._rank, color="primary"),
+                button("Forget this fit", self._forget, disabled=not others),
+            ),
+            self._board,
+        ]
+
+    def _list(self, fits: tuple[Fitted, ...], current: int) -> None:
+        def gain(fit: Fitted) -> str:
+            found = fit.cache.get("gain")
+            return (
+                "…"
+                if found is None
+                else f"{found[0]:.3f} ± {found[1]:.3f}" + " (given the past)" * (found[2] == "time")
+            )
+
+        self._history.rows = [
+            [f"{n + 1}{' ●' * (n == current)}", fit.describe(), f"{fit.model.details['seconds']:.1f} s", gain(fit)]
+            for n, fit in enumerate(fits)
+        ]
+        if unscored := [fit for fit in fits if "gain" not in fit.cache]:
+            self._scoring.start(lambda monitor: held_out(unscored[-1], monitor), lambda _: self._list(fits, current))
+
+    def _go_back(self, number: int) -> None:
+        def change(workspace: Workspace) -> Workspace:
+            fit = workspace.layer.fits[number]
+            return workspace.with_layer(replace(workspace.layer, current=number, selection=fit.selection)).showing(
+                beside=None, shift=0.0
+            )
+
+        self.store.change(change)
+
+    def _forget(self) -> None:
+        def change(workspace: Workspace) -> Workspace:
+            layer = workspace.layer
+            rest = tuple(fit for fit in layer.fits if fit is not layer.fitted) or layer.fits
+            return workspace.with_layer(replace(layer, fits=rest, current=len(rest) - 1)).showing(
+                beside=None, shift=0.0
+            )
+
+        self.store.change(change)
+
+    def _rank(self) -> None:
+        fitted = self.fitted
+
+        def work(monitor: Monitor) -> pd.DataFrame:
+            own = create(fitted.model.name, **fitted.model._arguments())
+            others = [name for name, kind in MODELS.items() if kind.quick and name != own.name]
+            return evaluation.compare(fitted.events, [own, *others], progress=monitor.report, cancel=monitor.cancel)
+
+        def done(table: pd.DataFrame) -> None:
+            caption, header, rows = describe_ranking(table)
+            notes = [f"{cells[0]}: {cells[-1]}" for cells in rows if cells[-1]]
+            self._board.objects = [
+                Table(header[:-1], [cells[:-1] for cells in rows]),
+                Note(caption, *notes, tone="quiet"),
+            ]
+
+        self._ranking.start(work, done)

@@ -1,0 +1,134 @@
+"""What goes with the rate?"""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from ratefield.data.covariates import merge, read_covariate
+from ratefield.data.reading.settings import Settings
+from ratefield.models import evaluation
+from ratefield.models.covariates.explained import ExplainedRate
+
+from ...colours import describe_number, round_step
+from ...quantities import shiftable
+from ...store import Store
+from ...uploads import Upload
+from ...workspace import Workspace
+from ..base import Tab
+from ..drop import FileDrop
+from ..table import Table
+from ..text import Note
+from ..widgets import button, column, widget
+
+
+class EffectsTab(Tab):
+    title = "Covariates"
+
+    def __init__(self, store: Store) -> None:
+        super().__init__(store)
+        self._reading, self._drawing, self._ranking = self.job(), self.job(), self.job(slow=True)
+        self._effect, self._ranks = column(), column()
+
+    def key(self, workspace: Workspace) -> Any:
+        return id(workspace.layer.fitted), id(workspace.layer.covariates)
+
+    def build(self, workspace: Workspace) -> list[Any]:
+        layer, rate = workspace.layer, workspace.layer.fitted.model._rate
+        if not layer.events.window.has_space:
+            return [Note("Covariates need events with positions.")]
+        parts: list[Any] = [
+            FileDrop(
+                self._read, prompt="Drop a covariate", hint="GeoTIFF, NetCDF, gridded CSV, polygons, lines or points"
+            )
+        ]
+        if layer.covariates is not None:
+            parts += [
+                Note(*layer.covariates.attrs["notices"], tone="notice"),
+                Note("Ticked ones are used at the next Refit of sneppp, dmpp or dkmpp.", tone="quiet"),
+                widget(
+                    "CheckBoxGroup",
+                    "Use",
+                    lambda names: self.store.edit_layer(chosen=tuple(names)),
+                    options=list(layer.covariates),
+                    value=list(layer.chosen),
+                ),
+            ]
+        self._ranks.objects = []
+        if isinstance(rate, ExplainedRate) and (names := [c.name for c in rate.stack.covariates]):
+            self._show(names[0])
+            parts += [
+                Note("Association, not cause", tone="heading"),
+                widget("Select", "Effect of", self._show, options=names),
+                self._effect,
+            ]
+            parts += [button("Rank on held-out ground", self._rank), self._ranks]
+        return parts
+
+    def _read(self, upload: Upload) -> None:
+        assert self.store.workspace is not None
+        layer = self.store.workspace.layer
+
+        def work(_: Any) -> Any:
+            new = [
+                read_covariate(path, name, layer.events.window, Settings(uploaded=True))
+                for name, path in upload.main_files()
+            ]
+            return merge(new if layer.covariates is None else [layer.covariates, *new]), [
+                str(name) for one in new for name in one
+            ]
+
+        def done(result: Any) -> None:
+            origin = replace(
+                layer.origin,
+                covariate_files=(*layer.origin.covariate_files, *(name for name, _ in upload.main_files())),
+            )
+            self.store.edit_layer(covariates=result[0], chosen=(*layer.chosen, *result[1]), origin=origin)
+
+        self._reading.start(work, done)
+
+    def _show(self, name: str) -> None:
+        fitted = self.fitted
+
+        def work(_: Any) -> list[Any]:
+            from .. import charts
+
+            effect = evaluation.effect(fitted.model, name)
+            if name not in shiftable(fitted):
+                rows = [[str(label), describe_number(value)] for label, value in effect.items()]
+                return [
+                    Table([name, "Times the mean rate"], rows)
+                    if rows
+                    else Note("Text has no single curve.", tone="quiet")
+                ]
+            return [charts.curve(effect.index, effect.to_numpy(), name, "times the mean rate", ylim=(0, None))]
+
+        def done(parts: list[Any]) -> None:
+            if name in shiftable(fitted):
+                step = round_step(fitted.model._explained.stack[name].spread / 8)
+                parts.append(
+                    widget(
+                        "FloatSlider",
+                        f"What if {name} changed by",
+                        lambda by: self.store.redisplay(covariate=name, shift=float(by), quantity="rate"),
+                        start=-10 * step,
+                        end=10 * step,
+                        step=step,
+                        value=0,
+                    )
+                )
+            self._effect.objects = parts
+
+        self._drawing.start(work, done)
+
+    def _rank(self) -> None:
+        fitted = self.fitted
+
+        def done(table: pd.DataFrame) -> None:
+            rows = [[r.covariate, f"{r.importance:.3f} ± {r.error:.3f}"] for r in table.itertuples()]
+            note = "The held-out gain, in nats per event, that is lost when a covariate is slid to the wrong place."
+            self._ranks.objects = [Table(["Covariate", "Importance"], rows), Note(note, tone="quiet")]
+
+        self._ranking.start(
+            lambda m: evaluation.importance(fitted.model, fitted.events, progress=m.report, cancel=m.cancel), done
+        )

@@ -1,0 +1,79 @@
+"""Where are the strongest places, and which are changing?"""
+
+from typing import Any
+
+import numpy as np
+
+from ...analysis.hotspots import HotSpot, hot_spots
+from ...colours import DisplayUnit, describe_number
+from ...store import Store
+from ...timeline import LEVEL
+from ...workspace import Workspace
+from ..base import Tab
+from ..table import Table
+from ..text import Note
+from ..widgets import column
+
+
+class HotSpotsTab(Tab):
+    title = "Hot spots"
+
+    def __init__(self, store: Store) -> None:
+        super().__init__(store)
+        self._job, self._lists = self.job(), column()
+
+    def build(self, workspace: Workspace) -> list[Any]:
+        fitted, self._lists.objects = workspace.layer.fitted, []
+        if not fitted.model.window.has_space:
+            return [Note("These events have no positions, so they have no hot spots.")]
+        self._job.start(lambda _: hot_spots(fitted), self._list)
+        return [self._lists]
+
+    def _list(self, found: dict[str, list[HotSpot]]) -> None:
+        window, strongest = self.fitted.model.window, found["strongest"]
+        unit = DisplayUnit.suiting(window, strongest[-1].rate[0] if strongest else 1)
+        parts = [
+            Note("Strongest", tone="heading"),
+            Note(f"In {unit.name}, with {LEVEL:.0%} intervals. Click a row to go there.", tone="quiet"),
+        ]
+        parts.append(self._table(strongest, "Rate", [np.multiply(spot.rate, unit.factor) for spot in strongest]))
+        for name in ("rising", "fading") if window.has_time else ():
+            spots = found[name]
+            parts += [Note(name.capitalize(), tone="heading")]
+            parts += [
+                self._table(spots, "Times", [spot.change for spot in spots])
+                if spots
+                else Note("None, beyond what chance and bursts explain.", tone="quiet")
+            ]
+        note = (
+            "A change is the last third of the period over the rest. Its interval allows for bursts, and for the "
+            "number of places searched."
+        )
+        self._lists.objects = [*parts, Note(note * window.has_time, tone="quiet")]
+
+    def _table(self, spots: list[HotSpot], heading: str, values: list[Any]) -> Table:
+        def go(number: int) -> None:
+            self.store.region = _place(spots[number]), spots[number].area
+            self.store.tell_browser(
+                fly=list(spots[number].area.outline.buffer(spots[number].area.outline.length / 3).bounds)
+            )
+
+        rows = [
+            [
+                _place(spot),
+                f"{spot.observed:,}",
+                describe_number(value),
+                f"{describe_number(low, 2)} to {describe_number(high, 2)}",
+            ]
+            for spot, (value, low, high) in zip(spots, values, strict=True)
+        ]
+        return Table(["Place", "Events", heading, "Interval"], rows, go)
+
+
+def _place(spot: HotSpot) -> str:
+    middle, width = spot.area.outline.centroid, spot.area.outline.length / 4
+    digits = int(np.clip(np.ceil(-np.log10(width)), 0, 6))
+    if spot.area.crs is None:
+        return f"{middle.x:.{digits}f}, {middle.y:.{digits}f}"
+    lon = (middle.x + 180) % 360 - 180
+    return f"{abs(middle.y):.{digits}f}°{'NS'[middle.y < 0]} {abs(lon):.{digits}f}°{'EW'[lon < 0]}"

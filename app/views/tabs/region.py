@@ -1,0 +1,148 @@
+"""How many events, here?"""
+
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from ratefield.data import InputError, Window
+from ratefield.data.atlas import countries
+from ratefield.data.crs import LONLAT
+from ratefield.data.reading.regions import read_area
+from ratefield.data.reading.settings import Settings
+
+from ...analysis.regions import RegionCount, count_in, district_table, districts_in
+from ...colours import DisplayUnit, describe_number
+from ...scene import frames_of
+from ...store import Store
+from ...timeline import LEVEL
+from ...uploads import Upload
+from ...workspace import Workspace
+from ..base import Tab
+from ..drop import FileDrop
+from ..table import Table
+from ..text import Note
+from ..widgets import button, column, row, widget
+
+
+class RegionTab(Tab):
+    title = "Region"
+    follows: ClassVar[list[str]] = ["workspace", "tab", "region", "districts"]
+
+    def __init__(self, store: Store) -> None:
+        super().__init__(store)
+        self._answer, self._chart, self._table = Note(), column(), column()
+        self._counting, self._charting, self._tabulating = self.job(), store.job(), self.job()
+        self._counted: Any = None
+        self._tabulated: Any = None
+
+    def key(self, workspace: Workspace) -> Any:
+        return id(workspace.layer.events)
+
+    def build(self, workspace: Workspace) -> list[Any]:
+        window, store = workspace.layer.fitted.model.window, self.store
+        if not window.has_space:
+            return [Note("These events have no positions, so they have no regions.")]
+        tools = {"Draw a box": "box", "Draw a polygon": "polygon"} | (
+            {"Click a country": "country"} if window.crs else {}
+        )
+        typed = widget(
+            "TextInput",
+            "Or type a box" + " or country" * bool(window.crs),
+            lambda text: self.attempt(lambda: self._type(text)),
+            placeholder="west, south, east, north",
+        )
+        return [
+            row(
+                *(
+                    button(label, lambda tool=tool: store.param.update(tool=tool), margin=(4, 3))
+                    for label, tool in tools.items()
+                ),
+                margin=(0, 7),
+            ),  # type: ignore[misc]
+            typed,
+            self._answer,
+            self._chart,
+            FileDrop(self._read_districts, prompt="Drop districts", hint="A file of polygons, for a table"),
+            self._table,
+        ]
+
+    def refresh(self) -> None:
+        super().refresh()
+        store = self.store
+        if store.tab != self.title or store.workspace is None:
+            return
+        fitted, region, districts = self.fitted, store.region, store.districts
+        if (id(fitted), id(region)) != self._counted:
+            self._counted = id(fitted), id(region)
+            if region is None:
+                self._answer.say("Click the picture for the curve at one place.", tone="quiet")
+                self._chart.objects = []
+            else:
+                self._counting.start(lambda _: count_in(fitted, region[1]), lambda found: self._tell(region, found))
+        if (id(fitted), id(districts)) != self._tabulated:
+            self._tabulated, self._table.objects = (id(fitted), id(districts)), []
+            if districts:
+                self._tabulating.start(lambda monitor: district_table(fitted, districts, monitor), self._tabulate)
+
+    def _type(self, text: str) -> None:
+        own = self.fitted.model.window
+        named = [name for name in countries() if name.casefold().startswith(text.strip().casefold())] if own.crs else []
+        if not text.strip():
+            return
+        if named:
+            self._choose(named[0], Window.polygon(countries()[named[0]], LONLAT))
+        elif len(corners := text.replace(",", " ").split()) == 4:
+            self._choose("The box", read_area(corners, own.crs and LONLAT))
+        else:
+            raise InputError("Type four numbers (west, south, east, north), or a country's name in English.")
+
+    def _choose(self, name: str, area: Window) -> None:
+        self.store.region = name, area
+        self.store.tell_browser(fly=list(area.outline.bounds))
+
+    def _tell(self, region: tuple[str, Window], found: RegionCount | None) -> None:
+        if found is None:
+            self._answer.say(f"{region[0]} lies outside the watched area.", tone="notice")
+            self._chart.objects = []
+            return
+        fitted, rate = self.fitted, found.expected / found.window.volume
+        unit, share = DisplayUnit.suiting(found.window, rate), found.window.area / region[1].area
+        self._answer.say(
+            f"{region[0]}: {found.observed:,} observed, {describe_number(found.expected)} expected",
+            f"{LEVEL:.0%} interval of the count: {found.low:,} to {found.high:,} events",
+            f"Mean rate: {describe_number(rate * unit.factor)} {unit.name}",
+            f"Only the {share:.0%} of it that was watched is counted." * (share < 0.995),
+        )
+
+        def chart(_: Any) -> list[Any]:
+            from .. import charts
+
+            curve = (count_in(fitted, found.window, frames_of(fitted, None)) or found).curve
+            return (
+                []
+                if curve is None
+                else [charts.counts_through_time(curve), Note("Grey: observed. Orange: fitted.", tone="quiet")]
+            )
+
+        self._charting.start(chart, lambda made: self._chart.param.update(objects=made))  # type: ignore[arg-type]
+
+    def _read_districts(self, upload: Upload) -> None:
+        window = self.fitted.model.window
+        self._tabulating.start(
+            lambda _: districts_in(upload.tables(Settings())[0], window),
+            lambda found: self.store.param.update(districts=found),
+        )  # type: ignore[arg-type]
+
+    def _tabulate(self, table: pd.DataFrame) -> None:
+        districts = self.store.districts
+        rows = [
+            [r.region, "", "outside", ""]
+            if pd.isna(r.expected)
+            else [r.region, f"{r.observed:,}", describe_number(r.expected), f"{r.low:,} to {r.high:,}"]
+            for r in table.itertuples()
+        ]
+        self._table.objects = [
+            Table(
+                ["Region", "Observed", "Expected", f"{LEVEL:.0%} interval"], rows, lambda n: self._choose(*districts[n])
+            )
+        ]
