@@ -48,7 +48,7 @@ class Dashboard(pn.viewable.Viewer):
         )
         self._stage = Stage(store, self._add_controls, sizing_mode="stretch_both", margin=0)
         size = {"sizing_mode": "stretch_both"} if _is_served() else {"sizing_mode": "stretch_width", "height": 700}
-        builders = {tab.title: partial(tab, store) for tab in _TABS}
+        builders: dict[str, Callable[[], Any]] = {tab.title: partial(tab, store) for tab in _TABS}
         self._shell = Shell(store, builders, partial(ExportView, store), stage=self._stage, margin=0, **size)
         if store.workspace is None:
             self._add_controls()

@@ -52,7 +52,7 @@ class Job(param.Parameterized):
         self._reported = 0.0
         self.warnings: list[str] = []
 
-    def start(self, work: Callable[[Monitor], T], done: Callable[[T], None]) -> None:
+    def start(self, work: Callable[[Monitor], T], done: Callable[[T], object]) -> None:
         self._stop()
         cancel = self._cancel = Event()
         self.param.update(running=True, fraction=0.0, doing="Waiting its turn", error="")

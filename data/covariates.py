@@ -147,7 +147,7 @@ def align(source: "xarray.Dataset | xarray.DataArray", window: Window) -> "xarra
         numeric = variable.dtype.kind in "biuf" and "flag_values" not in variable.attrs
         block = finer if numeric else 1
         if block > 1:
-            variable = variable.coarsen(x=block, y=block, boundary="pad").mean()  # type: ignore[attr-defined]
+            variable = variable.coarsen(x=block, y=block, boundary="pad").mean()
         values = variable.transpose(..., "y", "x").to_numpy()[..., index["y"] // block, index["x"] // block]
         known = inside & ~pd.isna(values)
         variables[str(name)] = np.where(known, values, np.nan) if numeric else np.where(known, values.astype(str), "")

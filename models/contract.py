@@ -78,7 +78,7 @@ class Model(ABC, Generic[OptionsT]):
 
     def objection(self, events: Events) -> str | None:
         """Why this model, with these options, cannot be fitted to these events; None if it can."""
-        if (self.covariates is not None or getattr(self.options, "marks", "")) and not events.window.has_space:
+        if (self.covariates is not None or getattr(self.options, "marks", False)) and not events.window.has_space:
             return "Covariates need events with positions."
         return None if len(events) else "There are no events to fit. Widen the window or the filters."
 
@@ -93,8 +93,7 @@ class Model(ABC, Generic[OptionsT]):
         """Fit, and return this model. If the fit fails, or `cancel` is set (raising `Cancelled`), nothing changes.
 
         A list of events holds independent realisations of one rate. `progress` gets the fraction done and a few words.
-        `warm_start` is an earlier fit to like events, whose choices
-        are reused where they apply.
+        `warm_start` is an earlier fit to like events, whose choices are reused where they apply.
         """
         return self._fit_under(Monitor(progress, cancel), events, warm_start)
 

@@ -94,5 +94,5 @@ def _no_events(model: Any) -> Any:
     from ratefield.data import Events
 
     window = model.window
-    place = [] if window.has_space else None
+    place: list[float] | None = [] if window.has_space else None
     return Events(place, place, [] if window.has_time else None, window)

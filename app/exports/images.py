@@ -159,8 +159,8 @@ class _Studio:
                 pen.line(pixels[run[points[run, 2] > 0]].clip(-1e5, 1e5).ravel().tolist(), _LINE, 1)
         image = large.resize(self.size, Image.Resampling.LANCZOS)
         pen, small = ImageDraw.Draw(image), _font(margin // 4)
-        for top in (0, height - margin):
-            pen.rectangle((0, top, width, top + margin), _PAPER)
+        for band in (0, height - margin):
+            pen.rectangle((0, band, width, band + margin), _PAPER)
         pen.text(
             (12, margin / 2),
             ": ".join(filter(None, (self.scene.title, self.picture.title)))[:70],

@@ -31,7 +31,7 @@ class Shell(Component):
         super().__init__(panels=[column() for _ in tabs], titles=list(tabs), **holders, **params)
         self._store, self._tabs, self._exports = store, tabs, exports
         store.param.watch(lambda event: self._open(event.new), "tab")
-        store.param.watch(lambda event: "download" in event.new and self._send_msg(event.new), "command")
+        store.param.watch(lambda event: self._send_msg(event.new) if "download" in event.new else None, "command")
 
     def _open(self, title: str) -> None:
         self.tab = title

@@ -61,12 +61,8 @@ class Stage(Component):
         store.param.watch(lambda _: self._show(), "scene")
         store.param.watch(lambda event: self.param.update(tool=event.new), "tool")
         store.param.watch(lambda *_: self._outline(), ["region", "districts", "workspace"])
-        store.param.watch(
-            lambda event: "download" in event.new or self._send_msg({"kind": "command", **event.new}), "command"
-        )
-        store.drawing.param.watch(
-            lambda event: event.new and self._send_msg({"kind": "command", "error": event.new}), "error"
-        )
+        store.param.watch(lambda event: self._command(event.new), "command")
+        store.drawing.param.watch(lambda event: self._command({"error": event.new}) if event.new else None, "error")
         self._show()
 
     def close(self) -> None:
@@ -76,6 +72,10 @@ class Stage(Component):
 
     def _show(self) -> None:
         self.scene = None if self._store.scene is None else self._store.scene.to_json()
+
+    def _command(self, command: dict[str, Any]) -> None:
+        if "download" not in command:
+            self._send_msg({"kind": "command", **command})
 
     def _outline(self) -> None:
         store = self._store

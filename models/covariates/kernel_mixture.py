@@ -94,7 +94,7 @@ class KernelMixture(SmoothRate, ExplainedRate):
         raw = self.weigher(self.inputs)[:, 0]
         free = len(self.spacing) - self.coordinates.spherical
         overlap = (2 * math.pi) ** (free / 2) * (self.log_width.mean() * free).exp()
-        return (raw.clamp(max=15).exp() if self.warp is None else raw) / overlap
+        return torch.div(raw.clamp(max=15).exp() if self.warp is None else raw, overlap)
 
     def shape(self, scaled: Tensor, weights: Tensor) -> Tensor:
         """The rate over `scale`."""
@@ -134,7 +134,7 @@ class KernelMixture(SmoothRate, ExplainedRate):
             whole = torch.cat([box, self.coordinates.time(span)], dim=1)
             if span[1] <= span[0]:
                 return 0.0
-            return float(self.box_integral(whole, self._weights) / (whole[1] - whole[0]).prod()) * (span[1] - span[0])
+            return float(self.box_integral(whole, self._weights) / (whole[1] - whole[0]).prod() * (span[1] - span[0]))
 
         inside, mean = spans.clip(*self.period[0]), sum(map(closed, own.spans)) / own.duration
         return np.asarray(

@@ -73,7 +73,7 @@ class Dmpp(Model[DmppOptions]):
         stack = (
             build_stack(self.covariates, events, options.marks, options.embedding)
             if window.has_space
-            else Stack(window, *np.zeros((3, 1)), ())
+            else Stack(window, np.zeros(1), np.zeros(1), np.zeros(1), ())
         )
         coordinates = Coordinates.of(window)
         points, cell, spacing = _representatives(

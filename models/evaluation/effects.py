@@ -23,15 +23,9 @@ def effect(model: Model[Any], name: str) -> pd.Series:
     rate = model._explained
     covariate, points = rate.stack[name], model.window.scatter(_POINTS, np.random.default_rng(0))
     if covariate.kind == "number":
-        levels = np.linspace(
-            *np.quantile(
-                covariate.values[
-                    rate.stack.locate(*points)[0].clip(max=len(covariate.values) - 1), *rate.stack.locate(*points)[1:]
-                ],
-                [0.02, 0.98],
-            ),
-            _LEVELS,
-        )
+        moment, *cell = rate.stack.locate(*points)
+        low, high = np.quantile(covariate.values[moment.clip(max=len(covariate.values) - 1), *cell], [0.02, 0.98])
+        levels = np.linspace(low, high, _LEVELS)
         labels, features = list(covariate.centre + levels * covariate.spread), levels[:, None]
     else:
         labels = list(covariate.categories)

@@ -1,6 +1,7 @@
 """Several models on one split."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from threading import Event
 from typing import Any
 
@@ -40,16 +41,13 @@ def compare(
         create(m, seed=seed) if isinstance(m, str) else m
         for m in models or [n for n, kind in MODELS.items() if kind.quick]
     ]
-    rows, scores = [], []
+    rows: list[dict[str, Any]] = []
+    scores = []
     for model, monitor in Monitor(progress, cancel).split(chosen):
         try:
             if model.conditional and by != "time":
                 raise InputError("It depends on past events, so it can only be scored on a split by time.")
-            model.fit(
-                parts.train,
-                progress=lambda done, _, m=monitor, n=model.name: m.report(done, f"Fitting {n}"),
-                cancel=cancel,
-            )  # type: ignore[misc]
+            model.fit(parts.train, progress=partial(_report_fit, monitor, model.name), cancel=cancel)
             score = model.score(parts.test, scale=parts.scale)
         except InputError as error:
             rows.append({"model": model.name + " + covariates" * (model.covariates is not None), "note": str(error)})
@@ -66,7 +64,11 @@ def compare(
         scores.append((rows[-1], score))
     for row, score in scores:
         difference = max((other for _, other in scores), key=lambda other: other.gain).gains - score.gains
-        row |= {"behind": difference.mean(), "behind_error": standard_error(difference, parts.test)}
+        row.update(behind=difference.mean(), behind_error=standard_error(difference, parts.test))
     table = pd.DataFrame(rows, columns=COLUMNS).sort_values("gain", ascending=False, ignore_index=True)
     table.attrs = {"split": by, "train": len(parts.train), "test": len(parts.test)}
     return table
+
+
+def _report_fit(monitor: Monitor, name: str, done: float, _: str) -> None:
+    monitor.report(done, f"Fitting {name}")

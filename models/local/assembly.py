@@ -12,7 +12,7 @@ from .recipe import Recipe
 from .training import Training
 from .units import Units
 
-# Set so that 90% intervals cover about 90% of simulated smooth truths (benchmarks/coverage.py).
+# Widens the variance for smoothing bias. benchmarks/coverage.py measures what the intervals then cover.
 _BIAS_ALLOWANCE = 3.0
 _LEVEL_BLOCKS = 16
 _HALF_LIVES_BLOCKS = (4.0, 2.0, 1.0)

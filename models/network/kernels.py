@@ -72,7 +72,8 @@ def relu_on_sphere(weight: Tensor, power: int = 1, leak: float = 0.0) -> Tensor:
     """The arc-cosine kernel, times the sphere's area. A leaky unit is relu(z) - leak relu(-z)."""
     length = weight.norm(dim=1)
     cosine = (weight @ weight.T) / (length[:, None] * length)
-    angular = (1 + leak**2) * _ArcCosine.apply(cosine, power) - 2 * leak * _ArcCosine.apply(-cosine, power)
+    arc_cosine: Any = _ArcCosine.apply
+    angular = (1 + leak**2) * arc_cosine(cosine, power) - 2 * leak * arc_cosine(-cosine, power)
     result: Tensor = 2 * angular * (length[:, None] * length) ** power / _RADIAL_MOMENTS[power]
     return result
 

@@ -140,8 +140,8 @@ class NetworkRate(SmoothRate):
 
     def counts(self, area: Window, spans: Array) -> Array:
         in_space = self.space_kernel(area)
-        return self.alpha * np.array(
-            [float((self.over_time(self.time_kernel(s[None])) * in_space).sum()) for s in spans]
+        return np.array(
+            [self.alpha * float((self.over_time(self.time_kernel(s[None])) * in_space).sum()) for s in spans]
         )
 
     def scaled(self, factor: float) -> "NetworkRate":

@@ -70,7 +70,7 @@ class SmoothRate(Rate):
     @cached_property
     def knots(self) -> Array:
         count = int(np.clip(4 / self.finest[1], 8, 256)) + 1 if self.coordinates.window.has_time else 1
-        return np.linspace(*self.period[0], count)
+        return np.linspace(float(self.period[0, 0]), float(self.period[0, 1]), count)
 
     def integrate_knots(self, spans: Array) -> Array:
         """A (spans × knots) matrix that turns values at the knots into integrals."""

@@ -61,7 +61,7 @@ class PermanentalRate(SmoothRate, UncertainRate):
         box = self.coordinates.as_box(area) if len(self.spectrum.weights) == 1 else None
         if box is None:
             at_knots = self._own_knot_products if area.outline == own.outline else self._knot_products(area)
-            return torch.tensordot(torch.from_numpy(self.integrate_knots(spans)), at_knots, dims=1)
+            return torch.einsum("sk,k...->s...", torch.from_numpy(self.integrate_knots(spans)), at_knots)
 
         def closed(span: Array) -> Tensor:
             whole = torch.cat([box, self.coordinates.time(span)], dim=1)
@@ -132,7 +132,7 @@ class PermanentalRate(SmoothRate, UncertainRate):
         return mean, variance
 
     def _features(self, x: Array, y: Array, t: Array) -> Tensor:
-        return self.spectrum.features(self.coordinates.both(x, y, t).float()).double() * self.scale**0.5
+        return self.spectrum.features(self.coordinates.both(x, y, t).float()).double().mul(self.scale**0.5)
 
     @cached_property
     def _own_knot_products(self) -> Tensor:

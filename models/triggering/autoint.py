@@ -40,7 +40,9 @@ class IntegralNetwork:
         subsets = list(dict.fromkeys(s for size in range(1, len(axes) + 1) for s in combinations(wanted, size)))
         weights = [raw.exp() if self.monotone else raw for raw in self.raw]
         value = torch.baddbmm(self.biases[0], points, weights[0])
-        partials = {subset: weights[0][:, subset[0], None] for subset in subsets if len(subset) == 1}
+        partials: dict[tuple[int, ...], torch.Tensor] = {
+            subset: weights[0][:, subset[0], None] for subset in subsets if len(subset) == 1
+        }
         for layer, (weight, bias) in enumerate(zip(weights[1:], self.biases[1:], strict=True), 2):
             last, active = layer == len(weights), value.tanh()
             slopes = [_tanh_derivative(active, order) for order in range(1, len(axes) + 1)]

@@ -77,7 +77,7 @@ def attribute(
 @compiled
 def _locate(edges: Array, value: float) -> tuple[int, float]:
     """The cell that holds a value, and how far through it the value lies."""
-    cell = min(max(np.searchsorted(edges, value) - 1, 0), CELLS - 1)
+    cell = min(max(int(np.searchsorted(edges, value)) - 1, 0), CELLS - 1)
     return cell, min(max((value - edges[cell]) / (edges[cell + 1] - edges[cell]), 0.0), 1.0)
 
 

@@ -1,4 +1,3 @@
-import json
 import subprocess
 import sys
 
@@ -6,21 +5,8 @@ import pandas as pd
 import pytest
 from layouts import simulated
 
-from ratefield.app.cli import main
 from ratefield.data import Window
 from ratefield.models import load
-
-
-@pytest.fixture
-def run(capsys):
-    def run(*arguments, code=0):
-        with pytest.raises(SystemExit) as stop:
-            main([str(argument) for argument in arguments])
-        printed = capsys.readouterr()
-        assert (stop.value.code or 0) == code, printed.err
-        return printed.err if code else json.loads(printed.out) if "--json" in arguments else printed.out
-
-    return run
 
 
 @pytest.fixture(scope="module")

@@ -32,7 +32,7 @@ class HotSpotsTab(Tab):
     def _list(self, found: dict[str, list[HotSpot]]) -> None:
         window, strongest = self.fitted.model.window, found["strongest"]
         unit = DisplayUnit.suiting(window, strongest[-1].rate[0] if strongest else 1)
-        parts = [
+        parts: list[Any] = [
             Note("Strongest", tone="heading"),
             Note(f"In {unit.name}, with {LEVEL:.0%} intervals. Click a row to go there.", tone="quiet"),
         ]

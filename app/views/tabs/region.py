@@ -1,5 +1,6 @@
 """How many events, here?"""
 
+from functools import partial
 from typing import Any, ClassVar
 
 import pandas as pd
@@ -42,9 +43,7 @@ class RegionTab(Tab):
         window, store = workspace.layer.fitted.model.window, self.store
         if not window.has_space:
             return [Note("These events have no positions, so they have no regions.")]
-        tools = {"Draw a box": "box", "Draw a polygon": "polygon"} | (
-            {"Click a country": "country"} if window.crs else {}
-        )
+        tools = {"Box": "box", "Polygon": "polygon"} | ({"Country": "country"} if window.crs else {})
         typed = widget(
             "TextInput",
             "Or type a box" + " or country" * bool(window.crs),
@@ -52,13 +51,14 @@ class RegionTab(Tab):
             placeholder="west, south, east, north",
         )
         return [
+            Note("Mark a region on the picture:", tone="quiet"),
             row(
                 *(
-                    button(label, lambda tool=tool: store.param.update(tool=tool), margin=(4, 3))
+                    button(label, partial(store.param.update, tool=tool), margin=(4, 3))
                     for label, tool in tools.items()
                 ),
                 margin=(0, 7),
-            ),  # type: ignore[misc]
+            ),
             typed,
             self._answer,
             self._chart,
@@ -124,14 +124,14 @@ class RegionTab(Tab):
                 else [charts.counts_through_time(curve), Note("Grey: observed. Orange: fitted.", tone="quiet")]
             )
 
-        self._charting.start(chart, lambda made: self._chart.param.update(objects=made))  # type: ignore[arg-type]
+        self._charting.start(chart, lambda made: self._chart.param.update(objects=made))
 
     def _read_districts(self, upload: Upload) -> None:
         window = self.fitted.model.window
         self._tabulating.start(
             lambda _: districts_in(upload.tables(Settings())[0], window),
             lambda found: self.store.param.update(districts=found),
-        )  # type: ignore[arg-type]
+        )
 
     def _tabulate(self, table: pd.DataFrame) -> None:
         districts = self.store.districts
