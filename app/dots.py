@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ratefield.data import Events, Window
+from ratefield.data.archive import in_memory
 from ratefield.data.arrays import Array
 from ratefield.data.surface import Surface, wrap_longitude
 from ratefield.data.times import describe_instant
@@ -15,12 +16,14 @@ _MOST_MARKS = 10
 
 
 class Dots:
+    """For an archive, `drawn` is its sample, and counts through time are estimated from that."""
+
     def __init__(self, events: Events) -> None:
-        self.events = events
+        self.events, self.drawn = events, in_memory(events)
 
     def between(self, edges: Array) -> Array:
         """How many events fall between consecutive times. The period's end belongs to the last interval."""
-        return np.diff(self._rank(edges))
+        return np.diff(self._rank(edges)) * self.drawn.weight
 
     def counts(self, grid: Grid, span: Array) -> Array:
         first, last = self._rank(span.ravel())
@@ -29,13 +32,13 @@ class Dots:
 
     def inside(self, window: Window) -> Array:
         """The positions of the events in a window's area."""
-        (x, y, _), (_, south, _, north) = self.events.chart, window.outline.bounds
+        (x, y, _), (_, south, _, north) = self.drawn.chart, window.outline.bounds
         band = np.flatnonzero((y >= south) & (y <= north))
         return np.asarray(band[window.covers_chart(x[band], y[band])])
 
     def describe_near(self, box: list[float], span: list[float]) -> list[str]:
         """The time and marks of the event nearest to the middle of a box, among those in it during a span."""
-        events, (x, y, t) = self.events, self.events.chart
+        events, (x, y, t) = self.drawn, self.drawn.chart
         dx, dy = x - (box[0] + box[2]) / 2, y - (box[1] + box[3]) / 2
         dx = dx if events.crs is None else (dx + 180) % 360 - 180
         near = np.flatnonzero(
@@ -59,7 +62,7 @@ class Dots:
 
     @cached_property
     def _by_time(self) -> tuple[Array, Array, Array]:
-        x, y, t = self.events.chart
+        x, y, t = self.drawn.chart
         order = np.argsort(t, kind="stable")
         return x[order], y[order], t[order]
 

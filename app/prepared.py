@@ -1,7 +1,6 @@
 """Layers that are made once, by whichever tab asks first, and shown by all."""
 
 import hashlib
-import os
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -9,11 +8,10 @@ from functools import cache, partial
 from pathlib import Path
 from threading import Lock
 
-import platformdirs
-
 import ratefield.data
 import ratefield.models
 from ratefield.data import InputError, example
+from ratefield.data.cache import cache_folder
 from ratefield.data.examples import EXAMPLES
 from ratefield.data.landscape import landscape
 from ratefield.models import load
@@ -45,10 +43,6 @@ class Prepared:
             return self.ready
         finally:
             self._lock.release()
-
-
-def cache_folder() -> Path:
-    return Path(os.environ.get("RATEFIELD_CACHE") or platformdirs.user_cache_dir("ratefield"))
 
 
 def _example(name: str, monitor: Monitor) -> Workspace:

@@ -105,7 +105,7 @@ class Scene:
         west, south, east, north = self.window.outline.bounds
         if not self.dots or self.window.crs is None or east - west < 200:
             return [(west + east) / 2, (south + north) / 2]
-        x, y, _ = (axis[:: len(axis) // 5000 + 1] for axis in self.dots[0][1].events.chart)
+        x, y, _ = (axis[:: len(axis) // 5000 + 1] for axis in self.dots[0][1].drawn.chart)
         lon, lat = self.window.surface.chart(self.window.surface.embed(x, y).mean(axis=0))
         return [float(lon), float(np.clip(lat + 12, -90, 90))]
 

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import secrets
 import socket
 import sys
 import webbrowser
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from .prepared import Prepared
 
 USUAL_PORT = 5006
-_LOOPBACK = "127.0.0.1"
+LOOPBACK = "127.0.0.1"
 
 
 def prepare_process() -> None:
@@ -26,10 +27,18 @@ def prepare_process() -> None:
     gc.disable()
 
 
-def run(first: "Prepared", port: int | None, browser: bool) -> None:
+def check_access(address: str, open_to_all: bool) -> None:
+    if address not in (LOOPBACK, "localhost") and not (os.environ.get("RATEFIELD_PASSWORD") or open_to_all):
+        raise InputError(
+            f"On {address}, anyone who can reach this machine could use the dashboard. Set RATEFIELD_PASSWORD, "
+            "or give --open-to-all."
+        )
+
+
+def run(first: "Prepared", port: int | None, browser: bool, address: str, origins: list[str]) -> None:
     from ratefield.models.monitor import Monitor
 
-    port = _free_port(port)
+    port = _free_port(address, port)
 
     def prepare() -> None:
         # A tab that asks for the layer meets the same error, and shows it.
@@ -47,9 +56,12 @@ def run(first: "Prepared", port: int | None, browser: bool) -> None:
 
     server = pn.serve(
         page,
-        address=_LOOPBACK,
+        address=address,
         port=port,
-        websocket_origin=[f"{host}:{port}" for host in ("localhost", _LOOPBACK)],
+        websocket_origin=[f"{host}:{port}" for host in ("localhost", LOOPBACK, socket.gethostname(), address)]
+        + origins,
+        basic_auth=os.environ.get("RATEFIELD_PASSWORD") or None,
+        cookie_secret=secrets.token_urlsafe(32),
         title="ratefield",
         start=False,
         show=False,
@@ -58,7 +70,7 @@ def run(first: "Prepared", port: int | None, browser: bool) -> None:
     server.start()
     gc.freeze()
     gc.enable()
-    url = f"http://localhost:{port}/"
+    url = f"http://{'localhost' if address in (LOOPBACK, '0.0.0.0') else address}:{port}/"
     print(f"ratefield is at {url} (Ctrl+C stops it)", flush=True)
     if browser:
         Thread(target=webbrowser.open, args=(url,), daemon=True).start()
@@ -69,8 +81,8 @@ def run(first: "Prepared", port: int | None, browser: bool) -> None:
     os._exit(0)
 
 
-def _free_port(wanted: int | None) -> int:
+def _free_port(address: str, wanted: int | None) -> int:
     for port in (USUAL_PORT, 0) if wanted is None else (wanted,):
-        with suppress(OSError), socket.create_server((_LOOPBACK, port)) as trial:
+        with suppress(OSError), socket.create_server((address, port)) as trial:
             return int(trial.getsockname()[1])
     raise InputError(f"Port {wanted} is in use or not allowed. Choose another with --port.")

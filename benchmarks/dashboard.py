@@ -1,8 +1,12 @@
 """Launch, playback and uploads in headless Chromium at 1280 × 720, on the bundled earthquakes."""
 
+import os
+import re
+import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 
 from browsing import Tab, launch_chromium, serve
 from playwright.sync_api import sync_playwright
@@ -12,6 +16,30 @@ from .reading import write
 
 SECONDS = 6
 FIRST_PICTURE = "(performance.timeOrigin + performance.getEntriesByName('first picture')[0].startTime) / 1000"
+COUNT_PLAIN_FRAMES = """async ([interval, seconds]) => {
+    const models = [...Bokeh.documents[0].all_models], wait = ms => new Promise(done => setTimeout(done, ms));
+    const player = models.find(m => "direction" in m && "interval" in m), source = models.find(m => m.data?.image);
+    let frames = 0;
+    source.properties.data.change.connect(() => frames++);
+    player.setv({ interval, direction: 1 });
+    await wait(1000 * seconds);
+    const shown = frames;
+    player.direction = 0;
+    await wait(3000);
+    return shown / seconds;
+}"""
+WATCH = """([gesture, element, kind]) => { window.answered = new Promise(done => {
+    const root = element.getRootNode(), before = root.textContent;
+    let began;
+    addEventListener(gesture, () => (began = performance.now()), { once: true, capture: true });
+    const ready = () => (kind === "text" ? root.textContent !== before : element.dataset.sharp === "true");
+    let stale = kind === "text";
+    new MutationObserver(() => {
+        stale ||= !ready();
+        if (began && stale && ready()) done(performance.now() - began);
+    }).observe(root, { subtree: true, childList: true, characterData: true, attributeFilter: ["data-sharp"] });
+    setTimeout(() => done(20000), 20000);
+}) }"""
 
 
 def playback(tab, view):
@@ -28,6 +56,41 @@ def playback(tab, view):
     elapsed = time.perf_counter() - began
     tab.page.wait_for_timeout(1000)
     return (int(paused) - first) / elapsed, int(tab.state("drawn")) - int(paused)
+
+
+def plain_playback(browser):
+    """The same fit and cells a frame, by a Panel Player that drives a HoloViews DynamicMap."""
+    with serve(Path(__file__).with_name("_plain_player.py"), command=sys.executable) as (url, _):
+        page = browser.new_page(viewport={"width": 1280, "height": 720})
+        page.goto(url)
+        page.locator("canvas").first.wait_for(timeout=120_000)
+        page.wait_for_timeout(2000)
+        rates = [page.evaluate(COUNT_PLAIN_FRAMES, [interval, SECONDS]) for interval in (17, 40, 80)]
+        page.close()
+    return max(rates)
+
+
+def answers(tab):
+    """Median milliseconds, in the browser, from a gesture to its finished answer."""
+    zooms, queries = [], []
+    tab.page.mouse.move(*tab.at(0.85, 0.35))
+    for _ in range(5):
+        tab.page.evaluate(WATCH, ["wheel", tab.stage.element_handle(), "sharp"])
+        tab.page.mouse.wheel(0, -300)
+        zooms.append(tab.page.evaluate("window.answered"))
+        tab.page.wait_for_timeout(1500)
+    tab.button("Reset view").click()
+    tab.button("Region").click()
+    box = tab.page.get_by_label("Or type a box")
+    for west in range(120, 130, 2):
+        box.fill(f"{west}, 25, 150, 48")
+        tab.page.evaluate(
+            WATCH, ["keydown", tab.page.get_by_text(re.compile("Click the picture|observed,")).element_handle(), "text"]
+        )
+        box.press("Enter")
+        queries.append(tab.page.evaluate("window.answered"))
+        tab.page.wait_for_timeout(2500)
+    return float(median(zooms)), float(median(queries))
 
 
 def upload(tab, folder):
@@ -49,8 +112,12 @@ def main():
                 if launch == "later":
                     for view in ("Globe", "Map"):
                         row(f"{view}: frames a second, and frames after Pause", *playback(tab, view))
+                    row("sharp redraw after a zoom, and a region query, ms", *answers(tab))
                     began = time.time()
                     second = Tab(browser, url)
                     row("second tab to a picture, s", second.page.evaluate(FIRST_PICTURE) - began)
                     upload(second, folder)
+                    second.page.close()
                 tab.page.close()
+        os.environ["RATEFIELD_CACHE"] = folder
+        row("plain Player and DynamicMap, best frames a second of three intervals", float(plain_playback(browser)))

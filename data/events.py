@@ -18,6 +18,8 @@ from .window import Window
 if TYPE_CHECKING:
     from .reading.report import Report
 
+MOST_THINNED = 50_000_000
+
 
 class Events:
     """Positions `x`, `y` in the coordinates of `window`, and optional times `t` (dates or plain numbers).
@@ -25,6 +27,9 @@ class Events:
     For time alone, pass None for `x` and `y`. What `window` leaves out is inferred: with no window, the events lie on
     a plain plane. `marks` is a table with a row for each event. `resolution` is inferred unless given.
     """
+
+    # How many events each one stands for: more than 1 after `thinned`.
+    weight = 1.0
 
     def __init__(
         self,
@@ -90,7 +95,13 @@ class Events:
     def take(self, rows: Array, window: Window | None = None) -> "Events":
         """The events that a mask or index selects, in this window or another with the same coordinates."""
         x, y, t = (None if values is None else values[rows] for values in (self.x, self.y, self.t))
-        return Events(x, y, t, window or self.window, marks=self.marks.iloc[rows], resolution=self.resolution)
+        return self._part(x, y, t, window or self.window, self.marks.iloc[rows], self.resolution)
+
+    def thinned(self, size: int, seed: int = 0) -> "Events":
+        """About `size` of the events, drawn at random. A model fitted to them gives the rate of all."""
+        part = self.take(np.random.default_rng(seed).random(len(self)) * len(self) < check_thinned_size(size))
+        part.weight *= len(self) / max(len(part), 1)
+        return part
 
     def within(self, window: Window) -> "Events":
         """The events inside `window`, in its coordinates. What it leaves out (area or period) stays as it was."""
@@ -101,7 +112,12 @@ class Events:
             resolution = Resolution(position_resolution(x[np.isfinite(x)], y[np.isfinite(x)]), resolution.time)
         keep = window.contains(x, y, self.t)
         x, y, t = (None if values is None else values[keep] for values in (x, y, self.t))
-        return Events(x, y, t, window, marks=self.marks[keep], resolution=resolution)
+        return self._part(x, y, t, window, self.marks[keep], resolution)
+
+    def _part(self, x: Any, y: Any, t: Any, window: Window, marks: pd.DataFrame, resolution: Resolution) -> "Events":
+        part = Events(x, y, t, window, marks=marks, resolution=resolution)
+        part.weight = self.weight
+        return part
 
     def _complete(self, window: Window) -> Window:
         if not isinstance(window, Window):
@@ -120,6 +136,12 @@ class Events:
         if needs_period and self.t is not None:
             window = infer_period(window, self.t, self.resolution.time)
         return window
+
+
+def check_thinned_size(size: int) -> int:
+    if not isinstance(size, int | np.integer) or not 1 <= size <= MOST_THINNED:
+        raise InputError(f"Thin to a whole number of events from 1 to {MOST_THINNED:,}, but got {size!r}.")
+    return size
 
 
 def pool(several: list[Events]) -> Events:

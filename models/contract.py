@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
-from ratefield.data import Events, InputError, Window, times
+from ratefield.data import Archive, Events, InputError, Window, times
+from ratefield.data.archive import in_memory
 from ratefield.data.arrays import Array
 from ratefield.data.atomic import write_atomically
 from ratefield.data.events import fill_window, pool
@@ -76,8 +77,19 @@ class Model(ABC, Generic[OptionsT]):
         fit = self._fit(pool(several), monitor, None)
         return Fit(fit.rate.scaled(1 / len(several)), fit.details, fit.reusable)
 
+    @property
+    def _fits_archives(self) -> bool:
+        return False
+
     def objection(self, events: Events) -> str | None:
         """Why this model, with these options, cannot be fitted to these events; None if it can."""
+        if isinstance(events, Archive) and not self._fits_archives:
+            return (
+                f"Only the default sneppp, with no covariates, takes {len(events):,} events from disk. Fit {self.name} "
+                "to a random part, with events.thinned(n) or --thin N; its rate is then scaled up to all."
+            )
+        if self.conditional and events.weight != 1:
+            return "Thinning breaks the cascades that this model describes. Fit a smaller area or period instead."
         if (self.covariates is not None or getattr(self.options, "marks", False)) and not events.window.has_space:
             return "Covariates need events with positions."
         return None if len(events) else "There are no events to fit. Widen the window or the filters."
@@ -102,8 +114,8 @@ class Model(ABC, Generic[OptionsT]):
         if not several or not all(isinstance(item, Events) for item in several):
             raise InputError(f"fit takes Events, but got {type(events).__name__}. Pass a table to read_events first.")
         first = several[0]
-        if len({item.window.rate_unit for item in several}) > 1:
-            raise InputError("The realisations must all have the same kind of positions and times.")
+        if len({(item.window.rate_unit, item.weight) for item in several}) > 1:
+            raise InputError("The realisations must all have the same kind of positions and times, and one weight.")
         if reason := self.objection(max(several, key=len)):
             raise InputError(reason)
         began = perf_counter()
@@ -112,6 +124,8 @@ class Model(ABC, Generic[OptionsT]):
         if warm_start is not None and warm_start.name == self.name and warm_start.unit == first.window.rate_unit:
             previous = warm_start._state[0]
         fit = self._fit(first, monitor, previous) if len(several) == 1 else self._fit_several(several, monitor)
+        if first.weight != 1:
+            fit = Fit(fit.rate.scaled(first.weight), fit.details | {"scaled by": round(first.weight, 3)}, fit.reusable)
         monitor.report(1, "Done")
         fit.details.update({"events": sum(map(len, several)), "seconds": round(perf_counter() - began, 2)})
         self._fitted = fit, first.window
@@ -202,7 +216,12 @@ class Model(ABC, Generic[OptionsT]):
         return Forecast(window, law.mean, *law.interval(level), level, law.chance_of_any, mean)
 
     def score(self, held_out: Events, *, scale: float = 1.0) -> Score:
-        """How well the rate predicts other events. After thinning, `scale` is their share over the fitted share."""
+        """How well the rate predicts other events. After thinning, `scale` is their share over the fitted share.
+
+        An archive is scored on its sample.
+        """
+        held_out = in_memory(held_out)
+        scale /= held_out.weight
         window = fill_window(held_out.window, self.window)
         if held_out.window.rate_unit != self.unit:
             raise InputError(f"The model is in {self.unit}, but these events are in {held_out.window.rate_unit}.")

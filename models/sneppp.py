@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ratefield.data import Events
+from ratefield.data import Archive, Events
 
 from .contract import Fit, Model
 from .covariates.explained import CovariateOptions
@@ -14,6 +14,7 @@ from .covariates.stack import build_stack
 from .local.assembly import assemble
 from .local.forest import Features, Forest
 from .local.recipe import Recipe, choose_recipe, tree_counts
+from .local.streaming import fit_archive
 from .local.training import Training
 from .monitor import Monitor
 from .network.training import NetworkOptions, fit_network, network_objection
@@ -46,6 +47,10 @@ class Sneppp(Model[SnepppOptions]):
     summary = "Sharp, fast and automatic. The default."
     option_type = SnepppOptions
     takes_covariates = True
+
+    @property
+    def _fits_archives(self) -> bool:
+        return self.options.units == "local" and self.covariates is None and not self.options.marks
 
     def objection(self, events: Events) -> str | None:
         dense = self.options.units != "local"
@@ -97,15 +102,21 @@ def fit_local(
     recipe = previous.reusable if previous is not None else None
     warm = isinstance(recipe, Recipe) and recipe.features == features
     forest = previous.scratch.get((events, seed)) if warm and previous is not None else None
-    training = replace(Training.of(events, rng), modifier=factor) if forest is None else forest.training
-    if not (warm and isinstance(recipe, Recipe)):
-        recipe = choose_recipe(training, features, tuning_rng, monitor.part(0, 0.6))
-    if forest is None:
-        sizes = tree_counts(training, recipe.stretches(), effort=1200)
-        forest = Forest.grow(training, features, sizes, rng, monitor.part(0.6, 0.9))
+    if isinstance(events, Archive):
+        if forest is None or not isinstance(recipe, Recipe):
+            forest, recipe = fit_archive(events, features, seed, monitor.part(0, 0.9))
+    else:
+        training = replace(Training.of(events, rng), modifier=factor) if forest is None else forest.training
+        if not (warm and isinstance(recipe, Recipe)):
+            recipe = choose_recipe(training, features, tuning_rng, monitor.part(0, 0.6))
+        if forest is None:
+            sizes = tree_counts(training, recipe.stretches(), effort=1200)
+            forest = Forest.grow(training, features, sizes, rng, monitor.part(0.6, 0.9))
     monitor.report(0.9, "Weighing units")
     rate = assemble(forest, recipe, detail)
     details: dict[str, Any] = {"units": rate.size, "readout": "diagonal"}
+    if isinstance(events, Archive):
+        details["cells placed by"] = f"a sample of {len(events.sample):,}, and filled by every event"
     if events.window.has_time:
         held = recipe.watched[1:] @ forest.totals.sum(axis=1) / len(events)
         details["time features"] = ", ".join(factor.name for factor in forest.cycles + forest.trend) or "none"

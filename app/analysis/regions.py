@@ -26,7 +26,7 @@ MAX_DISTRICTS = 2000
 
 @dataclass(frozen=True)
 class RegionCount:
-    """For the watched part of a region. `observed` is None with no events at hand."""
+    """For the watched part of a region. `observed` is None unless all the events are in memory."""
 
     window: Window
     observed: int | None
@@ -43,9 +43,11 @@ def count_in(fitted: Fitted, region: Window, frames: Frames | None = None) -> Re
         return None
     rate, inside = fitted.model._rate.near(window), None if fitted.dots is None else fitted.dots.inside(window)
     law = rate.count_law(window)
-    dots = None if inside is None else Dots(fitted.events.take(inside))
+    dots = None if inside is None or fitted.dots is None else Dots(fitted.dots.drawn.take(inside))
     curve = Timeline.of(rate, own, dots, frames, window) if frames and own.has_time else None
-    return RegionCount(window, None if inside is None else len(inside), law.mean, *law.interval(LEVEL), curve)
+    return RegionCount(
+        window, len(dots.drawn) if dots and dots.drawn.weight == 1 else None, law.mean, *law.interval(LEVEL), curve
+    )
 
 
 def district_table(fitted: Fitted, districts: list[tuple[str, Window]], monitor: Monitor) -> pd.DataFrame:

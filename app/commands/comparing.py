@@ -6,7 +6,7 @@ import typer
 
 from .fitting import Covariates, Seed
 from .output import AsJson, aligned, progress_bar, show
-from .reading import Files, read_and_tell, with_reading_options
+from .reading import Files, Scheduler, Thin, join_cluster, read_and_tell, with_reading_options
 
 
 @with_reading_options
@@ -23,6 +23,8 @@ def compare(
     share: Annotated[float, typer.Option(help="The share that is held out.")] = 0.2,
     covariates: Covariates = None,
     seed: Seed = 0,
+    thin: Thin = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
     *,
     reading: dict[str, Any],
@@ -34,7 +36,8 @@ def compare(
 
     from ..rankings import describe_ranking
 
-    events = read_and_tell(files, reading)
+    join_cluster(scheduler)
+    events = read_and_tell(files, reading, thin, seed)
     names = list(MODELS) if models == ["all"] else [name for entry in models or () for name in entry.split(",")]
     chosen: list[Any] = list(names)
     if covariates:

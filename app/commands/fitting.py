@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .output import AsJson, aligned, progress_bar, show, warn
-from .reading import Files, read_and_tell, with_reading_options
+from .reading import Files, Scheduler, Thin, join_cluster, read_and_tell, with_reading_options
 
 if TYPE_CHECKING:
     from ratefield.data import Window
@@ -38,6 +38,8 @@ def fit(
     options: ModelOptions = None,
     covariates: Covariates = None,
     seed: Seed = 0,
+    thin: Thin = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
     *,
     reading: dict[str, Any],
@@ -48,7 +50,8 @@ def fit(
 
     check_output(output, [*files, *(covariates or ())])
     fitted = create(model, seed=seed, **parse_options(options))
-    events = read_and_tell(files, reading)
+    join_cluster(scheduler)
+    events = read_and_tell(files, reading, thin, seed)
     if covariates:
         fitted = create(
             model, seed=seed, covariates=read_covariates(covariates, events.window), **parse_options(options)

@@ -7,12 +7,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .output import warn
+from .output import progress_bar, warn
 
 if TYPE_CHECKING:
     from ratefield.data import Events
 
 Files = Annotated[list[str], typer.Argument(metavar="FILE...", help="Files, folders or globs, read as one layer.")]
+Thin = Annotated[int | None, typer.Option(metavar="N", help="Use about N random events, and scale the rate up.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask cluster for events that stay on disk. Default: threads.")
+]
 _OPTIONS = {
     "x": ("COLUMN", "Longitude or easting, or one column of whole positions; 'none' for time alone."),
     "y": ("COLUMN", "Latitude or northing."),
@@ -30,7 +34,9 @@ _OPTIONS = {
     "decimal": ("MARK", "The decimal mark: . or ,"),
     "encoding": ("NAME", "The text encoding, such as cp1251."),
     "layer": ("NAME", "Which layer, sheet or file in an archive."),
+    "hold": ("{memory,disk}", "Default: CSV and Parquet of over 10 million rows stay on disk."),
 }
+_CLIENTS: list[Any] = []
 
 
 def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -56,11 +62,24 @@ def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
     return wrapper
 
 
-def read_and_tell(files: list[str], reading: dict[str, Any]) -> "Events":
+def join_cluster(address: str | None) -> None:
+    """Dask sends its work to the newest client, which stays open until the command ends."""
+    from ratefield.data import InputError
+    from ratefield.data.extras import require
+
+    if address is not None:
+        try:
+            _CLIENTS.append(require("distributed", "cluster", "--scheduler").Client(address, timeout=10))
+        except (OSError, ValueError) as error:
+            raise InputError(f"No Dask scheduler answers at {address}. Check it, or leave --scheduler out.") from error
+
+
+def read_and_tell(files: list[str], reading: dict[str, Any], thin: int | None = None, seed: int = 0) -> "Events":
     from ratefield.data import read_events
 
-    events = read_events(files, **reading)
+    with progress_bar() as progress:
+        events = read_events(files, progress=progress, **reading)
     if events.report is not None:
         for line in (*events.report.notices, *events.report.describe_skipped()):
             warn(line)
-    return events
+    return events if thin is None else events.thinned(thin, seed)

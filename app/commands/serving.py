@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .reading import read_and_tell, with_reading_options
+from .reading import Scheduler, join_cluster, read_and_tell, with_reading_options
 
 
 @with_reading_options
@@ -15,16 +15,24 @@ def serve(
     ] = None,
     port: Annotated[int | None, typer.Option(min=0, max=65535, help="Default: 5006, or any free port.")] = None,
     browser: Annotated[bool, typer.Option("--browser/--no-browser", help="Open a browser.")] = True,
+    address: Annotated[str, typer.Option(help="Any but loopback needs RATEFIELD_PASSWORD to be set.")] = "127.0.0.1",
+    origins: Annotated[
+        list[str] | None, typer.Option("--origin", metavar="HOST[:PORT]", help="Another name that browsers may use.")
+    ] = None,
+    open_to_all: Annotated[bool, typer.Option("--open-to-all", help="Allow --address with no password.")] = False,
+    scheduler: Scheduler = None,
     *,
     reading: dict[str, Any],
 ) -> None:
     """Open the dashboard."""
-    from ..server import prepare_process, run
+    from ..server import check_access, prepare_process, run
 
+    check_access(address, open_to_all)
     prepare_process()
 
     from pathlib import Path
 
+    from ratefield.data import Archive
     from ratefield.models.storage import kind_of
 
     from ..layers import Layer, Origin
@@ -38,8 +46,19 @@ def serve(
         project = read_project(Path(files[0]))
         first = Prepared(lambda _: project.workspace, project.view)
     else:
+        join_cluster(scheduler)
         events = read_and_tell(files, reading)
-        first = Prepared.fitting(
-            Layer(", ".join(Path(file).name for file in files), events, Origin(files=tuple(files), options=reading))
+        sampled = (
+            f"Dots and observed counts come from a random {len(events.sample):,}."
+            if isinstance(events, Archive)
+            else ""
         )
-    run(first, port, browser)
+        first = Prepared.fitting(
+            Layer(
+                ", ".join(Path(file).name for file in files),
+                events,
+                Origin(files=tuple(files), options=reading),
+                sampled,
+            )
+        )
+    run(first, port, browser, address, origins or [])

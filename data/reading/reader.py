@@ -1,6 +1,8 @@
 """The one reader, for Python, the command line and the file drop."""
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -14,12 +16,13 @@ from ..extent import infer_area, longitude_range
 from ..resolution import position_resolution
 from ..surface import wrap_longitude
 from ..window import Window
+from .large import read_archive, stays_on_disk
 from .outliers import far_from_the_rest, stretches
 from .regions import EVERYTHING, read_area
 from .report import Report
 from .rows import Rows, read_rows
 from .settings import Settings
-from .sources import load_tables
+from .sources import list_files, load_tables
 from .table import Table
 
 
@@ -39,17 +42,24 @@ def read_events(
     decimal: str | None = None,
     encoding: str | None = None,
     layer: str | None = None,
+    hold: str | None = None,
+    progress: Callable[[float, str], None] | None = None,
 ) -> Events:
     """Read a file, a folder, a glob, a list of them, or a (Geo)DataFrame as one layer of events.
 
     Columns, CRS and formats are worked out from the content; the arguments override them, and "none" for `x`, `time`
     or `crs` means that there is none. `events.report` says what was assumed, and what was skipped and why. Where a
     file could be read in two ways, an InputError names the argument that settles it.
+
+    CSV or Parquet files of over 10 million rows stay on disk, as an `Archive`, whose reading calls `progress`. `hold`
+    forces "memory" or "disk".
     """
     columns = tuple(time) if isinstance(time, list) else time
     settings = Settings(
         x, y, columns, crs, window, start, end, date_order, time_unit, timezone, decimal, encoding, layer
     )
+    if isinstance(source, str | PathLike | list | tuple) and stays_on_disk(paths := list_files(source, settings), hold):
+        return read_archive(paths, settings, _with_period, progress)
     return read_tables(load_tables(source, settings), settings).result()
 
 

@@ -47,6 +47,8 @@ class Report:
         return [
             f"{count:,} skipped: {reason} (line{'s' * (count > 1)} {', '.join(map(str, self.examples[reason]))}"
             f"{', ...' * (count > _EXAMPLES)})"
+            if self.examples[reason]
+            else f"{count:,} skipped: {reason}"
             for reason, count in self.skipped.items()
         ]
 

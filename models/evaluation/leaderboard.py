@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ratefield.data import Events, InputError
+from ratefield.data.archive import in_memory
 
 from ..contract import Model
 from ..monitor import Monitor
@@ -64,7 +65,7 @@ def compare(
         scores.append((rows[-1], score))
     for row, score in scores:
         difference = max((other for _, other in scores), key=lambda other: other.gain).gains - score.gains
-        row.update(behind=difference.mean(), behind_error=standard_error(difference, parts.test))
+        row.update(behind=difference.mean(), behind_error=standard_error(difference, in_memory(parts.test)))
     table = pd.DataFrame(rows, columns=COLUMNS).sort_values("gain", ascending=False, ignore_index=True)
     table.attrs = {"split": by, "train": len(parts.train), "test": len(parts.test)}
     return table

@@ -25,9 +25,9 @@ def assemble(forest: Forest, recipe: Recipe, detail: float) -> Mixture:
     watched = _parts(forest, recipe, recipe.watched[:, :, None], detail, window.spans, trend=True)
     if not window.has_time:
         return Mixture(tuple(watched), _BIAS_ALLOWANCE)
-    shares = recipe.unwatched * len(forest.training) / (recipe.unwatched * forest.totals).sum()
+    shares = recipe.unwatched * forest.totals.sum(dtype=float) / (recipe.unwatched * forest.totals).sum()
     background = _parts(forest, recipe, shares, detail, times.unwatched(window.spans), trend=False)
-    level = _recent_level(forest.training, background)
+    level = _recent_level(forest.training, background, float(forest.totals.sum()))
     scaled = [Part(part.units, part.weight * level, part.exposure, part.active) for part in background]
     return Mixture((*watched, *scaled), _BIAS_ALLOWANCE)
 
@@ -49,7 +49,7 @@ def _parts(forest: Forest, recipe: Recipe, shares: Array, detail: float, active:
     return parts
 
 
-def _recent_level(training: Training, background: list[Part]) -> float:
+def _recent_level(training: Training, background: list[Part], events: float) -> float:
     """The forecast's overall rate over the period's mean: 1, unless the recent past has been the better guide."""
     window = training.window
     edges = times.along_spans(np.linspace(0, 1, _LEVEL_BLOCKS + 1), window.spans)
@@ -59,6 +59,8 @@ def _recent_level(training: Training, background: list[Part]) -> float:
     for part in background:
         held = part.by_column(part.weight * part.exposure / part.units.in_time(window.spans))
         expected += np.bincount(block, part.units.time.weighted_integrals(held, blocks), _LEVEL_BLOCKS)
+    # The training events may be a sample of those that the parts hold.
+    expected *= len(training) / events
 
     def level(blocks: int, half_life: float) -> float:
         memory = 0.5 ** (np.arange(blocks)[::-1] / half_life)

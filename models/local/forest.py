@@ -25,6 +25,7 @@ _AGES = (0.5, 0.85)
 _CLUSTERING = (-6.0, -3.5, -1.5)
 AGES, KINDS = len(_AGES) + 1, len(_CLUSTERING) + 1
 _EVENTS_PER_REGION = 40
+_FITTING_STEPS = 8
 _DIVISIONS = (1, 4, 16, 64, 256)
 
 
@@ -90,6 +91,33 @@ class Forest:
         for stretch, tree in zip(stretches, grown, strict=True):
             trees[stretch].append((tree, tree.tally(label, KINDS * AGES).reshape(-1, KINDS, AGES)))
         return cls(training, trees, trees[0][0][1][0], *_rhythms(training, lasting[0], clustering, features, rng))
+
+    @property
+    def all_trees(self) -> list[Tree]:
+        return [tree for trees in self.trees.values() for tree, _ in trees]
+
+    def pruned(self, cells: int) -> "Forest":
+        cut = {stretch: [(*tree.pruned(cells), tally) for tree, tally in own] for stretch, own in self.trees.items()}
+        trees = {stretch: [(tree, tally[kept]) for tree, kept, tally in own] for stretch, own in cut.items()}
+        return replace(self, trees=trees, regions=np.searchsorted(cut[0][0][1], self.regions))
+
+    def recounted(self, sums: list[Array]) -> "Forest":
+        """For the events behind `sums`, one for each of `all_trees`. Their kinds and ages follow the old ones."""
+        remaining = iter(sums)
+
+        def recount(old: Tree, tally: Array) -> tuple[Tree, Array]:
+            tree = old.recounted(next(remaining))
+            leaves, totals = tree.partition.child < 0, self.totals * tree.count[0] / old.count[0]
+            held, fitted = tally[leaves].astype(np.float64), np.zeros_like(tally)
+            # Proportional fitting: each cell holds its count, and all trees agree on each kind's total.
+            for _ in range(_FITTING_STEPS):
+                held *= (tree.count[leaves] / held.sum(axis=(1, 2)))[:, None, None]
+                held *= totals / np.maximum(held.sum(axis=0), 1e-300)
+            fitted[leaves] = held
+            return tree, tree.partition.pool(fitted)
+
+        trees = {stretch: [recount(*pair) for pair in own] for stretch, own in self.trees.items()}
+        return replace(self, trees=trees, totals=trees[0][0][1][0])
 
     def cut(self, layer: Layer, detail: float = 0.0, trend: bool = True) -> tuple[Units, Array]:
         """A layer's units, and the events that each holds by kind and age. Each step of `detail` doubles the cells."""

@@ -1,6 +1,7 @@
 """A random binary partition of points, cut across each cell's long axis. Its cells become the units."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -29,13 +30,28 @@ class Partition:
     def route(self, points: Array, stop: Array | None = None) -> Array:
         """The leaf that holds each of (dimensions, n) points, or the first node on the way that `stop` marks."""
         child = self.child if stop is None else np.where(stop, -1, self.child)
-        return _route(np.ascontiguousarray(points), child, np.vstack([self.normal, self.offset]).T.copy())
+        return _route(np.ascontiguousarray(points), child, self._planes)
 
     def pool(self, values: Array) -> Array:
         """Fill in each inner node, in place, with the sum of the leaves below it."""
         for start, end in reversed(list(pairwise(self.levels[1:]))):
             values[self.parent[start:end:2]] = values[start:end:2] + values[start + 1 : end : 2]
         return values
+
+    def empty_sums(self) -> Array:
+        """Room at each node for a count, the sum of each coordinate, and the sum of each product of two."""
+        return np.zeros((len(self), (len(self.normal) + 1) * (len(self.normal) + 2) // 2))
+
+    def pruned(self, kept: Array, leaves: Array) -> "Partition":
+        child = self.child.copy()
+        child[leaves] = -1
+        parent, child = (np.where(old < 0, -1, np.searchsorted(kept, old)) for old in (self.parent[kept], child[kept]))
+        levels = np.unique(np.searchsorted(kept, self.levels))
+        return Partition(parent, child, self.normal[:, kept], self.offset[kept], levels)
+
+    @cached_property
+    def _planes(self) -> Array:
+        return np.vstack([self.normal, self.offset]).T.copy()
 
     def below_root(self) -> list[slice]:
         return [slice(start, end) for start, end in pairwise(self.levels[1:])]

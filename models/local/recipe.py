@@ -53,13 +53,30 @@ class Recipe:
 def choose_recipe(training: Training, features: Features, rng: np.random.Generator, monitor: Monitor) -> Recipe:
     if len(training) < _FEWEST_EVENTS:
         return Recipe(features, (), np.ones((1, KINDS)), np.full((1, KINDS, AGES), 1 / (KINDS * AGES)))
-    layers = _candidates(training, features)
+    layers = candidates(training, features)
     timed = training.window.has_time
     watched = _watched_shares(training, features, layers, rng, monitor.part(0, 0.7 if timed else 1))
+    return finish_recipe(training, features, layers, watched, rng, monitor.part(0.7, 1))
+
+
+def shares_on(forest: Forest, layers: list[Layer], held: Training, monitor: Monitor) -> Array:
+    """The watched shares that best predict events which the forest has not counted."""
+    table = _densities(forest, layers, held, monitor, ahead=False) / forest.totals.sum()
+    return _best_shares(table, np.ones(table.shape[1:]))
+
+
+def finish_recipe(
+    training: Training,
+    features: Features,
+    layers: list[Layer],
+    watched: Array,
+    rng: np.random.Generator,
+    monitor: Monitor,
+) -> Recipe:
     unwatched = np.zeros((len(layers) + 1, KINDS, AGES))
-    if timed:
+    if training.window.has_time:
         lasting = [layer for layer in layers if not layer.stretch]
-        unwatched[: len(lasting) + 1] = _unwatched_shares(training, features, lasting, rng, monitor.part(0.7, 1))
+        unwatched[: len(lasting) + 1] = _unwatched_shares(training, features, lasting, rng, monitor)
     watched, unwatched = (_drop_costly(shares, layers, len(training)) for shares in (watched, unwatched))
     used = np.asarray(watched.any(axis=1) | unwatched.any(axis=(1, 2)))
     used[0] = True
@@ -75,8 +92,8 @@ def tree_counts(training: Training, stretches: set[float], effort: float) -> dic
     return {0.0: count} | dict.fromkeys(sorted(stretches - {0.0}), burst_count)
 
 
-def _candidates(training: Training, features: Features) -> list[Layer]:
-    """Lasting layers come first."""
+def candidates(training: Training, features: Features, plentiful: bool = False) -> list[Layer]:
+    """Lasting layers come first. Where `plentiful` events will be counted, the finest may be narrower than usual."""
     window, size = training.window, len(training)
 
     def ladder(ratio: float) -> list[float]:
@@ -87,6 +104,8 @@ def _candidates(training: Training, features: Features) -> list[Layer]:
         return [Layer(0.0, size, 1.0)] + [Layer(1.0, n, 3.0) for n in ladder(2.5) if features.bursts]
     widenings = (2.5,) if window.has_time and size > 20_000 else (1.2, 3.5)
     lasting = [Layer(0.0, n, widening) for n in ladder(3) for widening in widenings]
+    if plentiful and len(widenings) == 1:
+        lasting += [Layer(0.0, n, 1.4) for n in ladder(3)[:3]]
     if not (window.has_time and features.bursts):
         return lasting
     return lasting + [Layer(stretch, n, 2.0) for stretch in STRETCHES for n in ladder(4)[:-1]]

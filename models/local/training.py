@@ -32,13 +32,11 @@ class Training:
 
     @classmethod
     def of(cls, events: Events, rng: np.random.Generator) -> "Training":
-        """A time given to the day or month is spread over it, since its first instant is no likelier than the rest."""
         x, y, t = events.chart
         window, step = events.window, events.resolution.time
         heaped = window.is_dated and bool((np.abs(t * 24 - np.rint(t * 24)) < 1e-6).mean() > 0.05)
         if events.t is not None and step:
-            span_end = window.spans[np.searchsorted(window.spans[:, 0], t, side="right") - 1, 1]
-            t = t + rng.random(len(t)) * (np.minimum(step_ends(events.t, step), span_end) - t)
+            t = spread_times(events.t, window, step, rng)
         size = np.sqrt(window.area) / window.surface.unit_length
         narrowest = max(_embedded_resolution(events) / 2, _FINEST * size)
         return cls(x, y, t, window, narrowest, max(step / 2, _FINEST * window.duration), step, heaped)
@@ -68,6 +66,15 @@ class Training:
         early, late = window.during(window.start, cut, gaps=window.gaps), window.during(cut, stop, gaps=window.gaps)
         before = self.elapsed < share
         return self.take(before, early), self.take(~before & (self.elapsed <= until), late)
+
+
+def spread_times(recorded: Array, window: Window, step: float, rng: np.random.Generator) -> Array:
+    """A time given to the day or month is spread over it, since its first instant is no likelier than the rest."""
+    t = times.to_numbers(recorded)
+    if not step:
+        return t
+    span_end = window.spans[np.searchsorted(window.spans[:, 0], t, side="right") - 1, 1]
+    return np.asarray(t + rng.random(len(t)) * (np.minimum(step_ends(recorded, step), span_end) - t))
 
 
 def _embedded_resolution(events: Events) -> float:

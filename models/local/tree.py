@@ -1,12 +1,13 @@
 """A partition with a Gaussian fitted to every cell, from which units of any fineness can be cut."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ratefield.data.arrays import Array
 
+from ..compiled import compiled
 from .bumps import Bumps
 from .partition import Partition, grow
 from .timing import Pulses
@@ -36,9 +37,8 @@ class Tree:
 
     @classmethod
     def grow(cls, training: Training, stretch: float, rng: np.random.Generator) -> "Tree":
-        points = np.vstack([training.embedded, training.t * stretch]) if stretch else training.embedded
-        origin = points.mean(axis=1)
-        points = points - origin[:, None]
+        origin = np.append(training.embedded.mean(axis=1), [training.t.mean() * stretch] * bool(stretch))
+        points = centred(training.embedded, training.t, stretch, origin)
         if len(training) <= _MOST_GROWN:
             partition, leaf = grow(points, rng)
         else:
@@ -47,12 +47,27 @@ class Tree:
             partition, sample_leaf = grow(points[:, sample], rng)
             leaf = partition.route(points)
             leaf[sample] = sample_leaf
-        count, mean, covariance = _moments(partition, partition.pool(leaf_sums(points, leaf, len(partition))))
+        add_to_leaves(sums := partition.empty_sums(), points, leaf)
+        count, mean, covariance = _moments(partition, partition.pool(sums))
         # Splitting by count alone leaves wide cells where events are sparse, so lasting trees weigh width too.
         urgency = count if stretch else count * np.sqrt(np.maximum(np.trace(covariance, axis1=1, axis2=2), 0))
         rank = _split_order(partition, urgency * (1 + 1e-3 * rng.random(len(count))))
         _shrink(partition, count, covariance, _PARENT_SHARE["burst" if stretch else "lasting"])
         return cls(partition, leaf, stretch, origin, count, mean, covariance, rank)
+
+    def pruned(self, cells: int) -> tuple["Tree", Array]:
+        """Without the nodes below a cut, and the old numbers of the nodes that are kept."""
+        nodes = self.cut(cells)
+        kept = np.flatnonzero(self._parent_rank < len(nodes) - 1)
+        leaf = np.searchsorted(kept, nodes)[self.owner(nodes)[self.leaf]]
+        by_node = (self.count[kept], self.mean[kept], self.covariance[kept], self.rank[kept])
+        return Tree(self.partition.pruned(kept, nodes), leaf, self.stretch, self.origin, *by_node), kept
+
+    def recounted(self, sums: Array) -> "Tree":
+        """With the same cells, but the Gaussians of other events, given as sums by leaf."""
+        count, mean, covariance = _moments(self.partition, self.partition.pool(sums.copy()))
+        _shrink(self.partition, count, covariance, _PARENT_SHARE["burst" if self.stretch else "lasting"])
+        return replace(self, count=count, mean=mean, covariance=covariance)
 
     @cached_property
     def leaves(self) -> int:
@@ -97,10 +112,27 @@ class Tree:
         return np.concatenate([[-1], self.rank[self.partition.parent[1:]]])
 
 
-def leaf_sums(points: Array, leaf: Array, nodes: int) -> Array:
+def centred(embedded: Array, t: Array, stretch: float, origin: Array) -> Array:
+    """Events in the coordinates of a tree's partition."""
+    points = np.empty((len(origin), len(t)))
+    np.subtract(embedded, origin[:3, None], out=points[:3])
+    if stretch:
+        points[3] = t * stretch - origin[3]
+    return points
+
+
+@compiled
+def add_to_leaves(sums: Array, points: Array, leaf: Array) -> None:
     """Each leaf's count, sums, and sums of products: all that a Gaussian needs, and additive over batches."""
-    products = (points[a] * points[b] for a, b in zip(*np.triu_indices(len(points)), strict=True))
-    return np.column_stack([np.bincount(leaf, values, nodes) for values in (np.ones(len(leaf)), *points, *products)])
+    dimensions = len(points)
+    for row, node in enumerate(leaf):
+        sums[node, 0] += 1
+        column = dimensions + 1
+        for a in range(dimensions):
+            sums[node, a + 1] += points[a, row]
+            for b in range(a, dimensions):
+                sums[node, column] += points[a, row] * points[b, row]
+                column += 1
 
 
 def _moments(partition: Partition, sums: Array) -> tuple[Array, Array, Array]:

@@ -107,8 +107,9 @@ class RegionTab(Tab):
             return
         fitted, rate = self.fitted, found.expected / found.window.volume
         unit, share = DisplayUnit.suiting(found.window, rate), found.window.area / region[1].area
+        observed = "" if found.observed is None else f"{found.observed:,} observed, "
         self._answer.say(
-            f"{region[0]}: {found.observed:,} observed, {describe_number(found.expected)} expected",
+            f"{region[0]}: {observed}{describe_number(found.expected)} expected",
             f"{LEVEL:.0%} interval of the count: {found.low:,} to {found.high:,} events",
             f"Mean rate: {describe_number(rate * unit.factor)} {unit.name}",
             f"Only the {share:.0%} of it that was watched is counted." * (share < 0.995),
@@ -138,7 +139,12 @@ class RegionTab(Tab):
         rows = [
             [r.region, "", "outside", ""]
             if pd.isna(r.expected)
-            else [r.region, f"{r.observed:,}", describe_number(r.expected), f"{r.low:,} to {r.high:,}"]
+            else [
+                r.region,
+                "" if pd.isna(r.observed) else f"{r.observed:,}",
+                describe_number(r.expected),
+                f"{r.low:,} to {r.high:,}",
+            ]
             for r in table.itertuples()
         ]
         self._table.objects = [

@@ -1,0 +1,51 @@
+"""Five tabs at once, 30 opened and closed, 5,000 frames and 20 refits, with the memory after each fifth."""
+
+import tempfile
+from pathlib import Path
+
+import psutil
+from browsing import Tab, launch_chromium, serve
+from playwright.sync_api import sync_playwright
+
+from ._measure import row
+from .reading import write
+
+ROUNDS, TABS, VISITS, FRAMES, REFITS = 5, 5, 6, 1000, 4
+
+
+def play(tabs):
+    """Until the tabs have drawn another FRAMES between them."""
+    target = FRAMES + sum(int(tab.state("drawn")) for tab in tabs)
+    for tab in tabs:
+        tab.button("Play").click()
+    while sum(int(tab.state("drawn")) for tab in tabs) < target:
+        tabs[0].page.wait_for_timeout(500)
+    for tab in tabs:
+        tab.button("Pause").click()
+
+
+def megabytes(processes):
+    return round(sum(process.memory_full_info().pss for process in processes) / 2**20)
+
+
+def main():
+    with sync_playwright() as playwright, tempfile.TemporaryDirectory() as folder:
+        browser, log, events = launch_chromium(playwright), Path(folder) / "log", Path(folder) / "simulated.csv"
+        write(events, 3000)
+        with log.open("w") as file, serve(events, log=file) as (url, server):
+            tabs, errors = [Tab(browser, url) for _ in range(TABS)], []
+            for tab in tabs:
+                tab.choose("Speed", "60 frames/s")
+            row("round", "server, MB", "browser, MB", "errors")
+            for number in range(ROUNDS):
+                for _ in range(VISITS):
+                    visitor = Tab(browser, url)
+                    errors += visitor.errors
+                    visitor.page.close()
+                for _ in range(REFITS):
+                    with tabs[0].new_scene():
+                        tabs[0].button("Refit").click()
+                play(tabs)
+                chromium = [child for child in psutil.Process().children(recursive=True) if "chrom" in child.name()]
+                found = len(errors) + sum(len(tab.errors) for tab in tabs) + log.read_text().count("Traceback")
+                row(number + 1, megabytes([psutil.Process(server.pid)]), megabytes(chromium), found)

@@ -1,0 +1,135 @@
+"""Events that stay on disk, because there are too many to hold."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet
+from pyproj import CRS
+
+from . import times
+from .arrays import Array
+from .crs import reproject
+from .errors import InputError
+from .events import Events, check_thinned_size, fill_window
+from .parallel import in_waves
+from .resolution import Resolution
+from .window import Window
+
+Columns = tuple[Any, Any, Any]
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Row groups of a Parquet file whose rows are all usable. `columns` name x, y and t, where the events have them."""
+
+    path: str
+    modified: int
+    groups: tuple[int, ...]
+    columns: tuple[str | None, ...]
+    rows: int
+
+    def load(self) -> Columns:
+        if not (path := Path(self.path)).is_file() or path.stat().st_mtime_ns != self.modified:
+            raise InputError(f"{path.name} has changed since it was read, or a worker cannot see it. Read it again.")
+        with pyarrow.parquet.ParquetFile(path) as file:
+            table = file.read_row_groups(self.groups, [name for name in self.columns if name], use_threads=False)
+        x, y, t = (None if name is None else table[name].to_numpy() for name in self.columns)
+        x, y = (None if values is None else values.astype(np.float64, copy=False) for values in (x, y))
+        return x, y, None if t is None else times.as_times(t)
+
+
+@dataclass(frozen=True)
+class Sieve:
+    """Which rows of the pieces, whose positions are in `crs`, belong to an archive.
+
+    A row must lie in every one of `windows`, and for each (seed, low, high) of `lots` draw a number in that range.
+    """
+
+    crs: CRS | None
+    windows: tuple[Window, ...] = ()
+    lots: tuple[tuple[int, float, float], ...] = ()
+
+    def load(self, number: int, piece: Piece, rows: Array | None = None) -> Columns:
+        """The events among `rows`, in the coordinates of the last window."""
+        for seed, low, high in self.lots:
+            lot = np.random.default_rng([seed, number, 0]).random(piece.rows)
+            rows = np.arange(piece.rows) if rows is None else rows
+            rows = rows[(lot[rows] >= low) & (lot[rows] < high)]
+        (x, y, t), crs = _take(piece.load(), rows), self.crs
+        for window in self.windows:
+            if x is not None and window.crs != crs:
+                (x, y), crs = reproject(x, y, crs, window.crs), window.crs
+            x, y, t = _take((x, y, t), window.contains(x, y, t))
+        return x, y, t
+
+
+class Archive(Events):
+    """What `read_events` gives for files that are too large for memory. It has no `x`, `y`, `t` or marks.
+
+    The default model fits every one of its events. For anything else, `thinned` gives ordinary events.
+    """
+
+    def __init__(self, pieces: tuple[Piece, ...], sieve: Sieve, window: Window, resolution: Resolution) -> None:
+        self.pieces, self.sieve, self.window, self.resolution = pieces, sieve, window, resolution
+        self.marks, self.report = pd.DataFrame(), None
+        whole = not (sieve.windows or sieve.lots)
+        self._size = sum(piece.rows for piece in pieces) if whole else sum(self._scan(_count, sieve))
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name not in ("x", "y", "t"):
+            raise AttributeError(name)
+        raise InputError(
+            f"That needs the events in memory, and these {len(self):,} stay on disk. Use a random part of them: "
+            "events.thinned(n) in Python, or --thin N."
+        )
+
+    @cached_property
+    def sample(self) -> Events:
+        """A random part, which grows slowly with the archive: 200,000 of a million, and 632,000 of 100 million."""
+        return self.thinned(int(max(min(len(self) / 5, 2e5 * (len(self) / 1e6) ** 0.25), 1000)))
+
+    def thinned(self, size: int, seed: int = 0) -> Events:
+        share = min(check_thinned_size(size) / max(len(self), 1), 1.0)
+        drawn = self._scan(_draw, (self.sieve, share, seed))
+        x, y, t = (None if parts[0] is None else np.concatenate(parts) for parts in zip(*drawn, strict=True))
+        events = Events(x, y, t, self.window, resolution=self.resolution)
+        events.weight = len(self) / max(len(events), 1)
+        return events
+
+    def within(self, window: Window) -> "Archive":
+        window = fill_window(window, self.window)
+        resolution = self.resolution if window.crs == self.crs else self.sample.within(window).resolution
+        return Archive(self.pieces, replace(self.sieve, windows=(*self.sieve.windows, window)), window, resolution)
+
+    def drawing_lots(self, low: float, high: float, seed: int) -> "Archive":
+        """The events whose uniform random number, which `seed` fixes, lies between `low` and `high`."""
+        sieve = replace(self.sieve, lots=(*self.sieve.lots, (seed, low, high)))
+        return Archive(self.pieces, sieve, self.window, self.resolution)
+
+    def _scan(self, work: Callable[[tuple[int, Piece], Any], Any], shared: Any) -> list[Any]:
+        return list(in_waves(work, list(enumerate(self.pieces)), shared, depth=8))
+
+
+def in_memory(events: Events) -> Events:
+    """The events themselves, or an archive's sample, whose `weight` says how many each one stands for."""
+    return events.sample if isinstance(events, Archive) else events
+
+
+def _take(columns: Columns, rows: Array | None) -> Columns:
+    x, y, t = (values if values is None or rows is None else values[rows] for values in columns)
+    return x, y, t
+
+
+def _count(item: tuple[int, Piece], sieve: Sieve) -> int:
+    return max(len(values) for values in sieve.load(*item) if values is not None)
+
+
+def _draw(item: tuple[int, Piece], shared: tuple[Sieve, float, int]) -> Columns:
+    (number, piece), (sieve, share, seed) = item, shared
+    rng = np.random.default_rng([seed, number, 1])
+    return sieve.load(number, piece, np.sort(rng.choice(piece.rows, rng.binomial(piece.rows, share), replace=False)))

@@ -1,0 +1,180 @@
+"""Files that are too large for memory go through the one reader a chunk at a time, and become an archive."""
+
+import json
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow
+import pyarrow.parquet
+
+from .. import times
+from ..archive import Archive, Columns, Piece, Sieve
+from ..atomic import write_atomically
+from ..cache import cache_folder, fingerprint
+from ..crs import as_crs, describe_crs, is_lonlat
+from ..errors import InputError
+from ..events import Events
+from ..extent import infer_area
+from ..parallel import in_waves
+from ..resolution import Resolution, position_resolution, time_resolution
+from ..window import Window
+from .chunks import Chunk, cut, estimate_rows
+from .outliers import stretches
+from .regions import EVERYTHING, read_area
+from .report import Report
+from .rows import Rows, read_rows
+from .settings import Settings
+
+MOST_ROWS_IN_MEMORY = 10_000_000
+_PROBES = 100_000
+_SURVEY_VERSION = 1
+_COUNTED = ("rows", "skipped", "examples", "notices")
+
+
+def stays_on_disk(paths: list[Path], hold: str | None) -> bool:
+    if hold not in (None, "memory", "disk"):
+        raise InputError(f"--hold must be memory or disk, but got {hold!r}.")
+    if hold == "memory":
+        return False
+    rows = [estimate_rows(path) for path in paths]
+    if hold == "disk" and None in rows:
+        raise InputError(
+            f"{paths[rows.index(None)].name} cannot stay on disk: only uncompressed CSV, and Parquet with columns of "
+            "coordinates, can. Convert it, or leave --hold out."
+        )
+    return hold == "disk" or (None not in rows and sum(filter(None, rows)) > MOST_ROWS_IN_MEMORY)
+
+
+def read_archive(
+    paths: list[Path],
+    settings: Settings,
+    with_period: Callable[[Window, Any, Settings], Window],
+    progress: Callable[[float, str], None] | None,
+) -> Archive:
+    """`with_period` gives a window the start and end that the settings ask for."""
+    chunks = [chunk for path in paths for chunk in cut(path, settings)]
+    if not chunks:
+        raise InputError(f"{paths[0].name} has a header but no rows. Check the export that made it.")
+    shared = replace(settings, start=None, end=None), cache_folder().resolve() / "archives", _PROBES // len(chunks) + 1
+    surveys = [_survey(chunks[0], (*shared, None))]
+    # Where the first chunk needed no parsing, the other columns of the rest need not be read at all.
+    needed = [name for name in surveys[0]["piece"]["columns"] if name] if surveys[0]["as it is"] else None
+    for survey in in_waves(_survey, chunks[1:], (*shared, needed), depth=4):
+        surveys.append(survey)
+        if progress is not None:
+            progress(len(surveys) / len(chunks), "Reading")
+    report = _merged_report(chunks, surveys)
+    if not (surveys := [survey for survey in surveys if survey["piece"]["rows"]]):
+        raise InputError(f"No row can be used: {'; '.join(report.describe_skipped())}. Check --x, --y and --time.")
+    crs = as_crs(surveys[0]["layout"]["crs"])
+    pieces = tuple(
+        Piece(**{name: tuple(v) if isinstance(v, list) else v for name, v in s["piece"].items()}) for s in surveys
+    )
+    x, y, t = (np.concatenate([survey["probes"][axis] for survey in surveys]) for axis in range(3))
+    t = t.astype(np.int64).view(times.DATE_TYPE) if surveys[0]["layout"]["dated"] else t
+    resolution = Resolution(position_resolution(x, y) if len(x) else 0.0, time_resolution(t))
+
+    given = settings.window is not None and not (isinstance(settings.window, str) and settings.window == EVERYTHING)
+    window = read_area(settings.window, crs) if given else Window(None)
+    if (window.has_space and not len(x)) or (window.has_space and (window.crs is None) != (crs is None)):
+        raise InputError("The window and the events must both have positions, and both a CRS or neither. See --crs.")
+    if len(x) and not window.has_space:
+        window = infer_area(x, y, crs, resolution.position).during(window.start, window.end, gaps=window.gaps)
+        if not is_lonlat(crs) and stretches([x, y]):
+            report.notices.append("A few far events stretch the window. To leave them out, give --window.")
+    if settings.start is not None or settings.end is not None or window.has_time:
+        if not len(t):
+            raise InputError("A period was given, but the events have no times. Leave it out, or give --time.")
+        window, given = with_period(window, t, settings), True
+    elif len(t):
+        period = Events(t=t, resolution=resolution).window
+        window = window.during(period.start, period.end)
+
+    archive = Archive(pieces, Sieve(crs, (window,) * given), window, resolution)
+    if outside := sum(piece.rows for piece in pieces) - len(archive):
+        report.skipped["outside the window"], report.examples["outside the window"] = outside, []
+    if not len(archive):
+        raise InputError("None of the events lies inside the window. Check --window, --start and --end.")
+    report.located, report.events, report.crs = len(archive) + outside, len(archive), crs and describe_crs(crs)
+    report.first, report.last = map(times.to_json, times.extremes(t)) if len(t) else (None, None)
+    report.window, report.resolution, archive.report = str(window), asdict(resolution), report
+    report.notices.append(f"The {len(archive):,} events stay on disk, without marks, and no outlier is set aside.")
+    return archive
+
+
+def _survey(chunk: Chunk, shared: tuple[Settings, Path, int, list[str] | None]) -> dict[str, Any]:
+    """What a chunk holds. One that needs parsing or has bad rows is written, once, as clean Parquet."""
+    settings, folder, probes, needed = shared
+    choices = {name: value for name, value in vars(settings).items() if name != "window"}
+    stem = folder / fingerprint(_SURVEY_VERSION, chunk.path.resolve(), chunk, choices, str(settings.window), probes)
+    converted, account = stem.with_suffix(".parquet"), stem.with_suffix(".json")
+    if converted.is_file() and account.is_file():
+        return dict(json.loads(account.read_text()))
+    report = Report()
+    rows = read_rows([chunk.table(settings, needed)], settings, report)
+    whole = rows.kept.all()
+    x, y, t = (values if values is None or whole else values[rows.kept] for values in (rows.x, rows.y, rows.t))
+    dated, size = t is not None and times.is_dated(t), int(rows.kept.sum())
+    layout = {"positions": report.position_columns, "times": report.time_columns, "dated": dated}
+    survey = {name: getattr(report, name) for name in _COUNTED} | {
+        "layout": json.loads(json.dumps(layout | {"crs": rows.crs and rows.crs.to_wkt()})),
+        "probes": _probes((x, y, t.view(np.int64) if t is not None and dated else t), size, probes),
+    }
+    columns = (*(report.position_columns or (None, None)), *(report.time_columns or (None,)))
+    if chunk.groups and whole and _needs_no_parsing(rows, columns, chunk.path):
+        piece = Piece(str(chunk.path.resolve()), chunk.modified, chunk.groups, columns, size)
+        return survey | {"as it is": True, "piece": asdict(piece)}
+    clean, sink = {n: v for n, v in zip("xyt", (x, y, t), strict=True) if v is not None}, pyarrow.BufferOutputStream()
+    pyarrow.parquet.write_table(pyarrow.table(clean), sink, row_group_size=max(size, 1), use_dictionary=False)
+    folder.mkdir(parents=True, exist_ok=True)
+    write_atomically(converted, sink.getvalue())
+    piece = Piece(
+        str(converted), converted.stat().st_mtime_ns, (0,), tuple(n if n in clean else None for n in "xyt"), size
+    )
+    survey |= {"as it is": False, "piece": asdict(piece)}
+    write_atomically(account, json.dumps(survey).encode())
+    return survey
+
+
+def _needs_no_parsing(rows: Rows, columns: tuple[str | None, ...], path: Path) -> bool:
+    if len(columns) != 3 or not {name for name in columns if name} <= set(pyarrow.parquet.read_schema(path).names):
+        return False
+    for name, read in zip(columns, (rows.x, rows.y, rows.t), strict=True):
+        if name is not None and read is not None:
+            cells = rows.cells[name]
+            raw = cells.dt.tz_convert(None) if getattr(cells.dtype, "tz", None) else cells
+            if raw.dtype.kind not in ("M" if times.is_dated(read) else "iuf") or not (raw.to_numpy() == read).all():
+                return False
+    return True
+
+
+def _probes(columns: Columns, size: int, count: int) -> list[list[float]]:
+    """Some rows, and the extreme ones: enough to settle the window and the resolution."""
+    rows = list(range(0, size, size // count + 1))
+    for values in columns if size else ():
+        if values is not None:
+            rows += [int(values.argmin()), int(values.argmax())]
+    if size and (x := columns[0]) is not None and x.min() < -90 and x.max() > 90:
+        # A window across 180° ends at the longitudes nearest to 0°.
+        rows += [int(np.where(x < 0, x, -np.inf).argmax()), int(np.where(x < 0, np.inf, x).argmin())]
+    return [[] if values is None else values[np.unique(rows).astype(int)].tolist() for values in columns]
+
+
+def _merged_report(chunks: list[Chunk], surveys: list[dict[str, Any]]) -> Report:
+    layout = surveys[0]["layout"]
+    report = Report(position_columns=tuple(layout["positions"]), time_columns=tuple(layout["times"]))
+    for chunk, survey in zip(chunks, surveys, strict=True):
+        if survey["layout"] != layout:
+            raise InputError(
+                f"{chunk.path.name}, from row {chunk.rows_before + 1:,}, reads differently from the start of "
+                f"{chunks[0].path.name}. Settle it with --x, --y, --time, --time-unit and --crs."
+            )
+        report.rows += survey["rows"]
+        report.notices = list(dict.fromkeys(report.notices + survey["notices"]))
+        for reason, count in survey["skipped"].items():
+            report.skipped[reason] = report.skipped.get(reason, 0) + count
+            report.examples.setdefault(reason, survey["examples"][reason])
+    return report

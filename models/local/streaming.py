@@ -1,0 +1,137 @@
+"""Fitting an archive. A sample places the cells; one pass then adds every event to the sums of its cell."""
+
+import io
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from time import monotonic
+from zipfile import BadZipFile
+from zlib import crc32
+
+import numpy as np
+
+from ratefield.data import InputError, Window
+from ratefield.data.archive import Archive, Piece, Sieve
+from ratefield.data.arrays import Array
+from ratefield.data.atomic import write_atomically
+from ratefield.data.cache import cache_folder, fingerprint
+from ratefield.data.parallel import in_waves
+
+from ..monitor import Cancelled, Monitor
+from .forest import MOST_CELLS, Features, Forest
+from .partition import Partition
+from .recipe import Recipe, candidates, finish_recipe, shares_on, tree_counts
+from .training import Training, spread_times
+from .tree import add_to_leaves, centred
+
+EVENTS_PER_TASK = 4_000_000
+CHECKPOINT_SECONDS = 30.0
+_HELD_OUT = 16_000
+# Small enough to stay in the processor's cache from one tree to the next.
+_BATCH = 65_536
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """All that a worker needs. `trees` holds each one's partition, stretch and origin."""
+
+    sieve: Sieve
+    window: Window
+    time_step: float
+    held_share: float
+    seed: int
+    trees: tuple[tuple[Partition, float, Array], ...]
+
+    def empty_sums(self) -> list[Array]:
+        return [partition.empty_sums() for partition, *_ in self.trees]
+
+    def add(self, sums: list[Array], points: Array) -> None:
+        """`points` are (3, n): chart positions and numeric times."""
+        for start in range(0, points.shape[1], _BATCH):
+            x, y, t = points[:, start : start + _BATCH]
+            embedded = np.ascontiguousarray(self.window.surface.embed(x, y).T)
+            for total, (partition, stretch, origin) in zip(sums, self.trees, strict=True):
+                placed = centred(embedded, t, stretch, origin)
+                add_to_leaves(total, placed, partition.route(placed))
+
+
+def fit_archive(archive: Archive, features: Features, seed: int, monitor: Monitor) -> tuple[Forest, Recipe]:
+    rng = np.random.default_rng(seed)
+    monitor.report(0, "Drawing a sample")
+    training = Training.of(archive.sample, rng)
+    layers = candidates(training, features, plentiful=True)
+    sizes = tree_counts(training, {layer.stretch for layer in layers}, effort=1200)
+    forest = Forest.grow(training, features, sizes, rng, monitor.part(0.05, 0.15)).pruned(MOST_CELLS)
+    trees = tuple((tree.partition, tree.stretch, tree.origin) for tree in forest.all_trees)
+    share = min(_HELD_OUT / len(archive), 0.2)
+    plan = _Plan(archive.sieve, archive.window, training.time_step, share, seed, trees)
+    sums, held = _sum_all(archive.pieces, plan, monitor.part(0.15, 0.85))
+    # A trace of the sample keeps every cell's moments defined, even if all its events were held out.
+    for total, tree in zip(sums, forest.all_trees, strict=True):
+        trace = tree.partition.empty_sums()
+        add_to_leaves(trace, centred(training.embedded, training.t, tree.stretch, tree.origin), tree.leaf)
+        total += 1e-9 * trace
+    held_out = replace(training, x=held[0], y=held[1], t=held[2])
+    watched = shares_on(forest.recounted(sums), layers, held_out, monitor.part(0.85, 0.92))
+    plan.add(sums, held)
+    return forest.recounted(sums), finish_recipe(training, features, layers, watched, rng, monitor.part(0.92, 1))
+
+
+def _sum_all(pieces: tuple[Piece, ...], plan: _Plan, monitor: Monitor) -> tuple[list[Array], Array]:
+    """Each tree's sums by leaf, and the events that were held out of them."""
+    tasks: dict[int, list[tuple[int, Piece]]] = {}
+    for item, rows in zip(enumerate(pieces), np.cumsum([piece.rows for piece in pieces]), strict=True):
+        tasks.setdefault((rows - 1) // EVENTS_PER_TASK, []).append(item)
+    cuts = [crc32(partition.offset.tobytes()) for partition, *_ in plan.trees]
+    windows = [window.to_json() for window in (plan.window, *plan.sieve.windows)]
+    name = fingerprint(tasks, windows, plan.sieve.lots, plan.seed, cuts)
+    path, saved = cache_folder() / "checkpoints" / f"{name}.npz", monotonic()
+    done, held, *sums = _resume(path) or (np.array(0), np.empty((3, 0)), *plan.empty_sums())
+    for more_sums, more_held in in_waves(_sum_task, list(tasks.values())[int(done) :], plan):
+        sums = [total + more for total, more in zip(sums, more_sums, strict=True)]
+        done, held = done + 1, np.hstack([held, more_held])
+        if monotonic() - saved > CHECKPOINT_SECONDS:
+            saved = _save(path, [done, held, *sums])
+        try:
+            monitor.report(int(done) / len(tasks), "Counting every event")
+        except Cancelled:
+            _save(path, [done, held, *sums])
+            raise
+    with suppress(OSError):
+        path.unlink()
+    return sums, held
+
+
+def _sum_task(items: list[tuple[int, Piece]], plan: _Plan) -> tuple[list[Array], Array]:
+    sums, held = plan.empty_sums(), []
+    for number, piece in items:
+        rng, (x, y, t) = np.random.default_rng([plan.seed, number, 2]), plan.sieve.load(number, piece)
+        points = np.zeros((3, len(t if x is None else x)))
+        if x is not None:
+            points[0], points[1] = plan.window.to_chart(x, y)
+        points[2] = 0.5 if t is None else spread_times(t, plan.window, plan.time_step, rng)
+        size = points.shape[1]
+        rows = rng.choice(size, rng.binomial(size, plan.held_share), replace=False)
+        held.append(points[:, rows])
+        # The last rows fill the holes, which saves a copy of all the rest.
+        end = size - len(rows)
+        points[:, rows[rows < end]] = points[:, np.setdiff1d(np.arange(end, size), rows)]
+        plan.add(sums, points[:, :end])
+    return sums, np.hstack(held)
+
+
+def _resume(path: Path) -> list[Array] | None:
+    try:
+        with np.load(path) as stored:
+            return list(stored.values())
+    except (OSError, ValueError, EOFError, BadZipFile):
+        return None
+
+
+def _save(path: Path, arrays: list[Array]) -> float:
+    np.savez(content := io.BytesIO(), *arrays)
+    # A checkpoint only saves time, so a folder that cannot be written is no error.
+    with suppress(OSError, InputError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, content.getvalue())
+    return monotonic()
