@@ -116,7 +116,7 @@ def fit_local(
     rate = assemble(forest, recipe, detail)
     details: dict[str, Any] = {"units": rate.size, "readout": "diagonal"}
     if isinstance(events, Archive):
-        details["cells placed by"] = f"a sample of {len(events.sample):,}, and filled by every event"
+        details["cells placed by"] = f"a sample of {len(forest.training):,}, and filled by every event"
     if events.window.has_time:
         held = recipe.watched[1:] @ forest.totals.sum(axis=1) / len(events)
         details["time features"] = ", ".join(factor.name for factor in forest.cycles + forest.trend) or "none"

@@ -70,9 +70,7 @@ def read_archive(
     if not (surveys := [survey for survey in surveys if survey["piece"]["rows"]]):
         raise InputError(f"No row can be used: {'; '.join(report.describe_skipped())}. Check --x, --y and --time.")
     crs = as_crs(surveys[0]["layout"]["crs"])
-    pieces = tuple(
-        Piece(**{name: tuple(v) if isinstance(v, list) else v for name, v in s["piece"].items()}) for s in surveys
-    )
+    pieces = tuple(_piece(**survey["piece"]) for survey in surveys)
     x, y, t = (np.concatenate([survey["probes"][axis] for survey in surveys]) for axis in range(3))
     t = t.astype(np.int64).view(times.DATE_TYPE) if surveys[0]["layout"]["dated"] else t
     resolution = Resolution(position_resolution(x, y) if len(x) else 0.0, time_resolution(t))
@@ -98,11 +96,15 @@ def read_archive(
         report.skipped["outside the window"], report.examples["outside the window"] = outside, []
     if not len(archive):
         raise InputError("None of the events lies inside the window. Check --window, --start and --end.")
-    report.located, report.events, report.crs = len(archive) + outside, len(archive), crs and describe_crs(crs)
+    report.located, report.events, report.crs = len(archive) + outside, len(archive), describe_crs(crs) if crs else None
     report.first, report.last = map(times.to_json, times.extremes(t)) if len(t) else (None, None)
     report.window, report.resolution, archive.report = str(window), asdict(resolution), report
     report.notices.append(f"The {len(archive):,} events stay on disk, without marks, and no outlier is set aside.")
     return archive
+
+
+def _piece(groups: list[int], columns: list[str | None], **rest: Any) -> Piece:
+    return Piece(groups=tuple(groups), columns=tuple(columns), **rest)
 
 
 def _survey(chunk: Chunk, shared: tuple[Settings, Path, int, list[str] | None]) -> dict[str, Any]:

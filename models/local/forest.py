@@ -69,8 +69,9 @@ class Forest:
         sizes: dict[float, int],
         rng: np.random.Generator,
         monitor: Monitor,
+        regions: int = 0,
     ) -> "Forest":
-        """`sizes` gives the number of trees for each stretch."""
+        """`sizes` gives the number of trees for each stretch. Rhythms may have more `regions` than usual."""
         window = training.window
         spread = np.sqrt(training.embedded.var(axis=1).sum()) + training.narrowest
         scale = spread / (window.spans[-1, 1] - window.spans[0, 0])
@@ -90,7 +91,9 @@ class Forest:
         trees: dict[float, list[tuple[Tree, Array]]] = {stretch: [] for stretch in sizes}
         for stretch, tree in zip(stretches, grown, strict=True):
             trees[stretch].append((tree, tree.tally(label, KINDS * AGES).reshape(-1, KINDS, AGES)))
-        return cls(training, trees, trees[0][0][1][0], *_rhythms(training, lasting[0], clustering, features, rng))
+        return cls(
+            training, trees, trees[0][0][1][0], *_rhythms(training, lasting[0], clustering, features, rng, regions)
+        )
 
     @property
     def all_trees(self) -> list[Tree]:
@@ -167,9 +170,10 @@ def _crowding(trees: list[Tree]) -> Array:
 
 
 def _rhythms(
-    training: Training, tree: Tree, clustering: Array, features: Features, rng: np.random.Generator
+    training: Training, tree: Tree, clustering: Array, features: Features, rng: np.random.Generator, most: int
 ) -> tuple[Array, Array, tuple[Steps, ...], tuple[Steps, ...]]:
     sizes = [size for size in _DIVISIONS if size == 1 or size * _EVENTS_PER_REGION <= len(training)]
+    sizes += [most] * (most > 2 * _DIVISIONS[-1])
     finest = tree.cut(sizes[-1])
     # A tight burst counts about as one event, so that it does not drown the rhythm of the rest.
     weight = np.minimum(np.exp(clustering) / 0.1, 1.0)

@@ -181,5 +181,5 @@ def _faint_level(mass: Array, height: Array) -> float:
     if not len(mass):
         return 0.0
     levels = np.median(mass * height) * np.geomspace(1e-4, 10, 11)
-    folded = np.minimum(levels[:, None] / height, mass / np.e**2).sum(axis=1)
+    folded = np.minimum(levels[:, None] / height, mass * np.exp(-2)).sum(axis=1)
     return float(levels[folded <= _FOLDED_SHARE * mass.sum()].max(initial=0))

@@ -18,7 +18,7 @@ from ratefield.data.cache import cache_folder, fingerprint
 from ratefield.data.parallel import in_waves
 
 from ..monitor import Cancelled, Monitor
-from .forest import MOST_CELLS, Features, Forest
+from .forest import MOST_CELLS, Features, Forest, Layer
 from .partition import Partition
 from .recipe import Recipe, candidates, finish_recipe, shares_on, tree_counts
 from .training import Training, spread_times
@@ -26,7 +26,9 @@ from .tree import add_to_leaves, centred
 
 EVENTS_PER_TASK = 4_000_000
 CHECKPOINT_SECONDS = 30.0
-_HELD_OUT = 16_000
+_HELD_OUT, _TRIAL_EVENTS = 16_000, 4000
+_EVENTS_PER_REGION = 300
+_LEAST_SHARE = 0.02
 # Small enough to stay in the processor's cache from one tree to the next.
 _BATCH = 65_536
 
@@ -58,10 +60,15 @@ class _Plan:
 def fit_archive(archive: Archive, features: Features, seed: int, monitor: Monitor) -> tuple[Forest, Recipe]:
     rng = np.random.default_rng(seed)
     monitor.report(0, "Drawing a sample")
-    training = Training.of(archive.sample, rng)
+    sample = Training.of(archive.sample, rng)
+    trial = rng.random(len(sample)) < min(_TRIAL_EVENTS / len(sample), 0.2)
+    training = sample.take(~trial)
     layers = candidates(training, features, plentiful=True)
     sizes = tree_counts(training, {layer.stretch for layer in layers}, effort=1200)
-    forest = Forest.grow(training, features, sizes, rng, monitor.part(0.05, 0.15)).pruned(MOST_CELLS)
+    regions = len(training) // _EVENTS_PER_REGION
+    forest = Forest.grow(training, features, sizes, rng, monitor.part(0.05, 0.12), regions).pruned(MOST_CELLS)
+    if len(sizes) > 1 and trial.any():
+        forest, layers = _without_idle_trees(forest, layers, sample.take(trial), monitor.part(0.12, 0.15))
     trees = tuple((tree.partition, tree.stretch, tree.origin) for tree in forest.all_trees)
     share = min(_HELD_OUT / len(archive), 0.2)
     plan = _Plan(archive.sieve, archive.window, training.time_step, share, seed, trees)
@@ -75,6 +82,16 @@ def fit_archive(archive: Archive, features: Features, seed: int, monitor: Monito
     watched = shares_on(forest.recounted(sums), layers, held_out, monitor.part(0.85, 0.92))
     plan.add(sums, held)
     return forest.recounted(sums), finish_recipe(training, features, layers, watched, rng, monitor.part(0.92, 1))
+
+
+def _without_idle_trees(
+    forest: Forest, layers: list[Layer], trial: Training, monitor: Monitor
+) -> tuple[Forest, list[Layer]]:
+    """Every tree costs a search for every event, so burst trees that explain next to nothing are dropped."""
+    shares = shares_on(forest, layers, trial, monitor)[1:] @ forest.totals.sum(axis=1) / forest.totals.sum()
+    stretches = np.array([layer.stretch for layer in layers])
+    kept = {s: own for s, own in forest.trees.items() if not s or shares[stretches == s].sum() >= _LEAST_SHARE}
+    return replace(forest, trees=kept), [layer for layer in layers if layer.stretch in kept]
 
 
 def _sum_all(pieces: tuple[Piece, ...], plan: _Plan, monitor: Monitor) -> tuple[list[Array], Array]:

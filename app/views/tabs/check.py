@@ -22,7 +22,7 @@ class CheckTab(Tab):
 
     def build(self, workspace: Workspace) -> list[Any]:
         fitted, self._results.objects = workspace.layer.fitted, []
-        self._job.start(lambda monitor: _run(fitted, monitor), lambda parts: self._results.param.update(objects=parts))  # type: ignore[arg-type]
+        self._job.start(lambda monitor: _run(fitted, monitor), lambda parts: self._results.param.update(objects=parts))
         held = "the last fifth of the period" if fitted.model.conditional else "a random fifth of the events"
         return [
             Note(f"The model is fitted again without {held}, and checked on what it did not see.", tone="quiet"),
