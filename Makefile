@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: run test lint benchmark
+.PHONY: run test lint wheel benchmark
 
 run: $(READY)
 	$(BIN)/ratefield $(ARGS)
@@ -19,6 +19,9 @@ lint: $(READY)
 	MYPYPATH=build/typing $(BIN)/mypy -p ratefield
 	PYTHONPATH=build/typing $(BIN)/lint-imports
 	npx --yes @biomejs/biome@2.2.4 ci app/browser
+
+wheel: $(READY)
+	$(BIN)/python scripts/check_wheel.py
 
 benchmark: $(READY)
 	$(BIN)/python -m benchmarks $(ARGS)

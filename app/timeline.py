@@ -49,7 +49,13 @@ class Timeline:
     def unit(self) -> str:
         length, each = self.frames.length, int(self.starts[1])
         name = length if isinstance(length, str) else f"{length:g} time units"
-        return f"events per {name}" if each == 1 else f"events per {each} × {name}"
+        return (
+            f"events per {name}"
+            if each == 1
+            else f"events per {each} {name}s"
+            if name == length
+            else f"events per {each * float(length):g} time units"
+        )
 
     @property
     def busiest(self) -> Array:

@@ -70,15 +70,21 @@ def plain_playback(browser):
     return max(rates)
 
 
-def answers(tab):
-    """Median milliseconds, in the browser, from a gesture to its finished answer."""
-    zooms, queries = [], []
+def zoom(tab):
+    """Median milliseconds, in the browser, from a turn of the wheel to a sharp picture."""
+    zooms = []
     tab.page.mouse.move(*tab.at(0.85, 0.35))
     for _ in range(5):
         tab.page.evaluate(WATCH, ["wheel", tab.stage.element_handle(), "sharp"])
         tab.page.mouse.wheel(0, -300)
         zooms.append(tab.page.evaluate("window.answered"))
         tab.page.wait_for_timeout(1500)
+    return float(median(zooms))
+
+
+def region_query(tab):
+    """Median milliseconds from entering a box round Japan, the busiest region, to its counts."""
+    queries = []
     tab.button("Reset view").click()
     tab.button("Region").click()
     box = tab.page.get_by_label("Or type a box")
@@ -90,7 +96,7 @@ def answers(tab):
         box.press("Enter")
         queries.append(tab.page.evaluate("window.answered"))
         tab.page.wait_for_timeout(2500)
-    return float(median(zooms)), float(median(queries))
+    return float(median(queries))
 
 
 def upload(tab, folder):
@@ -112,7 +118,7 @@ def main():
                 if launch == "later":
                     for view in ("Globe", "Map"):
                         row(f"{view}: frames a second, and frames after Pause", *playback(tab, view))
-                    row("sharp redraw after a zoom, and a region query, ms", *answers(tab))
+                    row("sharp redraw after a zoom, and a region query, ms", zoom(tab), region_query(tab))
                     began = time.time()
                     second = Tab(browser, url)
                     row("second tab to a picture, s", second.page.evaluate(FIRST_PICTURE) - began)

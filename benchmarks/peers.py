@@ -66,5 +66,5 @@ def main():
     for name, peer in (("KernelDensity", scikit), ("gaussian_kde", scipy), ("FFTKDE", fft)):
         seconds, (score, width) = timed(searched, peer, train, test)
         row(f"{name}, {width}°", seconds, score)
-    trial = timed(recipe, train, test, 40)[0]
-    row("the paper's recipe, for about a minute", *timed(recipe, train, test, int(40 * 60 / trial)))
+    _, short, long = (timed(recipe, train, test, steps)[0] for steps in (10, 100, 500))
+    row("the paper's recipe, for about a minute", *timed(recipe, train, test, int(400 * 60 / (long - short))))

@@ -8,11 +8,14 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from browsing import Tab, launch_chromium, serve
+from playwright.sync_api import sync_playwright
 
 from ratefield.data.wildfires import Wildfires
 from ratefield.models import load
 
 from ._measure import in_own_process, row
+from .dashboard import zoom
 
 OURS = "from ratefield.data import read_events\nfrom ratefield.models import create"
 # Compiling is left out on both sides.
@@ -21,6 +24,14 @@ import dask.dataframe as dd, datashader, pandas
 canvas = datashader.Canvas(1440, 720, (-180, 180), (-90, 90))
 canvas.points(dd.from_pandas(pandas.DataFrame({"lon": [0.0], "lat": [0.0]})), "lon", "lat")
 """
+
+
+def zoom_on(files):
+    with sync_playwright() as playwright, serve(files) as (url, _):
+        tab = Tab(launch_chromium(playwright), url, wait=False)
+        tab.page.set_default_timeout(600_000)
+        tab.settle()
+        return zoom(tab)
 
 
 def main(folder=None, *millions):
@@ -45,3 +56,4 @@ def main(folder=None, *millions):
                     truth * model.expected_count(fires.window.clip(model.window)) / model.intensity(*fresh)
                 ).mean()
                 row(f"{size:,}", hold, seconds, round(peak), peer, seconds / peer, float(error))
+        row("sharp redraw after a zoom on the largest, ms", zoom_on(files))

@@ -101,7 +101,7 @@ class Bumps:
     def standardise(self, units: torch.Tensor, points: torch.Tensor) -> torch.Tensor:
         """Points in each unit's plane, scaled so that the unit is a standard normal: shape (2, units, points)."""
         projected = self._frames.index_select(1, units) @ points.T
-        return projected[:2] * (2 / (1 + projected[2]).clamp(min=1e-9)).sqrt()
+        return projected[:2].mul_(projected[2].add_(1).clamp_(min=1e-9).mul_(0.5).rsqrt_())
 
     def place(self, standard: Array) -> tuple[Array, Array]:
         """The chart position of one standardised point for each unit."""

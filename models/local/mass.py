@@ -4,6 +4,8 @@ The mass of a standard normal in a polygon is 1 or 0, as its centre is inside or
 that each edge casts from the centre. Far edges cast none, so only nearby pairs are computed.
 """
 
+import math
+
 import numpy as np
 import shapely
 import torch
@@ -13,6 +15,7 @@ from ratefield.data import Window, shapes
 from ratefield.data.arrays import Array
 from ratefield.data.surface import Surface
 
+from ..compiled import compiled
 from .blocks import nearby_blocks
 from .bumps import REACH, Bumps
 
@@ -21,7 +24,7 @@ _STRAY = 2e-6
 # Edges shorter than this many standard deviations take a two-point Gauss rule in place of Owen's T.
 _SHORT = 0.25
 # Keeps a centre off any edge or corner, where its side would be undefined.
-_NUDGE = torch.tensor([1.4142e-9, 3.1416e-9], dtype=torch.float64)[:, None, None]
+_NUDGE = (1.4142e-9, 3.1416e-9)
 _PROBES = 0.8 * np.array([[np.cos(angle), np.sin(angle)] for angle in 0.3 + np.arange(5) * 2 * np.pi / 5])
 
 
@@ -38,12 +41,14 @@ def _masses(bumps: Bumps, window: Window) -> Array:
     slack = np.abs(end - start).max(axis=0) / 2
     low, high = bumps.boxes()
     shadow, near_edge = np.zeros(len(bumps)), np.zeros(len(bumps), dtype=bool)
+    centres = window.surface.embed(bumps.x, bumps.y)
+    far = np.linalg.norm(centres - start[0], axis=1) + np.linalg.norm(start - start[0], axis=1).max() > 1.9
     for rows, units in nearby_blocks((start + end) / 2, low - slack, high + slack):
         corners = torch.from_numpy(np.vstack([start[rows], end[rows]]))
-        cast = _shadows(*(bumps.standardise(torch.from_numpy(units), corners) + _NUDGE).chunk(2, dim=2)).numpy()
-        if window.surface is Surface.SPHERE:
+        cast = _shadows(bumps.standardise(torch.from_numpy(units), corners).contiguous().numpy())
+        if window.surface is Surface.SPHERE and far[units].any():
             # A unit's plane tears at its antipode, where an edge would seem to pass the centre. No mass lies there.
-            cast[window.surface.embed(bumps.x[units], bumps.y[units]) @ start[rows].T < -0.9] = 0
+            cast[centres[units] @ start[rows].T < -0.9] = 0
         shadow[units] += cast.sum(axis=1)
         near_edge[units] = True
     # The mass lies in [0, 1], so a clear shadow's sign settles the whole part. Otherwise the unit is nearly all in or
@@ -66,17 +71,41 @@ def _embedded_edges(window: Window) -> tuple[Array, Array]:
     return points[:, 0], points[:, 1]
 
 
-def _shadows(start: torch.Tensor, end: torch.Tensor) -> torch.Tensor:
+def _shadows(corners: Array) -> Array:
+    """By unit and edge, from standardised corners of shape (2, units, the edges' starts and then their ends)."""
+    shadow, long = _short_shadows(corners)
+    unit, edge = np.nonzero(long)
+    start, end = (corners[:, unit, edge + offset] + np.array(_NUDGE)[:, None] for offset in (0, long.shape[1]))
     step = end - start
-    length = step.square().sum(dim=0).sqrt()
-    near = (start + step / 2).square().sum(dim=0).sqrt() < REACH + length / 2
-    cross = start[0] * end[1] - start[1] * end[0]
-    squared = torch.stack([(start + node * step).square().sum(dim=0) for node in (0.5 - 12**-0.5, 0.5 + 12**-0.5)])
-    triangle = cross * (-torch.expm1(-squared / 2) / squared).mean(dim=0)
-    shadow = (torch.atan2(cross, (start * end).sum(dim=0)) - triangle) / (2 * np.pi)
-    long = near & (length > _SHORT)
-    height = (cross / length)[long].numpy()
+    length = np.hypot(*step)
+    height = (start[0] * end[1] - start[1] * end[0]) / length
     height = np.where(height == 0, 1e-150, height)
-    first, last = (((point * step).sum(dim=0) / length)[long].numpy() / height for point in (start, end))
-    shadow[long] = torch.from_numpy(owens_t(height, last) - owens_t(height, first))
-    return shadow.where(near, 0.0)
+    first, last = ((point * step).sum(axis=0) / length / height for point in (start, end))
+    shadow[unit, edge] = owens_t(height, last) - owens_t(height, first)
+    return shadow
+
+
+@compiled
+def _short_shadows(corners: Array) -> tuple[Array, Array]:
+    """Also marks the edges that are near but too long for the Gauss rule."""
+    units, edges = corners.shape[1], corners.shape[2] // 2
+    shadow, long = np.zeros((units, edges)), np.zeros((units, edges), np.bool_)
+    for unit in range(units):
+        for edge in range(edges):
+            x, y = corners[0, unit, edge] + _NUDGE[0], corners[1, unit, edge] + _NUDGE[1]
+            dx, dy = corners[0, unit, edges + edge] + _NUDGE[0] - x, corners[1, unit, edges + edge] + _NUDGE[1] - y
+            length, middle = math.sqrt(dx * dx + dy * dy), (x + dx / 2) ** 2 + (y + dy / 2) ** 2
+            if middle >= (REACH + length / 2) ** 2:
+                continue
+            if length > _SHORT:
+                long[unit, edge] = True
+                continue
+            cross = x * dy - y * dx
+            # Near the centre the integrand is singular, so its angle is taken out and added exactly.
+            close = middle < 9
+            total = math.atan2(cross, x * (x + dx) + y * (y + dy)) if close else 0.0
+            for node in (0.5 - 12**-0.5, 0.5 + 12**-0.5):
+                squared = (x + node * dx) ** 2 + (y + node * dy) ** 2
+                total += cross * (math.expm1(-squared / 2) if close else math.exp(-squared / 2)) / (2 * squared)
+            shadow[unit, edge] = total / (2 * np.pi)
+    return shadow, long

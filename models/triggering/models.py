@@ -163,9 +163,9 @@ class Triggering(Model[OptionsT], Generic[OptionsT]):
         details: dict[str, Any] = {
             "branching ratio": round(rate.branching_ratio, 3),
             "share triggered": round(1 - float(chance.mean()), 3),
-            "magnitude": rule.mark or "none",
-            "lag": float(f"{axes.lag:.3g}"),
-            "distance": float(f"{axes.reach * window.surface.unit_length:.3g}"),
+            "scaled by the mark": rule.mark or "none",
+            "longest lag": f"{axes.lag:.3g}" + " days" * window.is_dated,
+            "longest distance": f"{axes.reach * window.surface.unit_length:.3g}" + " km" * bool(window.crs),
         }
         if rule.mark and (missing := int(events.marks[rule.mark].isna().sum())):
             details["given the median magnitude"] = missing

@@ -33,6 +33,7 @@ class RegionTab(Tab):
         super().__init__(store)
         self._answer, self._chart, self._table = Note(), column(), column()
         self._counting, self._charting, self._tabulating = self.job(), store.job(), self.job()
+        self._destination: Window | None = None
         self._counted: Any = None
         self._tabulated: Any = None
 
@@ -97,8 +98,7 @@ class RegionTab(Tab):
             raise InputError("Type four numbers (west, south, east, north), or a country's name in English.")
 
     def _choose(self, name: str, area: Window) -> None:
-        self.store.region = name, area
-        self.store.tell_browser(fly=list(area.outline.bounds))
+        self._destination, self.store.region = area, (name, area)
 
     def _tell(self, region: tuple[str, Window], found: RegionCount | None) -> None:
         if found is None:
@@ -114,6 +114,11 @@ class RegionTab(Tab):
             f"Mean rate: {describe_number(rate * unit.factor)} {unit.name}",
             f"Only the {share:.0%} of it that was watched is counted." * (share < 0.995),
         )
+
+        # Only now, so that drawing the new view does not delay the answer.
+        if region[1] is self._destination:
+            self._destination = None
+            self.store.tell_browser(fly=list(region[1].outline.bounds))
 
         def chart(_: Any) -> list[Any]:
             from .. import charts
