@@ -68,6 +68,7 @@ def run(first: "Prepared", port: int | None, browser: bool, address: str, origin
         verbose=False,
     )
     server.start()
+    server.io_loop.asyncio_loop.set_exception_handler(_report_unless_tab_closed)
     gc.freeze()
     gc.enable()
     url = f"http://{'localhost' if address in (LOOPBACK, '0.0.0.0') else address}:{port}/"
@@ -79,6 +80,14 @@ def run(first: "Prepared", port: int | None, browser: bool, address: str, origin
     sys.stdout.flush()
     # A fit in a worker thread would otherwise hold the process until it ends.
     os._exit(0)
+
+
+def _report_unless_tab_closed(loop: Any, context: dict[str, Any]) -> None:
+    """Frames that are on their way when a tab closes cannot be sent, and that is no fault."""
+    from tornado.websocket import WebSocketClosedError
+
+    if not isinstance(context.get("exception"), WebSocketClosedError):
+        loop.default_exception_handler(context)
 
 
 def _free_port(address: str, wanted: int | None) -> int:
