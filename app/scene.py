@@ -59,7 +59,7 @@ class Scene:
         return self.frames.label(index) + " (forecast)" * bool(ahead) if self.window.has_time else ""
 
     def frame(self, index: int, details: list[Canvas], coarseness: int = 1) -> dict[str, Any]:
-        """`details` has a canvas for each picture once the view is zoomed in. The overview then fills only the edges."""
+        """`details` has a canvas for each picture when the view is zoomed in. The overview then fills the edges."""
         span, panes, dots = self.frames.span(index), [], []
         for number, picture in enumerate(self.pictures):
             canvases = [picture.overview, *details[number : number + 1]]

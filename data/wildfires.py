@@ -19,7 +19,7 @@ _ROWS_PER_GROUP, _GROUPS_PER_FILE = 1_000_000, 5
 
 
 class Wildfires:
-    """Each hot spot is a Gaussian of 2 to 200 km in longitude and latitude, with a von Mises season near its region's."""
+    """A hot spot is a Gaussian of 2 to 200 km in longitude and latitude, with a von Mises season near its region's."""
 
     def __init__(self, spots: int = 3000, seed: int = 0) -> None:
         rng = np.random.default_rng(seed)

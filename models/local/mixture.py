@@ -177,7 +177,7 @@ class _MixturePainter:
 
 
 def _faint_level(mass: Array, height: Array) -> float:
-    """The highest rate at which tails can be cut within the budget. A unit has rate / height of its mass below a rate."""
+    """The highest rate at which the budget lets tails be cut. A unit has rate / height of its mass below a rate."""
     if not len(mass):
         return 0.0
     levels = np.median(mass * height) * np.geomspace(1e-4, 10, 11)

@@ -47,7 +47,7 @@ def cosine_under_gaussian(weight: Tensor, bias: Tensor, mean: Tensor, width: Ten
 
 
 def erf_under_gaussian(weight: Tensor, bias: Tensor, mean: Tensor, width: Tensor) -> Tensor:
-    """A bivariate normal probability: Williams' arcsine with no bias, and Sheppard's integral over the angle with one."""
+    """A bivariate normal probability: Williams' arcsine with no bias, and Sheppard's integral with one."""
     spread = weight * width
     scale = (1 + 2 * spread.square().sum(dim=1)).rsqrt()
     level = math.sqrt(2) * (weight @ mean + bias) * scale
