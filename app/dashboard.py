@@ -9,8 +9,10 @@ from typing import Any
 import panel as pn
 
 from ratefield.data import Events, InputError
+from ratefield.models.monitor import Monitor
 
 from .layers import Layer
+from .notebook import prepare_notebook
 from .prepared import PREPARED_EXAMPLES, Prepared
 from .store import Store
 from .views.component import Section
@@ -41,11 +43,12 @@ class Dashboard(pn.viewable.Viewer):
         if not isinstance(events, Events | Prepared | None):
             raise InputError(f"Dashboard takes Events, but got {type(events).__name__}. Pass it to read_events first.")
         self._store = store = Store(_delivery())
-        store.open(
-            Prepared.fitting(Layer(title, events))
-            if isinstance(events, Events)
-            else events or PREPARED_EXAMPLES["earthquakes"]
-        )
+        first = Prepared.fitting(Layer(title, events)) if isinstance(events, Events) else events
+        first = first or PREPARED_EXAMPLES["earthquakes"]
+        if not _is_served():
+            # A notebook would lose a fit that ended before its output had connected.
+            first.get(Monitor())
+        store.open(first)
         self._stage = Stage(store, self._add_controls, sizing_mode="stretch_both", margin=0)
         size = {"sizing_mode": "stretch_both"} if _is_served() else {"sizing_mode": "stretch_width", "height": 700}
         builders: dict[str, Callable[[], Any]] = {tab.title: partial(tab, store) for tab in _TABS}
@@ -59,8 +62,7 @@ class Dashboard(pn.viewable.Viewer):
         return self._shell
 
     def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
-        if not pn.extension._loaded:
-            pn.extension()
+        prepare_notebook()
         return super()._repr_mimebundle_(include, exclude)
 
     def _add_controls(self) -> None:

@@ -49,3 +49,4 @@ def main():
                 chromium = [child for child in psutil.Process().children(recursive=True) if "chrom" in child.name()]
                 found = len(errors) + sum(len(tab.errors) for tab in tabs) + log.read_text().count("Traceback")
                 row(number + 1, megabytes([psutil.Process(server.pid)]), megabytes(chromium), found)
+            print(*errors, *(error for tab in tabs for error in tab.errors), log.read_text(), sep="\n")

@@ -1,0 +1,22 @@
+"""Getting Panel ready inside Jupyter."""
+
+from functools import cache
+from threading import Lock
+from typing import Any
+
+import panel as pn
+from panel.io import notebook
+
+
+@cache
+def prepare_notebook() -> None:
+    if not pn.extension._loaded:
+        pn.extension(inline=True)
+    # Panel sends a message in several parts, which would mix with those of frames and fits on other threads.
+    send, lock = notebook.send, Lock()
+
+    def send_whole(comm: Any, msg: Any) -> None:
+        with lock:
+            send(comm, msg)
+
+    notebook.send = send_whole
