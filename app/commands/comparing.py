@@ -6,7 +6,7 @@ import typer
 
 from .fitting import Covariates, Seed
 from .output import AsJson, aligned, progress_bar, show
-from .reading import Files, Scheduler, Thin, join_cluster, read_and_tell, with_reading_options
+from .reading import Files, Scheduler, Thin, read_and_tell, with_reading_options
 
 
 @with_reading_options
@@ -36,8 +36,7 @@ def compare(
 
     from ..rankings import describe_ranking
 
-    join_cluster(scheduler)
-    events = read_and_tell(files, reading, thin, seed)
+    events = read_and_tell(files, reading, scheduler, thin, seed)
     names = list(MODELS) if models == ["all"] else [name for entry in models or () for name in entry.split(",")]
     chosen: list[Any] = list(names)
     if covariates:

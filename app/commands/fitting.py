@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .output import AsJson, aligned, progress_bar, show, warn
-from .reading import Files, Scheduler, Thin, join_cluster, read_and_tell, with_reading_options
+from .reading import Files, Scheduler, Thin, read_and_tell, with_reading_options
 
 if TYPE_CHECKING:
     from ratefield.data import Window
@@ -50,8 +50,7 @@ def fit(
 
     check_output(output, [*files, *(covariates or ())])
     fitted = create(model, seed=seed, **parse_options(options))
-    join_cluster(scheduler)
-    events = read_and_tell(files, reading, thin, seed)
+    events = read_and_tell(files, reading, scheduler, thin, seed)
     if covariates:
         fitted = create(
             model, seed=seed, covariates=read_covariates(covariates, events.window), **parse_options(options)

@@ -62,7 +62,7 @@ def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
     return wrapper
 
 
-def join_cluster(address: str | None) -> None:
+def _join_cluster(address: str | None) -> None:
     """Dask sends its work to the newest client, which stays open until the command ends."""
     from ratefield.data import InputError
     from ratefield.data.extras import require
@@ -74,9 +74,12 @@ def join_cluster(address: str | None) -> None:
             raise InputError(f"No Dask scheduler answers at {address}. Check it, or leave --scheduler out.") from error
 
 
-def read_and_tell(files: list[str], reading: dict[str, Any], thin: int | None = None, seed: int = 0) -> "Events":
+def read_and_tell(
+    files: list[str], reading: dict[str, Any], scheduler: str | None = None, thin: int | None = None, seed: int = 0
+) -> "Events":
     from ratefield.data import read_events
 
+    _join_cluster(scheduler)
     with progress_bar() as progress:
         events = read_events(files, progress=progress, **reading)
     if events.report is not None:

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .reading import Scheduler, join_cluster, read_and_tell, with_reading_options
+from .reading import Scheduler, read_and_tell, with_reading_options
 
 
 @with_reading_options
@@ -46,8 +46,7 @@ def serve(
         project = read_project(Path(files[0]))
         first = Prepared(lambda _: project.workspace, project.view)
     else:
-        join_cluster(scheduler)
-        events = read_and_tell(files, reading)
+        events = read_and_tell(files, reading, scheduler)
         sampled = (
             f"Dots and observed counts come from a random {len(events.sample):,}."
             if isinstance(events, Archive)
