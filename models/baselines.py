@@ -14,10 +14,10 @@ from .local.bumps import Bumps
 from .local.mixture import Mixture
 from .local.part import ALWAYS, Part
 from .local.timing import Pulses
-from .local.training import Training
 from .local.units import Units
 from .monitor import Monitor
 from .options import Options, option
+from .training import Training
 
 _NEIGHBOURS = (2, 3, 5, 8, 14, 25, 50)
 _STRETCHES = (0.1, 1.0, 10.0)

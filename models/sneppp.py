@@ -15,10 +15,10 @@ from .local.assembly import assemble
 from .local.forest import Features, Forest
 from .local.recipe import Recipe, choose_recipe, tree_counts
 from .local.streaming import fit_archive
-from .local.training import Training
 from .monitor import Monitor
 from .network.training import NetworkOptions, fit_network, network_objection
 from .options import Options, option
+from .training import Training
 
 _LOCAL: dict[str, Any] = {"only_with": ("units", ("local",))}
 

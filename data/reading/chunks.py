@@ -33,7 +33,7 @@ class Chunk:
         name = self.path.name
         if self.groups:
             try:
-                with pyarrow.parquet.ParquetFile(self.path) as file:
+                with pyarrow.parquet.ParquetFile(self.path, pre_buffer=False) as file:
                     known = columns if columns and set(columns) <= set(file.schema_arrow.names) else None
                     groups = file.read_row_groups(self.groups, known, use_threads=False)
             except (pyarrow.ArrowException, OSError) as error:
@@ -43,7 +43,7 @@ class Chunk:
             with self.path.open("rb") as text:
                 text.seek(self.start)
                 table = read_delimited(self.header + text.read(self.end - self.start), name, settings)
-        table.lines = table.lines + self.rows_before
+        table.lines += self.rows_before
         table.ragged = [(line + self.rows_before, text) for line, text in table.ragged]
         return table
 

@@ -30,7 +30,7 @@ from .settings import Settings
 
 MOST_ROWS_IN_MEMORY = 10_000_000
 _PROBES = 100_000
-_SURVEY_VERSION = 1
+_SURVEY_VERSION = 2
 _COUNTED = ("rows", "skipped", "examples", "notices")
 
 
@@ -154,15 +154,20 @@ def _needs_no_parsing(rows: Rows, columns: tuple[str | None, ...], path: Path) -
 
 
 def _probes(columns: Columns, size: int, count: int) -> list[list[float]]:
-    """Some rows, and the extreme ones: enough to settle the window and the resolution."""
-    rows = list(range(0, size, size // count + 1))
-    for values in columns if size else ():
-        if values is not None:
-            rows += [int(values.argmin()), int(values.argmax())]
-    if size and (x := columns[0]) is not None and x.min() < -90 and x.max() > 90:
-        # A window across 180° ends at the longitudes nearest to 0°.
-        rows += [int(np.where(x < 0, x, -np.inf).argmax()), int(np.where(x < 0, np.inf, x).argmin())]
-    return [[] if values is None else values[np.unique(rows).astype(int)].tolist() for values in columns]
+    """Some rows, and the extremes: enough to settle the window and the resolution."""
+    if not size:
+        return [[], [], []]
+    probes: list[list[float]] = []
+    for axis, values in enumerate(columns):
+        if values is None:
+            probes.append([])
+            continue
+        ends = [values.min(), values.max()] * 2
+        if axis == 0 and ends[0] < -90 and ends[1] > 90:
+            # A window across 180° ends at the longitudes nearest to 0°, whose bits are the least as integers.
+            ends[2:] = [values.view(kind).min().view(np.float64) for kind in (np.int64, np.uint64)]
+        probes.append(np.append(values[:: size // count + 1], ends).tolist())
+    return probes
 
 
 def _merged_report(chunks: list[Chunk], surveys: list[dict[str, Any]]) -> Report:

@@ -31,8 +31,11 @@ def settle(found: Positions, settings: Settings) -> tuple[CRS | None, dict[str, 
     if crs is not None and len(rows):
         _check_axes(found, x, y, crs, settings)
     if is_lonlat(crs):
-        problems["position out of range"] = usable & ~_in_degrees(found.x, found.y)
-        if len(rows) and np.nanmax(found.x) > 180:
+        # The corners are far quicker to check than every row. They are NaN if any row is.
+        corners = [np.array([axis.min(), axis.max()]) for axis in (found.x, found.y)]
+        if not _in_degrees(*corners).all():
+            problems["position out of range"] = usable & ~_in_degrees(found.x, found.y)
+        if len(rows) and not corners[0][1] <= 180:
             with np.errstate(invalid="ignore"):
                 found.x = wrap_longitude(found.x)
     elif crs is not None:

@@ -97,7 +97,8 @@ def _from_pair(table: Table, x_name: str, y_name: str, degrees: bool) -> Positio
     decimal = decimal_mark([across, up], table.decimal, degrees)
     (x, x_kind), (y, y_kind) = (to_coordinates(column, decimal, degrees) for column in (across, up))
     blank = np.isnan(x) | np.isnan(y)
-    blank[blank] = is_blank(across[blank]) | is_blank(up[blank])
+    if blank.any():
+        blank[blank] = is_blank(across[blank]) | is_blank(up[blank])
     found = Positions(
         x, y, (x_name, y_name), blank, degrees or bool(x_kind and y_kind), table.crs if table.geometry is None else None
     )

@@ -42,6 +42,8 @@ class Rows:
         return self.sources[0] if len(self.sources) == 1 else f"the {len(self.sources)} files"
 
     def skip(self, reason: str, mask: Array, report: Report) -> None:
+        if not mask.any():
+            return
         rows = np.flatnonzero(mask & self.kept)
         for source in np.unique(self.source[rows]):
             own = rows[self.source[rows] == source]

@@ -48,7 +48,8 @@ def find_times(table: Table, settings: Settings, taken: tuple[str, ...]) -> Timi
         written = _with_zone_column(written, table, available, notices)
         written = to_utc(written.local, written.codes, written.zones, settings.timezone, notices)
     blank = ~np.isfinite(written)
-    blank[blank] = np.any([is_blank(table.frame[column][blank]) for column in used], axis=0)
+    if blank.any():
+        blank[blank] = np.any([is_blank(table.frame[column][blank]) for column in used], axis=0)
     return Timing(written, tuple(columns), blank, notices)
 
 

@@ -33,6 +33,8 @@ def to_utc(local: Array, codes: Array, zones: list[str], default: str | None, no
     """Convert each time by its zone in `zones`, or by `default` where that is "". Unknown zones give NaT."""
     if default is not None and _find(default) is None:
         raise InputError(f"{default!r} is not a time zone. Give --timezone a name such as Europe/Berlin, or +02:00.")
+    if zones == ["UTC"] or (zones == [""] and default is None):
+        return local
     result = local.copy()
     used = {zones[code].upper() for code in np.unique(codes[~np.isnat(local)])}
     for code, text in enumerate(zones):

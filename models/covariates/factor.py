@@ -11,11 +11,11 @@ from ratefield.data.arrays import Array
 from ratefield.data.simulators import thin
 
 from ..grid import Grid
-from ..local.training import Training
 from ..monitor import Monitor
 from ..rate import Painter, Points, Rate
 from ..smooth.quadrature import sobol_nodes
 from ..storage import stored
+from ..training import Training
 from .explained import ExplainedRate
 from .stack import Stack
 

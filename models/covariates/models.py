@@ -13,12 +13,12 @@ from ratefield.data.surface import Surface
 
 from ..contract import Fit, Model
 from ..grid import Grid
-from ..local.training import Training
 from ..monitor import Monitor
 from ..options import option
 from ..smooth.coordinates import Coordinates
 from ..smooth.descent import descend, minibatch
 from ..smooth.quadrature import sobol_nodes
+from ..training import Training
 from .estimators import Boundary, denoising, score_matching
 from .explained import CovariateOptions
 from .kernel_mixture import KernelMixture, Perceptron

@@ -72,7 +72,7 @@ class Rescaling:
 
 def rescale_times(model: Model[Any], events: Events, *, scale: float = 1.0) -> Rescaling:
     """The time-rescaling check, on up to 2,000 waits, with the Kolmogorov-Smirnov distance and its p-value."""
-    from ..local.training import Training
+    from ..training import Training
 
     if events.t is None or len(events) < 3:
         raise InputError("The time-rescaling check needs at least three events with times.")

@@ -5,11 +5,12 @@ import numpy as np
 from ratefield.data import times
 from ratefield.data.arrays import Array
 
-from .forest import Forest
+from ..threads import in_threads
+from ..training import Training
+from .forest import Forest, Layer
 from .mixture import Mixture
 from .part import Part
 from .recipe import Recipe
-from .training import Training
 from .units import Units
 
 # Widens the variance for smoothing bias. benchmarks/coverage.py measures what the intervals then cover.
@@ -36,16 +37,21 @@ def _parts(forest: Forest, recipe: Recipe, shares: Array, detail: float, active:
     """One part for the floor, one for all lasting units and one for all bursts."""
     window, modifier = forest.training.window, forest.training.modifier
     parts = [Part.holding(Units.constant(), np.array([(forest.totals * shares[0]).sum()]), window, active, modifier)]
+
+    def weighed(choice: tuple[Layer, Array]) -> tuple[Units, Array]:
+        units, held = forest.cut(choice[0], detail, trend)
+        mass = np.einsum("nka,ka->n", held, np.broadcast_to(choice[1], held.shape[1:]))
+        return (units, mass) if mass.all() else (units.take(np.flatnonzero(mass)), mass[mass > 0])
+
     for bursts in (False, True):
-        sets, events = [], []
-        for layer, share in zip(recipe.layers, shares[1:], strict=True):
-            if bool(layer.stretch) == bursts and share.any():
-                units, held = forest.cut(layer, detail, trend)
-                mass = (held * share).sum(axis=(1, 2))
-                sets.append(units.take(np.flatnonzero(mass)))
-                events.append(mass[mass > 0])
-        if sets:
-            parts.append(Part.holding(Units.join(sets), np.concatenate(events), window, active, modifier))
+        chosen = [
+            (layer, share)
+            for layer, share in zip(recipe.layers, shares[1:], strict=True)
+            if bool(layer.stretch) == bursts and share.any()
+        ]
+        if chosen:
+            sets, events = zip(*in_threads(weighed, chosen, len(forest.training)), strict=True)
+            parts.append(Part.holding(Units.join(list(sets)), np.concatenate(events), window, active, modifier))
     return parts
 
 
@@ -54,11 +60,11 @@ def _recent_level(training: Training, background: list[Part], events: float) -> 
     window = training.window
     edges = times.along_spans(np.linspace(0, 1, _LEVEL_BLOCKS + 1), window.spans)
     observed = np.histogram(training.elapsed, _LEVEL_BLOCKS, (0, 1))[0]
-    blocks, block = times.divide(edges, window.spans)
+    pieces, block = times.divide(edges, window.spans)
     expected = np.zeros(_LEVEL_BLOCKS)
     for part in background:
         held = part.by_column(part.weight * part.exposure / part.units.in_time(window.spans))
-        expected += np.bincount(block, part.units.time.weighted_integrals(held, blocks), _LEVEL_BLOCKS)
+        expected += np.bincount(block, part.units.time.weighted_integrals(held, pieces), _LEVEL_BLOCKS)
     # The training events may be a sample of those that the parts hold.
     expected *= len(training) / events
 

@@ -4,17 +4,19 @@ That plane preserves area, so each unit integrates to exactly 1 on the sphere to
 bump: the square of an exp unit.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
-import torch
 
 from ratefield.data.arrays import Array
 from ratefield.data.surface import Surface
 
+from ..compiled import compiled, plain
 from ..storage import stored
+from .geometry import placement
 
 # Units are zero beyond this many standard deviations, which leaves out 1.5e-8 of their mass.
 REACH = 6.0
@@ -83,25 +85,21 @@ class Bumps:
         angle = np.degrees(2 * np.arcsin(np.minimum(reach / 2, 1)))
         return angle / np.cos(np.radians(np.minimum(np.abs(self.y) + angle, 89.99))), angle
 
-    def boxes(self, reach: float = REACH) -> tuple[Array, Array]:
-        """The corners of an embedded box round each unit's reach."""
-        centre, axes = self._placement
-        ee, en, nn = self.covariance.T[:, :, None]
-        half = reach * np.sqrt(np.abs(ee * axes[:, 0] ** 2 + 2 * en * axes[:, 0] * axes[:, 1] + nn * axes[:, 1] ** 2))
-        if self.surface is Surface.PLANE:
-            return centre - half, centre + half
-        sunk = centre * (1 - reach**2 * principal_variances(self.covariance)[0][:, None] / 2)
-        return np.minimum(centre, sunk) - half, np.maximum(centre, sunk) + half
+    @property
+    def spherical(self) -> bool:
+        return self.surface is Surface.SPHERE
 
-    def exponent(self, units: torch.Tensor, points: torch.Tensor) -> torch.Tensor:
-        """Half the squared Mahalanobis distance, of shape (units, points), to embedded points."""
-        u, v, lift = (self._frames.index_select(1, units) @ points.T).unbind()
-        return u.square_().addcmul_(v, v).add_(1e-24).div_(lift.add_(1).clamp_(min=1e-300))
+    def boxes(self, reach: float = REACH) -> Array:
+        """The low and then the high corner of an embedded box round each unit's reach, of shape (units, 6)."""
+        return _boxes(self.spherical, plain(self.x), plain(self.y), plain(self.covariance), float(reach))
 
-    def standardise(self, units: torch.Tensor, points: torch.Tensor) -> torch.Tensor:
-        """Points in each unit's plane, scaled so that the unit is a standard normal: shape (2, units, points)."""
-        projected = self._frames.index_select(1, units) @ points.T
-        return projected[:2].mul_(projected[2].add_(1).clamp_(min=1e-9).mul_(0.5).rsqrt_())
+    @cached_property
+    def frames(self) -> Array:
+        """Three linear forms a unit, of shape (units, 9): two standardised offsets, and the cosine of the distance.
+
+        On a plane the cosine is 1. Half the squared Mahalanobis distance is (u² + v²) / (1 + cosine).
+        """
+        return _frames(self.spherical, plain(self.x), plain(self.y), plain(self.covariance))
 
     def place(self, standard: Array) -> tuple[Array, Array]:
         """The chart position of one standardised point for each unit."""
@@ -110,28 +108,44 @@ class Bumps:
         return self.surface.move(self.x, self.y, east * along, shear * along + north * across)
 
     @cached_property
-    def _placement(self) -> tuple[Array, Array]:
-        return self.surface.embed(self.x, self.y), self.surface.axes(self.x, self.y)
-
-    @cached_property
     def _cholesky(self) -> tuple[Array, Array, Array]:
         ee, en, nn = self.covariance.T
         return np.sqrt(ee), en / np.sqrt(ee), np.sqrt(nn - en**2 / ee)
-
-    @cached_property
-    def _frames(self) -> torch.Tensor:
-        """Three linear forms a unit: the two standardised offsets, and the cosine of the distance (1 on a plane)."""
-        centre, axes = self._placement
-        east, shear, north = (part[:, None] for part in self._cholesky)
-        along = axes[:, 0] / east
-        frames = np.stack([along, (axes[:, 1] - shear * along) / north, centre])
-        if self.surface is Surface.PLANE:
-            frames[:2, :, 2] = -np.einsum("akb,kb->ak", frames[:2], centre)
-            frames[2] = (0, 0, 1)
-        return torch.from_numpy(frames)
 
 
 def principal_variances(covariance: Array) -> tuple[Array, Array]:
     ee, en, nn = covariance.T
     spread = np.hypot((ee - nn) / 2, en)
     return (ee + nn) / 2 + spread, (ee + nn) / 2 - spread
+
+
+@compiled
+def _boxes(spherical: bool, x: Array, y: Array, covariance: Array, reach: float) -> Array:
+    boxes = np.empty((len(x), 6))
+    for unit in range(len(x)):
+        centre, east, north = placement(spherical, x[unit], y[unit])
+        ee, en, nn = covariance[unit, 0], covariance[unit, 1], covariance[unit, 2]
+        # The sphere falls away from the unit's plane.
+        sunk = 1 - reach**2 * ((ee + nn) / 2 + math.sqrt((ee - nn) ** 2 / 4 + en * en)) / 2 if spherical else 1.0
+        for axis in range(3):
+            a, b, middle = east[axis], north[axis], centre[axis]
+            half = reach * math.sqrt(abs(ee * a * a + 2 * en * a * b + nn * b * b))
+            boxes[unit, axis] = min(middle, middle * sunk) - half
+            boxes[unit, 3 + axis] = max(middle, middle * sunk) + half
+    return boxes
+
+
+@compiled
+def _frames(spherical: bool, x: Array, y: Array, covariance: Array) -> Array:
+    frames = np.empty((len(x), 9))
+    for unit in range(len(x)):
+        centre, east, north = placement(spherical, x[unit], y[unit])
+        ee, en, nn = covariance[unit, 0], covariance[unit, 1], covariance[unit, 2]
+        along, across, shear = 1 / math.sqrt(ee), 1 / math.sqrt(nn - en * en / ee), en / ee
+        for axis in range(3):
+            frames[unit, axis] = east[axis] * along
+            frames[unit, 3 + axis] = (north[axis] - shear * east[axis]) * across
+            frames[unit, 6 + axis] = centre[axis] if spherical else 1.0 * (axis == 2)
+        if not spherical:
+            frames[unit, 2], frames[unit, 5] = -x[unit] * along, (shear * x[unit] - y[unit]) * across
+    return frames

@@ -1,18 +1,17 @@
 """Several trees on the same events, the kind of each event, and the events' rhythms: all that layers are cut from."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
-import torch
 
 from ratefield.data.arrays import Array
 
 from ..monitor import Monitor
 from ..storage import stored
-from .rhythms import Regions, find_cycles, find_trend
+from ..threads import in_threads
+from ..training import Training
+from .rhythms import USUAL_REGIONS, Regions, find_cycles, find_trend
 from .timing import Profiles, Steps
-from .training import Training
 from .tree import Tree
 from .units import Units
 
@@ -26,7 +25,7 @@ _CLUSTERING = (-6.0, -3.5, -1.5)
 AGES, KINDS = len(_AGES) + 1, len(_CLUSTERING) + 1
 _EVENTS_PER_REGION = 40
 _FITTING_STEPS = 8
-_DIVISIONS = (1, 4, 16, 64, 256)
+_DIVISIONS = (1, 4, 16, 64, USUAL_REGIONS)
 
 
 @stored("layer")
@@ -77,20 +76,17 @@ class Forest:
         scale = spread / (window.spans[-1, 1] - window.spans[0, 0])
         stretches = [stretch for stretch, size in sizes.items() for _ in range(size)]
 
-        def grow_tree(stretch: float, rng: np.random.Generator) -> Tree:
-            monitor.check()
-            return Tree.grow(training, stretch * scale, rng)
-
-        with ThreadPoolExecutor(torch.get_num_threads() if len(training) > 20_000 else 1) as pool:
-            growing = [pool.submit(grow_tree, *job) for job in zip(stretches, rng.spawn(len(stretches)), strict=True)]
-            grown = [job.result() for job in monitor.each(growing, "Placing units")]
+        jobs = list(zip(stretches, rng.spawn(len(stretches)), strict=True))
+        growing = in_threads(lambda job: Tree.grow(training, job[0] * scale, job[1]), jobs, len(training))
+        grown = [tree for _, tree in zip(monitor.each(jobs, "Placing units"), growing, strict=True)]
         lasting = [tree for tree in grown if not tree.stretch]
         clustering = _clustering(training, lasting) if window.has_time else np.zeros(len(training))
         kind = np.digitize(clustering, _CLUSTERING) if window.has_time else _crowding(lasting)
         label = kind * AGES + np.digitize(training.elapsed, _AGES)
         trees: dict[float, list[tuple[Tree, Array]]] = {stretch: [] for stretch in sizes}
-        for stretch, tree in zip(stretches, grown, strict=True):
-            trees[stretch].append((tree, tree.tally(label, KINDS * AGES).reshape(-1, KINDS, AGES)))
+        tallies = in_threads(lambda tree: tree.tally(label, KINDS * AGES).reshape(-1, KINDS, AGES), grown, len(label))
+        for stretch, tree, tally in zip(stretches, grown, tallies, strict=True):
+            trees[stretch].append((tree, tally))
         return cls(
             training, trees, trees[0][0][1][0], *_rhythms(training, lasting[0], clustering, features, rng, regions)
         )
@@ -148,24 +144,30 @@ class Forest:
 
 def _clustering(training: Training, trees: list[Tree]) -> Array:
     """The log of the wait to the nearest event in the same small cell, over what chance would give."""
-    by_time = np.argsort(training.elapsed, kind="stable")
-    total = np.zeros(len(training))
-    for tree in trees[:3]:
-        cell = tree.owner(tree.cut(len(training) / 30))[tree.leaf]
-        order = by_time[np.argsort(cell[by_time], kind="stable")]
-        gaps = np.where(np.diff(cell[order]) == 0, np.diff(training.elapsed[order]), 1.0)
+    by_time, size = np.argsort(training.elapsed), len(training)
+    elapsed = training.elapsed[by_time]
+
+    def in_tree(tree: Tree) -> Array:
+        cell, rank = np.divmod(
+            np.sort(tree.owner(tree.cut(size / 30))[tree.leaf[by_time]] * size + np.arange(size)), size
+        )
+        gaps, logs = np.where(np.diff(cell) == 0, np.diff(elapsed[rank]), 1.0), np.empty(size)
         nearest = np.minimum(np.append(gaps, 1.0), np.insert(gaps, 0, 1.0))
-        total[order] += np.log(2 * nearest * np.bincount(cell)[cell[order]] + 1e-9)
-    return total / len(trees[:3])
+        logs[by_time[rank]] = np.log(2 * nearest * np.bincount(cell)[cell] + 1e-9)
+        return logs
+
+    return np.asarray(np.mean(list(in_threads(in_tree, trees[:3], size)), axis=0))
 
 
 def _crowding(trees: list[Tree]) -> Array:
     """The quantile class of each event's local density."""
-    density = np.zeros(len(trees[0].leaf))
-    for tree in trees:
-        nodes = tree.cut(len(density) / 4)
-        spread = np.maximum(np.trace(tree.covariance[nodes], axis1=1, axis2=2), 1e-30)
-        density += np.log(tree.count[nodes] / spread)[tree.owner(nodes)[tree.leaf]]
+
+    def in_tree(tree: Tree) -> Array:
+        nodes = tree.cut(len(tree.leaf) / 4)
+        spread = np.maximum(np.einsum("naa->n", tree.covariance)[nodes], 1e-30)
+        return np.asarray(np.log(tree.count[nodes] / spread)[tree.owner(nodes)[tree.leaf]])
+
+    density = np.sum(list(in_threads(in_tree, trees, len(trees[0].leaf))), axis=0)
     return np.asarray(np.digitize(density, np.quantile(density, np.arange(1, KINDS) / KINDS)))
 
 
@@ -173,7 +175,7 @@ def _rhythms(
     training: Training, tree: Tree, clustering: Array, features: Features, rng: np.random.Generator, most: int
 ) -> tuple[Array, Array, tuple[Steps, ...], tuple[Steps, ...]]:
     sizes = [size for size in _DIVISIONS if size == 1 or size * _EVENTS_PER_REGION <= len(training)]
-    sizes += [most] * (most > 2 * _DIVISIONS[-1])
+    sizes += [most] * (most > 2 * USUAL_REGIONS)
     finest = tree.cut(sizes[-1])
     # A tight burst counts about as one event, so that it does not drown the rhythm of the rest.
     weight = np.minimum(np.exp(clustering) / 0.1, 1.0)

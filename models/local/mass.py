@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 import shapely
-import torch
 from scipy.special import owens_t
 
 from ratefield.data import Window, shapes
@@ -39,13 +38,12 @@ def mass_in(bumps: Bumps, window: Window) -> Array:
 def _masses(bumps: Bumps, window: Window) -> Array:
     start, end = _embedded_edges(window)
     slack = np.abs(end - start).max(axis=0) / 2
-    low, high = bumps.boxes()
+    low, high = np.hsplit(bumps.boxes(), 2)
     shadow, near_edge = np.zeros(len(bumps)), np.zeros(len(bumps), dtype=bool)
     centres = window.surface.embed(bumps.x, bumps.y)
     far = np.linalg.norm(centres - start[0], axis=1) + np.linalg.norm(start - start[0], axis=1).max() > 1.9
     for rows, units in nearby_blocks((start + end) / 2, low - slack, high + slack):
-        corners = torch.from_numpy(np.vstack([start[rows], end[rows]]))
-        cast = _shadows(bumps.standardise(torch.from_numpy(units), corners).contiguous().numpy())
+        cast = _shadows(_standardise(bumps.frames[units], np.vstack([start[rows], end[rows]]).T.copy()))
         if window.surface is Surface.SPHERE and far[units].any():
             # A unit's plane tears at its antipode, where an edge would seem to pass the centre. No mass lies there.
             cast[centres[units] @ start[rows].T < -0.9] = 0
@@ -69,6 +67,20 @@ def _embedded_edges(window: Window) -> tuple[Array, Array]:
     corners = shapes.edges(outline, longest)
     points = window.surface.embed(corners[..., 0], corners[..., 1])
     return points[:, 0], points[:, 1]
+
+
+@compiled
+def _standardise(frames: Array, points: Array) -> Array:
+    """(3, n) embedded points in each unit's plane, where the unit is a standard normal: of shape (2, units, n)."""
+    standard = np.empty((2, len(frames), points.shape[1]))
+    for unit in range(len(frames)):
+        a0, a1, a2, b0, b1, b2, c0, c1, c2 = frames[unit]
+        for i in range(points.shape[1]):
+            x, y, z = points[0, i], points[1, i], points[2, i]
+            scale = math.sqrt(2 / max(1 + c0 * x + c1 * y + c2 * z, 1e-9))
+            standard[0, unit, i] = (a0 * x + a1 * y + a2 * z) * scale
+            standard[1, unit, i] = (b0 * x + b1 * y + b2 * z) * scale
+    return standard
 
 
 def _shadows(corners: Array) -> Array:

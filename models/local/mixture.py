@@ -16,6 +16,7 @@ from ..storage import stored
 from .bumps import Bumps
 from .noise import noise_part, rhythm_variance, share_per_area
 from .part import Part, sample_part
+from .sites import Sites
 from .splat import Pyramid
 from .timing import Pulses
 from .units import Units
@@ -38,21 +39,22 @@ class Mixture(UncertainRate):
         return sum(len(part.units) for part in self.parts)
 
     def at(self, x: Array, y: Array, t: Array) -> Array:
-        rate = np.zeros(len(t))
+        rate, everywhere = np.zeros(len(t)), Sites(x, y, t)
         for part in self.parts:
             live = part.live(t)
-            rate[live] += part.units.sum_at(x[live], y[live], t[live], part.weight[:, None])[:, 0]
+            sites = everywhere if live.all() else Sites(x[live], y[live], t[live])
+            rate[live] += part.units.sum_at(sites, part.weight[:, None])[:, 0]
         return rate
 
     def averaged(self, x: Array, y: Array, spans: Array) -> Array:
-        rate = np.zeros(len(x))
+        rate, sites = np.zeros(len(x)), Sites(x, y, np.zeros(len(x)))
         for part in self.parts:
             weight = part.weight * part.units.in_time(times.overlap(spans, part.active)) / times.span_length(spans)
             rows = np.flatnonzero(weight)
             if part.units.space is None:
                 rate += weight.sum()
             else:
-                rate += Units.constant(part.units.space.take(rows)).sum_at(x, y, x, weight[rows, None])[:, 0]
+                rate += Units.constant(part.units.space.take(rows)).sum_at(sites, weight[rows, None])[:, 0]
         return rate
 
     def counts(self, area: Window, spans: Array) -> Array:

@@ -14,10 +14,12 @@ from ratefield.data.arrays import Array
 
 from ..monitor import Monitor
 from ..storage import stored
+from ..threads import in_threads
+from ..training import Training
 from .forest import AGES, KINDS, MOST_CELLS, STRETCHES, Features, Forest, Layer
 from .mixture import Mixture
 from .part import Part
-from .training import Training
+from .sites import Sites
 from .units import Units
 
 _MOST_HELD_OUT = 12_000
@@ -160,24 +162,27 @@ def _unwatched_shares(
 def _densities(forest: Forest, layers: list[Layer], held: Training, monitor: Monitor, ahead: bool) -> Array:
     """Rates at held-out events, of shape (events, floor and layers, kinds), or kinds × ages when `ahead`."""
 
+    sites = Sites(held.x, held.y, held.t)
+
     def density(units: Units, events: Array) -> Array:
         events = events.reshape(len(events), -1) if ahead else events.sum(axis=2)
         weight = Part.holding(units, np.ones(len(units)), held.window, modifier=held.modifier).weight
-        return units.sum_at(held.x, held.y, held.t, events * weight[:, None], _SCORING_REACH) * held.window.volume
+        return units.sum_at(sites, events * weight[:, None], _SCORING_REACH) * held.window.volume
 
-    def layer_alone(units: Units, events: Array) -> Mixture:
+    def layer_alone(layer: Layer) -> Mixture:
+        units, events = forest.cut(layer)
         return Mixture((Part.holding(units, events.sum(axis=(1, 2)), forest.training.window),))
 
-    columns = []
     # Coarsest first, so that someone watching sees the rate sharpen.
-    for layer, part in monitor.split(sorted(layers, key=lambda layer: -layer.events_per_cell)):
-        units, events = forest.cut(layer)
-        (part if layer.stretch else part.showing(partial(layer_alone, units, events))).report(0, "Choosing scales")
-        columns.append((layer, density(units, events)))
-    found = dict(columns)
-    return np.stack(
-        [density(Units.constant(), forest.totals[None].astype(np.float64)), *(found[layer] for layer in layers)], 1
+    ordered, found = sorted(layers, key=lambda layer: -layer.events_per_cell), {}
+    columns = in_threads(
+        lambda layer: density(*forest.cut(layer)), ordered, len(held) * len(forest.all_trees) + len(forest.training)
     )
+    for (layer, part), column in zip(monitor.split(ordered), columns, strict=True):
+        (part if layer.stretch else part.showing(partial(layer_alone, layer))).report(1, "Choosing scales")
+        found[layer] = column
+    floor = density(Units.constant(), forest.totals[None].astype(np.float64))
+    return np.stack([floor, *(found[layer] for layer in layers)], axis=1)
 
 
 def _best_shares(table: Array, start: Array) -> Array:

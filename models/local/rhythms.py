@@ -4,24 +4,30 @@ A profile starts flat. Each finer division into regions may multiply it by a smo
 expected counts. Cycles are validated on whole turns that were left out, so that one burst cannot pass for a season.
 """
 
+import math
 from dataclasses import dataclass, replace
-from itertools import product
+from functools import partial
 
 import numpy as np
+from scipy import sparse
 from scipy.ndimage import gaussian_filter1d
 
 from ratefield.data import times
 from ratefield.data.arrays import Array
 
+from ..compiled import compiled, plain
+from ..threads import in_threads
+from ..training import Training
 from .timing import Profiles, Steps
-from .training import Training
 
 # Name: the period in days, and the steps in it.
 CYCLES = {"daily": (1.0, 96), "weekly": (7.0, 7), "yearly": (times.DAYS_PER_YEAR, 73)}
 FOLDS = 4
+# More regions than this are costly, so they are tried only for a pattern that was still sharpening.
+USUAL_REGIONS = 256
 _TREND_STEPS = 192
 _SMOOTHING_STEPS = (0.4, 1, 2, 4, 8, 16)
-_PRIOR_COUNTS = (0.02, 0.1, 0.5, 3, 20)
+_PRIOR_COUNTS = (0.02, 0.1, 0.5, 3.0, 20.0)
 # A refinement must win by this many standard errors, and this many nats: thirty candidates compete for each.
 _EVIDENCE = 2.0
 _LEAST_GAIN = 5.0
@@ -83,7 +89,10 @@ def _refine(flat: Steps, t: Array, fold: Array, regions: Regions, exposure: Arra
     # One profile for each left-out fold, and a last one from all events.
     seen, watched = (np.concatenate([a.sum(axis=0) - a, a.sum(axis=0, keepdims=True)]) for a in (held, exposure))
     profile, variance = np.ones(seen.shape), 0.0
+    best = None
     for division in regions.divisions:
+        if best is None and division.max() >= USUAL_REGIONS:
+            break
         counts = (seen, _expect(seen, watched * profile), held, _expect(held, exposure * profile[:FOLDS]))
         if best := _best_ratio([_merge(a, division) for a in counts], "wrap" if flat.cyclic else "constant"):
             profile, variance = profile * best[0][:, division], variance + best[1]
@@ -94,25 +103,44 @@ def _refine(flat: Steps, t: Array, fold: Array, regions: Regions, exposure: Arra
 def _best_ratio(counts: list[Array], mode: str) -> tuple[Array, float] | None:
     """The ratio, and its relative variance at a typical event."""
     seen, expected, held, held_expected = counts
+    steps, dispersion = seen.shape[-1], _dispersion(held, held_expected)
+
+    def smoothed(width: float) -> list[Array]:
+        blur = gaussian_filter1d(np.eye(steps), width, mode=mode) * max(1, 2.5 * width)
+        return [(a.reshape(-1, steps) @ blur).reshape(a.shape) for a in (seen, expected)]
+
     best, best_gain = None, 0.0
-    smoothed = [
-        [gaussian_filter1d(a, width, mode=mode) * max(1, 2.5 * width) for a in (seen, expected)]
-        for width in _SMOOTHING_STEPS
-        if width <= seen.shape[-1] / 6
-    ]
-    dispersion = _dispersion(held, held_expected)
-    total = np.maximum(held.sum(axis=2, keepdims=True), 1e-300)
-    for (above, below), prior in product(smoothed, _PRIOR_COUNTS):
-        ratio = (above + prior) / (below + prior)
-        scale = np.maximum((ratio[:FOLDS] * held_expected).sum(axis=2, keepdims=True), 1e-300) / total
-        score = np.log(ratio[:FOLDS] / scale)
-        gain = (held * score).sum()
-        # A real pattern gains about half its summed squared score; noise gains nothing, give or take that sum's root.
-        if gain > best_gain and gain > max(
-            _LEAST_GAIN * dispersion, _EVIDENCE * np.sqrt(dispersion * (held * score**2).sum())
-        ):
-            best, best_gain = (ratio, float(np.average(0.7 / (above[-1] + prior), weights=seen[-1]))), gain
-    return best
+    for above, below in (smoothed(width) for width in _SMOOTHING_STEPS if width <= steps / 6):
+        scores = in_threads(
+            partial(_score, above, below, plain(held), plain(held_expected)), _PRIOR_COUNTS, held.size // 10
+        )
+        for prior, (gain, squares) in zip(_PRIOR_COUNTS, scores, strict=True):
+            # A real pattern gains about half its summed squared score; noise gains nothing, give or take its root.
+            if gain > max(best_gain, _LEAST_GAIN * dispersion, _EVIDENCE * np.sqrt(dispersion * squares)):
+                best, best_gain = (above, below, prior), gain
+    if best is None:
+        return None
+    above, below, prior = best
+    return (above + prior) / (below + prior), float(np.average(0.7 / (above[-1] + prior), weights=seen[-1]))
+
+
+@compiled
+def _score(above: Array, below: Array, held: Array, expected: Array, prior: float) -> tuple[float, float]:
+    """The sum over held-out events of the log of a ratio that keeps each region's total, and the sum of its squares."""
+    gain, squares, ratio = 0.0, 0.0, np.empty(held.shape[2])
+    for fold in range(FOLDS):
+        for region in range(held.shape[1]):
+            total = scale = 1e-300
+            for step in range(len(ratio)):
+                ratio[step] = (above[fold, region, step] + prior) / (below[fold, region, step] + prior)
+            for step in range(len(ratio)):
+                total, scale = total + held[fold, region, step], scale + ratio[step] * expected[fold, region, step]
+            for step in range(len(ratio)):
+                weight = held[fold, region, step]
+                if weight:
+                    score = math.log(ratio[step] * total / scale)
+                    gain, squares = gain + weight * score, squares + weight * score * score
+    return gain, squares
 
 
 def _dispersion(held: Array, expected: Array) -> float:
@@ -130,5 +158,6 @@ def _expect(counts: Array, shape: Array) -> Array:
 
 
 def _merge(values: Array, division: Array) -> Array:
-    order = np.argsort(division, kind="stable")
-    return np.add.reduceat(values[:, order], np.flatnonzero(np.diff(division[order], prepend=-1)), axis=1)
+    """Sum (folds, regions, steps) values over the regions of each part of a division."""
+    parts = sparse.csr_array((np.ones(len(division)), (division, np.arange(len(division)))))
+    return np.stack([parts @ fold for fold in values])

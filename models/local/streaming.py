@@ -18,10 +18,11 @@ from ratefield.data.cache import cache_folder, fingerprint
 from ratefield.data.parallel import in_waves
 
 from ..monitor import Cancelled, Monitor
+from ..training import Training, spread_times
 from .forest import MOST_CELLS, Features, Forest, Layer
+from .geometry import embed, neighbourly_order
 from .partition import Partition
 from .recipe import Recipe, candidates, finish_recipe, shares_on, tree_counts
-from .training import Training, spread_times
 from .tree import add_to_leaves, centred
 
 EVENTS_PER_TASK = 4_000_000
@@ -30,7 +31,7 @@ _HELD_OUT, _TRIAL_EVENTS = 16_000, 4000
 _EVENTS_PER_REGION = 300
 _LEAST_SHARE = 0.02
 # Small enough to stay in the processor's cache from one tree to the next.
-_BATCH = 65_536
+_BATCH = 16_384
 
 
 @dataclass(frozen=True)
@@ -47,13 +48,16 @@ class _Plan:
     def empty_sums(self) -> list[Array]:
         return [partition.empty_sums() for partition, *_ in self.trees]
 
-    def add(self, sums: list[Array], points: Array) -> None:
-        """`points` are (3, n): chart positions and numeric times."""
-        for start in range(0, points.shape[1], _BATCH):
-            x, y, t = points[:, start : start + _BATCH]
-            embedded = np.ascontiguousarray(self.window.surface.embed(x, y).T)
+    def add(self, sums: list[Array], x: Array, y: Array, t: Array, rows: Array) -> None:
+        """Some `rows` of chart positions and numeric times."""
+        timed = any(stretch for _, stretch, _ in self.trees)
+        for batch in np.split(rows, range(_BATCH, len(rows), _BATCH)):
+            embedded, when = (
+                embed(self.window.crs is not None, x.take(batch), y.take(batch)),
+                t.take(batch) if timed else t,
+            )
             for total, (partition, stretch, origin) in zip(sums, self.trees, strict=True):
-                placed = centred(embedded, t, stretch, origin)
+                placed = centred(embedded, when, stretch, origin)
                 add_to_leaves(total, placed, partition.route(placed))
 
 
@@ -80,7 +84,7 @@ def fit_archive(archive: Archive, features: Features, seed: int, monitor: Monito
         total += 1e-9 * trace
     held_out = replace(training, x=held[0], y=held[1], t=held[2])
     watched = shares_on(forest.recounted(sums), layers, held_out, monitor.part(0.85, 0.92))
-    plan.add(sums, held)
+    plan.add(sums, held_out.x, held_out.y, held_out.t, np.arange(len(held_out)))
     return forest.recounted(sums), finish_recipe(training, features, layers, watched, rng, monitor.part(0.92, 1))
 
 
@@ -99,7 +103,7 @@ def _sum_all(pieces: tuple[Piece, ...], plan: _Plan, monitor: Monitor) -> tuple[
     tasks: dict[int, list[tuple[int, Piece]]] = {}
     for item, rows in zip(enumerate(pieces), np.cumsum([piece.rows for piece in pieces]), strict=True):
         tasks.setdefault((rows - 1) // EVENTS_PER_TASK, []).append(item)
-    cuts = [crc32(partition.offset.tobytes()) for partition, *_ in plan.trees]
+    cuts = [crc32(partition.planes.tobytes()) for partition, *_ in plan.trees]
     windows = [window.to_json() for window in (plan.window, *plan.sieve.windows)]
     name = fingerprint(tasks, windows, plan.sieve.lots, plan.seed, cuts)
     path, saved = cache_folder() / "checkpoints" / f"{name}.npz", monotonic()
@@ -120,20 +124,18 @@ def _sum_all(pieces: tuple[Piece, ...], plan: _Plan, monitor: Monitor) -> tuple[
 
 
 def _sum_task(items: list[tuple[int, Piece]], plan: _Plan) -> tuple[list[Array], Array]:
-    sums, held = plan.empty_sums(), []
+    sums, held = plan.empty_sums(), [np.empty((3, 0))]
     for number, piece in items:
         rng, (x, y, t) = np.random.default_rng([plan.seed, number, 2]), plan.sieve.load(number, piece)
-        points = np.zeros((3, len(t if x is None else x)))
-        if x is not None:
-            points[0], points[1] = plan.window.to_chart(x, y)
-        points[2] = 0.5 if t is None else spread_times(t, plan.window, plan.time_step, rng)
-        size = points.shape[1]
-        rows = rng.choice(size, rng.binomial(size, plan.held_share), replace=False)
-        held.append(points[:, rows])
-        # The last rows fill the holes, which saves a copy of all the rest.
-        end = size - len(rows)
-        points[:, rows[rows < end]] = points[:, np.setdiff1d(np.arange(end, size), rows)]
-        plan.add(sums, points[:, :end])
+        if not (size := len(t if x is None else x)):
+            continue
+        t = np.full(size, 0.5) if t is None else spread_times(t, plan.window, plan.time_step, rng)
+        x, y = (np.zeros(size),) * 2 if x is None else plan.window.to_chart(x, y)
+        # Neighbours share most of their way down a tree, and find its nodes still in the processor's cache.
+        order = neighbourly_order(*((x, y) if plan.window.has_space else (t, y)))
+        places = rng.choice(size, rng.binomial(size, plan.held_share), replace=False)
+        held.append(np.stack([axis[order[places]] for axis in (x, y, t)]))
+        plan.add(sums, x, y, t, np.delete(order, places))
     return sums, np.hstack(held)
 
 

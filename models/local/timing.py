@@ -11,10 +11,10 @@ from scipy.special import ndtr
 
 from ratefield.data.arrays import Array
 
+from ..compiled import compiled, plain
 from ..storage import stored
 from .bumps import REACH
 
-_SEGMENTS_AT_ONCE = 4096
 _PAIRS_AT_ONCE = 2_000_000
 
 
@@ -100,17 +100,11 @@ class Steps:
             first, last = max(first, 0), min(last, self.values.shape[1])
         return np.asarray(self.origin + self.step * np.arange(first, last + 1))
 
-    def accumulated(self, t: Array) -> Array:
-        """A cycle's integral from the start of the turn that holds `t[0]`, of shape (groups, times)."""
-        size = self.values.shape[1]
+    def turned(self, t: Array) -> tuple[Array, Array]:
+        """For a cycle: the step of each time, and the whole turns since `t[0]`'s with the share passed of that step."""
         count, part = np.divmod((t - self.origin) / self.step, 1)
-        turns, index = np.divmod(count.astype(np.int64), size)
-        before = self._running[:, index] + (turns - turns[0]) * self._running[:, -1:]
-        return np.asarray((before + part * self.values[:, index]) * self.step)
-
-    @cached_property
-    def _running(self) -> Array:
-        return np.pad(self.values.cumsum(axis=1), ((0, 0), (1, 0)))
+        turns, index = np.divmod(count.astype(np.int64), self.values.shape[1])
+        return index, np.stack([turns - turns[0], part])
 
 
 @stored("profiles")
@@ -133,8 +127,12 @@ class Profiles:
         used, column = np.unique(np.append(self.column, 0), return_inverse=True)
         return Profiles(column[:-1], tuple(replace(f, values=f.values[used]) for f in self.factors))
 
-    def at(self, t: Array) -> Array:
-        return _product(self.factors, self.groups, t)
+    def tabulated(self, t: Array) -> tuple[Array, Array]:
+        """The factors' values side by side, and for (a, b) times their (a, factors, b) columns there."""
+        columns, used = np.empty((len(t), len(self.factors), t.shape[1]), np.uint32), 0
+        for number, factor in enumerate(self.factors):
+            columns[:, number], used = used + factor.index(t), used + factor.values.shape[1]
+        return np.hstack([np.empty((self.groups, 0)), *(factor.values for factor in self.factors)]).copy("C"), columns
 
     def integral(self, spans: Array) -> Array:
         return np.asarray(self.integrals(spans).sum(axis=1))
@@ -152,18 +150,29 @@ class Profiles:
         slower = self.factors[1:] if fastest else self.factors
         breaks = np.unique(np.concatenate([spans.ravel(), *(f.breaks(spans.min(), spans.max()) for f in slower)]))
         place = np.searchsorted(breaks, spans.ravel())
-        running, passed = np.zeros((self.groups, len(place))), np.zeros((self.groups, 1))
-        for first in range(0, len(breaks) - 1, _SEGMENTS_AT_ONCE):
-            edges = breaks[first : first + _SEGMENTS_AT_ONCE + 1]
-            lengths = np.diff(fastest.accumulated(edges) if fastest else edges)
-            passed = passed[:, -1:] + (lengths * _product(slower, self.groups, (edges[:-1] + edges[1:]) / 2)).cumsum(1)
-            here = (place > first) & (place < first + len(edges))
-            running[:, here] = passed[:, place[here] - first - 1]
-        return running[:, 1::2] - running[:, ::2]
+        table, columns = Profiles(self.column, slower).tabulated((breaks[None, :-1] + breaks[None, 1:]) / 2)
+        # With no cycle, a flat one of a single step stands in.
+        fastest = fastest or Steps("", 0.0, 1.0, np.ones((self.groups, 1)), cyclic=True)
+        running = _running_integrals(plain(fastest.values), *fastest.turned(breaks), table, columns[0], place)
+        return np.asarray((running[:, 1::2] - running[:, ::2]) * fastest.step)
 
 
-def _product(factors: tuple[Steps, ...], groups: int, t: Array) -> Array:
-    product = np.ones((groups, len(t)))
-    for factor in factors:
-        product *= factor.values[:, factor.index(t)]
-    return product
+@compiled
+def _running_integrals(cycle: Array, index: Array, turned: Array, table: Array, columns: Array, place: Array) -> Array:
+    """For each group, in steps of the `cycle`, from the first break to those in `place`."""
+    picked, running, before = np.empty((len(cycle), len(place))), np.zeros(len(index)), np.zeros(cycle.shape[1] + 1)
+    for group in range(len(cycle)):
+        for step in range(cycle.shape[1]):
+            before[step + 1] = before[step] + cycle[group, step]
+        last = total = 0.0
+        for edge in range(len(index)):
+            passed = turned[0, edge] * before[-1] + before[index[edge]] + turned[1, edge] * cycle[group, index[edge]]
+            piece, last = passed - last, passed
+            if edge:
+                for factor in range(len(columns)):
+                    piece *= table[group, columns[factor, edge - 1]]
+                total += piece
+            running[edge] = total
+        for number in range(len(place)):
+            picked[group, number] = running[place[number]]
+    return picked

@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from ratefield.data.arrays import Array
+from ratefield.data.surface import Surface
 
-from ..compiled import compiled
+from ..compiled import compiled, plain
+from ..training import Training
 from .bumps import Bumps
+from .geometry import placement
 from .partition import Partition, grow
 from .timing import Pulses
-from .training import Training
 
 # A cell's covariance is shrunk towards a share of its parent's, with the weight of this many events.
 _PRIOR_EVENTS = 2.0
@@ -48,11 +50,10 @@ class Tree:
             leaf = partition.route(points)
             leaf[sample] = sample_leaf
         add_to_leaves(sums := partition.empty_sums(), points, leaf)
-        count, mean, covariance = _moments(partition, partition.pool(sums))
+        count, mean, covariance, spread = _moments(partition, sums, stretch)
         # Splitting by count alone leaves wide cells where events are sparse, so lasting trees weigh width too.
-        urgency = count if stretch else count * np.sqrt(np.maximum(np.trace(covariance, axis1=1, axis2=2), 0))
+        urgency = count if stretch else count * np.sqrt(np.maximum(spread, 0))
         rank = _split_order(partition, urgency * (1 + 1e-3 * rng.random(len(count))))
-        _shrink(partition, count, covariance, _PARENT_SHARE["burst" if stretch else "lasting"])
         return cls(partition, leaf, stretch, origin, count, mean, covariance, rank)
 
     def pruned(self, cells: int) -> tuple["Tree", Array]:
@@ -65,8 +66,7 @@ class Tree:
 
     def recounted(self, sums: Array) -> "Tree":
         """With the same cells, but the Gaussians of other events, given as sums by leaf."""
-        count, mean, covariance = _moments(self.partition, self.partition.pool(sums.copy()))
-        _shrink(self.partition, count, covariance, _PARENT_SHARE["burst" if self.stretch else "lasting"])
+        count, mean, covariance, _ = _moments(self.partition, sums.copy(), self.stretch)
         return replace(self, count=count, mean=mean, covariance=covariance)
 
     @cached_property
@@ -93,14 +93,14 @@ class Tree:
 
     def tally(self, kind: Array, kinds: int) -> Array:
         """How many events of each kind every node holds."""
-        counts = np.bincount(self.leaf * kinds + kind, minlength=len(self.partition) * kinds)
-        return self.partition.pool(counts.reshape(-1, kinds).astype(np.float32))
+        counts = np.zeros(len(self.partition) * kinds, np.float32)
+        np.add.at(counts, self.leaf * kinds + kind, np.float32(1))
+        return self.partition.pool(counts.reshape(-1, kinds))
 
     def bumps(self, nodes: Array, widening: float, training: Training) -> Bumps:
         surface = training.window.surface
         x, y = surface.chart(self.mean[nodes, :3] + self.origin[:3])
-        axes = surface.axes(x, y)
-        flat = (axes @ self.covariance[nodes, :3, :3] @ axes.transpose(0, 2, 1)).reshape(-1, 4)[:, [0, 1, 3]]
+        flat = _flattened(surface is Surface.SPHERE, plain(x), plain(y), self.covariance[nodes].copy("C"))
         return Bumps.bounded(surface, x, y, flat * widening, training.narrowest)
 
     def pulses(self, nodes: Array, widening: float, training: Training) -> Pulses:
@@ -114,7 +114,7 @@ class Tree:
 
 def centred(embedded: Array, t: Array, stretch: float, origin: Array) -> Array:
     """Events in the coordinates of a tree's partition."""
-    points = np.empty((len(origin), len(t)))
+    points = np.empty((len(origin), embedded.shape[1]))
     np.subtract(embedded, origin[:3, None], out=points[:3])
     if stretch:
         points[3] = t * stretch - origin[3]
@@ -123,27 +123,56 @@ def centred(embedded: Array, t: Array, stretch: float, origin: Array) -> Array:
 
 @compiled
 def add_to_leaves(sums: Array, points: Array, leaf: Array) -> None:
-    """Each leaf's count, sums, and sums of products: all that a Gaussian needs, and additive over batches."""
-    dimensions = len(points)
-    for row, node in enumerate(leaf):
-        sums[node, 0] += 1
-        column = dimensions + 1
-        for a in range(dimensions):
-            sums[node, a + 1] += points[a, row]
-            for b in range(a, dimensions):
-                sums[node, column] += points[a, row] * points[b, row]
-                column += 1
+    """The products of two of (1, x, y, z, w), as a lower triangle: all that a Gaussian needs, and additive."""
+    for row in range(len(leaf)):
+        node, x, y, z = np.uint64(leaf[row]), points[0, row], points[1, row], points[2, row]
+        for column, value in enumerate((1.0, x, x * x, y, y * x, y * y, z, z * x, z * y, z * z)):
+            sums[node, np.uint64(column)] += value
+        if len(points) == 4:
+            w = points[3, row]
+            for column, value in enumerate((w, w * x, w * y, w * z, w * w)):
+                sums[node, np.uint64(10 + column)] += value
 
 
-def _moments(partition: Partition, sums: Array) -> tuple[Array, Array, Array]:
-    dimensions = len(partition.normal)
-    count = sums[:, 0].copy()
-    mean = sums[:, 1 : dimensions + 1] / count[:, None]
-    rows, columns = np.triu_indices(dimensions)
-    position = np.zeros((dimensions, dimensions), dtype=int)
-    position[rows, columns] = position[columns, rows] = np.arange(len(rows))
-    upper = sums[:, dimensions + 1 :] / count[:, None] - mean[:, rows] * mean[:, columns]
-    return count, mean, upper.astype(np.float32)[:, position]
+@compiled
+def _flattened(spherical: bool, x: Array, y: Array, covariance: Array) -> Array:
+    """Embedded covariances as (east², east·north, north²) at chart positions."""
+    flat = np.zeros((len(x), 3))
+    for unit in range(len(x)):
+        _, east, north = placement(spherical, x[unit], y[unit])
+        for a in range(3):
+            for b in range(3):
+                flat[unit, 0] += east[a] * covariance[unit, a, b] * east[b]
+                flat[unit, 1] += east[a] * covariance[unit, a, b] * north[b]
+                flat[unit, 2] += north[a] * covariance[unit, a, b] * north[b]
+    return flat
+
+
+@compiled
+def _gaussians(
+    sums: Array, parent: Array, share: float, count: Array, mean: Array, covariance: Array, spread: Array
+) -> None:
+    """Parents come first. `spread` gets each covariance's trace before it is shrunk."""
+    for node in range(len(sums)):
+        count[node] = events = sums[node, 0]
+        own, prior = events / (events - 1 + _PRIOR_EVENTS), _PRIOR_EVENTS * share / (events - 1 + _PRIOR_EVENTS)
+        for a in range(mean.shape[1]):
+            first = (a + 1) * (a + 2) // 2
+            mean[node, a] = sums[node, first] / events
+            for b in range(a + 1):
+                value = sums[node, first + b + 1] / events - mean[node, a] * mean[node, b]
+                spread[node] += value * (a == b)
+                value = own * value + prior * covariance[parent[node], a, b] if node else value
+                covariance[node, a, b] = covariance[node, b, a] = value
+
+
+def _moments(partition: Partition, sums: Array, stretch: float) -> tuple[Array, Array, Array, Array]:
+    """Each node's count, mean, covariance and spread, from sums by leaf, which are pooled in place."""
+    nodes, dimensions = len(partition), partition.dimensions
+    covariance = np.empty((nodes, dimensions, dimensions), np.float32)
+    moments = np.empty(nodes), np.empty((nodes, dimensions)), covariance, np.zeros(nodes)
+    _gaussians(partition.pool(sums), partition.parent, _PARENT_SHARE["burst" if stretch else "lasting"], *moments)
+    return moments
 
 
 def _split_order(partition: Partition, urgency: Array) -> Array:
@@ -154,10 +183,3 @@ def _split_order(partition: Partition, urgency: Array) -> Array:
     rank = np.empty(len(urgency), dtype=np.int32)
     rank[np.argsort(-urgency, kind="stable")] = np.arange(len(urgency))
     return rank
-
-
-def _shrink(partition: Partition, count: Array, covariance: Array, share: float) -> None:
-    for level in partition.below_root():
-        events = count[level, None, None]
-        prior = _PRIOR_EVENTS * share * covariance[partition.parent[level]]
-        covariance[level] = (events * covariance[level] + prior) / (events - 1 + _PRIOR_EVENTS)

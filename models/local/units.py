@@ -3,17 +3,20 @@
 from dataclasses import dataclass
 
 import numpy as np
-import torch
 
 from ratefield.data import Window, times
 from ratefield.data.arrays import Array
 from ratefield.data.simulators import RateFunction
 
+from ..compiled import plain
 from ..storage import stored
-from .blocks import nearby_blocks
+from ..threads import in_threads
 from .bumps import REACH, Bumps
 from .mass import mass_in
+from .sites import Sites, add_units
 from .timing import Profiles, Pulses
+
+_MOST_ON_ONE_THREAD = 20_000
 
 
 @stored("units")
@@ -79,31 +82,27 @@ class Units:
         weight = window.covers_chart(x, y) + 1e-9
         return np.asarray(np.bincount(unit, weight * function(x, y, t)) / np.bincount(unit, weight))
 
-    def sum_at(self, x: Array, y: Array, t: Array, weights: Array, reach: float = REACH) -> Array:
+    def sum_at(self, sites: Sites, weights: Array, reach: float = REACH) -> Array:
         """Weighted sums of the units at points: `weights` is (units, k), and the result (points, k)."""
-        space, time = self.space, self.time
-        coordinates, low, high = [np.zeros((len(t), 1))], [np.zeros((len(self), 1))], [np.zeros((len(self), 1))]
-        if space is not None:
-            coordinates, (low[0], high[0]) = [space.surface.embed(x, y)], space.boxes(reach)
-            weights = weights * space.height[:, None]
+        if not (len(sites) and len(self)):
+            return np.zeros((len(sites), weights.shape[1]))
+        space, time, pulses, speed = self.space, self.time, np.tile([0, 1e-100], (len(self), 1)), 0.0
+        if space is None:
+            frames, reached = np.zeros((len(self), 9)), np.tile(np.repeat([-np.inf, np.inf], 3), (len(self), 1))
+        else:
+            frames, reached, weights = space.frames, space.boxes(reach), weights * space.height[:, None]
         if isinstance(time, Pulses):
-            coordinates.append(t[:, None])
-            low.append((time.centre - reach * time.width)[:, None])
-            high.append((time.centre + reach * time.width)[:, None])
-            weights = weights * time.height[:, None]
-        scaled, sums = torch.from_numpy(weights), np.zeros((len(t), weights.shape[1]))
-        for rows, near in nearby_blocks(np.hstack(coordinates), np.hstack(low), np.hstack(high)):
-            index = torch.from_numpy(near)
-            if space is None:
-                exponent = torch.zeros(len(near), len(rows), dtype=torch.float64)
-            else:
-                exponent = space.exponent(index, torch.from_numpy(coordinates[0][rows]))
-            if isinstance(time, Pulses):
-                lag = torch.from_numpy((t[rows] - time.centre[near, None]) / time.width[near, None])
-                exponent.addcmul_(lag, lag, value=0.5)
-            # Cutting at the reach, not at the box, makes a value independent of the points asked for beside it.
-            values = torch.threshold_(exponent.clamp_(max=reach**2).neg_().exp_(), np.exp(-(reach**2) / 2), 0.0)
-            if isinstance(time, Profiles) and time.factors:
-                values *= torch.from_numpy(time.at(t[rows])[time.column[near]])
-            sums[rows] = (values.T @ scaled.index_select(0, index)).numpy()
-        return sums
+            pulses, weights = np.column_stack([time.centre, 1 / time.width]), weights * time.height[:, None]
+            some = slice(None, None, len(self) // 500 + 1)
+            speed = float(np.median((1 if space is None else space.covariance[some, 0] ** 0.5) / time.width[some]))
+        order, points, boxes = sites.blocks(space is not None and space.spherical, speed)
+        profiles = time if isinstance(time, Profiles) else Profiles(np.zeros(len(self), dtype=np.int32))
+        table, steps = profiles.tabulated(points[:, 3])
+        sums = np.zeros((len(points), weights.shape[1], points.shape[2]))
+        own = frames, reached, pulses, profiles.column.astype(np.int64), table, steps, plain(weights), float(reach)
+        # Branches hold different points, so threads never add to the same sum.
+        branches = range(4, 8) if len(sites) > _MOST_ON_ONE_THREAD else [1]
+        list(in_threads(lambda root: add_units(sums, points, boxes, root, *own), branches, len(sites)))
+        result = np.empty((len(sites), weights.shape[1]))
+        result[order] = sums.transpose(0, 2, 1).reshape(len(order), -1)
+        return result

@@ -10,12 +10,12 @@ from torch import Tensor
 from ratefield.data import Events, Window
 
 from ..contract import Fit
-from ..local.training import Training
 from ..monitor import Monitor
 from ..options import Options, option
 from ..smooth.coordinates import Coordinates
 from ..smooth.descent import descend, minibatch
 from ..smooth.quadrature import area_nodes
+from ..training import Training
 from .convex import fit_readout
 from .hidden import BaseMeasure, Hidden
 from .rate import FLOOR, NetworkRate

@@ -11,12 +11,12 @@ from torch import Tensor
 from ratefield.data import Events, InputError
 
 from ..contract import Fit, Model
-from ..local.training import Training
 from ..monitor import Monitor
 from ..options import Options, option
 from ..smooth.coordinates import Coordinates
 from ..smooth.descent import descend
 from ..smooth.quadrature import sobol_nodes
+from ..training import Training
 from .features import Spectrum
 from .laplace import find_mode, log_evidence, with_offset
 from .rate import PermanentalRate

@@ -17,11 +17,11 @@ from ratefield.data.surface import Surface
 from ..baselines import constant_rate
 from ..contract import Fit, Model
 from ..local.forest import Features
-from ..local.training import Training
 from ..monitor import Monitor
 from ..options import Options, option
 from ..rate import Rate
 from ..sneppp import fit_local
+from ..training import Training
 from .families import Etas, Family, ProdNets
 from .fitting import Fitter, Problem
 from .influence import Axes, Parents

@@ -7,6 +7,7 @@ from ratefield.data import Window
 from ratefield.data.simulators import poisson
 from ratefield.models import create
 from ratefield.models.evaluation import compare, rescale_times, residuals, split
+from ratefield.models.local.sites import Sites
 
 CUBE = Window.box(0, 0, 1, 1, start=0, end=1)
 
@@ -62,5 +63,5 @@ def test_the_closed_form_variance_is_that_of_a_bootstrap():
     events, rng = simulated("box", 600), np.random.default_rng(0)
     model = create("kde", neighbours=40).fit(events)
     part, (x, y) = model._rate.parts[1], np.array([[135.0, 140, 145], [4, 6, 8]])
-    redrawn = part.units.sum_at(x, y, x, part.weight[:, None] * rng.poisson(1, (len(events), 2000)))
+    redrawn = part.units.sum_at(Sites(x, y, x), part.weight[:, None] * rng.poisson(1, (len(events), 2000)))
     np.testing.assert_allclose(model._rate.belief_at(x, y, x * 0).variance ** 0.5, redrawn.std(axis=1), rtol=0.15)

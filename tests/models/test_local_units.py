@@ -13,6 +13,7 @@ from ratefield.data.surface import Surface
 from ratefield.models.grid import Grid
 from ratefield.models.local.bumps import Bumps
 from ratefield.models.local.mass import mass_in
+from ratefield.models.local.sites import Sites
 from ratefield.models.local.splat import Pyramid
 from ratefield.models.local.timing import Profiles, Pulses, Steps
 from ratefield.models.local.units import Units
@@ -26,7 +27,9 @@ def bump(surface, x, y, major, minor, angle=0.6):
 
 def density(bumps, x, y):
     return (
-        Units.constant(bumps).sum_at(x.ravel(), y.ravel(), x.ravel(), np.ones((len(bumps), 1)))[:, 0].reshape(x.shape)
+        Units.constant(bumps)
+        .sum_at(Sites(x.ravel(), y.ravel(), x.ravel()), np.ones((len(bumps), 1)))[:, 0]
+        .reshape(x.shape)
     )
 
 
@@ -50,8 +53,22 @@ def test_sparse_sum_equals_the_dense_one():
         * stats.norm(centre[2], width).pdf(points[:, 2])
         for weight, centre, covariance, width in zip(weights, centres, covariances, widths, strict=True)
     )
-    sparse = Units(space, Pulses(centres[:, 2], widths)).sum_at(*points.T, weights[:, None])[:, 0]
+    sparse = Units(space, Pulses(centres[:, 2], widths)).sum_at(Sites(*points.T), weights[:, None])[:, 0]
     np.testing.assert_allclose(sparse, dense, rtol=1e-4, atol=1e-3)
+
+
+@pytest.mark.parametrize("size", [1, 16, 17, 21_000])
+def test_sums_on_the_sphere_with_cycles_equal_the_dense_ones(size):
+    rng = np.random.default_rng(size)
+    (lon, lat), (x, y) = (rng.uniform((-180, -90), (180, 90), (n, 2)).T for n in (60, size))
+    widths, weights, t = rng.uniform(0.03, 0.15, 60), rng.random((60, 2)), rng.uniform(-9, 9, size)
+    cycle, group = Steps("weekly", 0.0, 1.0, rng.random((3, 7)), cyclic=True), rng.integers(3, size=60)
+    laws = map(stats.vonmises_fisher, Surface.SPHERE.embed(lon, lat), widths**-2)
+    dense = np.array([np.atleast_1d(law.pdf(Surface.SPHERE.embed(x, y))) for law in laws])
+    dense *= cycle.values[group][:, np.floor(t).astype(int) % 7]
+    units = Units(Bumps(Surface.SPHERE, lon, lat, np.outer(widths**2, [1, 0, 1])), Profiles(group, (cycle,)))
+    # Units end at six standard deviations, where they are 1.5e-8 of a peak of at most 180.
+    np.testing.assert_allclose(units.sum_at(Sites(x, y, t), weights) * RADIUS_KM**2, dense.T @ weights, 1e-8, 3e-6)
 
 
 def test_a_round_unit_on_the_sphere_is_von_mises_fisher():
@@ -100,7 +117,7 @@ def test_time_integrals_match_quadrature():
     )
     profiles, spans = Profiles(np.arange(2), factors), np.array([[95.3, 103.1], [107.77, 120.2]])
     t = np.linspace(spans[:, 0], spans[:, 1], 400_001).T
-    expected = [np.trapezoid(profiles.at(times), times) for times in t]
+    expected = [np.trapezoid(Units(None, profiles).sum_at(Sites(0 * at, 0 * at, at), np.eye(2)).T, at) for at in t]
     np.testing.assert_allclose(profiles.integrals(spans).T, expected, rtol=1e-4)
     pulses, weights = Pulses(np.array([96.0, 105, 130]), np.array([0.1, 4, 9])), np.array([1.0, 2, 3])
     expected = [

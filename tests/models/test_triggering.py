@@ -79,9 +79,9 @@ def test_the_integral_is_exact_on_a_box_and_close_on_a_polygon(name):
     exact = np.einsum("ijk,i,j,k", triggered.at(*map(np.ravel, points)).reshape(points[0].shape), *map(np.diff, edges))
     assert triggered.total(Window.box(-0.3, 0.1, 1, 0.9, start=0.2, end=1.5)) == pytest.approx(exact, rel=1e-9)
     triangle = shapely.Polygon([(-0.5, -0.4), (1, 0.5), (-0.2, 0.8)])
-    x, y = (axis.ravel() for axis in np.meshgrid(*[np.linspace(-0.5, 1, 1000)] * 2))
-    inside, spans = shapely.contains_xy(triangle, x, y), np.array([[0.0, 2]])
-    numeric = 2 * triggered.averaged(x[inside], y[inside], spans).sum() * (1.5 / 999) ** 2
+    cells = shapely.box(offsets[:-1], offsets[:-1, None], offsets[1:], offsets[1:, None]).ravel()
+    x, y = shapely.get_coordinates(shapely.centroid(cells)).T
+    numeric = 2 * triggered.averaged(x, y, np.array([[0.0, 2]])) @ shapely.area(shapely.intersection(cells, triangle))
     assert triggered.total(Window.polygon(triangle, start=0, end=2)) == pytest.approx(numeric, rel=2e-3)
 
 

@@ -1,4 +1,4 @@
-"""Events as the local fit sees them."""
+"""Events as a fit sees them."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,6 +9,8 @@ from ratefield.data import Events, Window, times
 from ratefield.data.arrays import Array
 from ratefield.data.resolution import step_ends
 from ratefield.data.simulators import RateFunction
+
+from .local.geometry import embed
 
 # With exact coordinates, no unit is narrower than this share of the window.
 _FINEST = 1e-6
@@ -50,7 +52,7 @@ class Training:
     @cached_property
     def embedded(self) -> Array:
         """Shape (3, n)."""
-        return np.ascontiguousarray(self.window.surface.embed(self.x, self.y).T)
+        return embed(self.window.crs is not None, self.x, self.y)
 
     @cached_property
     def elapsed(self) -> Array:
