@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from .commands import comparing, exporting, fitting, forecasting, inspecting, serving
+from .commands import comparing, counting, exporting, fitting, forecasting, inspecting, listing, serving
 from .commands.output import warn
 
 cli = typer.Typer(
@@ -21,10 +21,10 @@ COMMANDS = (
     inspecting.inspect,
     fitting.fit,
     comparing.compare,
-    fitting.count,
+    counting.count,
     forecasting.forecast,
     exporting.export,
-    fitting.models,
+    listing.models,
 )
 for command in COMMANDS:
     cli.command()(command)

@@ -38,11 +38,11 @@ _TABS = (
 class Dashboard(pn.viewable.Viewer):
     """A fitted rate for `events`, or for the bundled earthquakes. Call `.servable()`, or show it in a notebook."""
 
-    def __init__(self, events: Events | None = None, *, title: str = "Events") -> None:
+    def __init__(self, events: Events | None = None, *, title: str = "Events", device: str = "cpu") -> None:
         super().__init__()
         if not isinstance(events, Events | Prepared | None):
             raise InputError(f"Dashboard takes Events, but got {type(events).__name__}. Pass it to read_events first.")
-        self._store = store = Store(_delivery())
+        self._store = store = Store(_delivery(), device)
         first = Prepared.fitting(Layer(title, events)) if isinstance(events, Events) else events
         first = first or PREPARED_EXAMPLES["earthquakes"]
         if not _is_served():

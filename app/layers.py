@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from ratefield.data import Events, InputError
+from ratefield.data import Archive, Events, InputError
 from ratefield.models import Model, create
 from ratefield.models.monitor import Monitor
 from ratefield.models.storage import stored
@@ -51,10 +51,7 @@ class Fitted:
             self.cache.pop(key, None)
 
     def describe(self) -> str:
-        options = self.model.options
-        changed = [
-            f"{o.name}={getattr(options, o.name)}" for o in options.declared() if getattr(options, o.name) != o.default
-        ]
+        changed = [f"{name}={value}" for name, value in self.model.options.changed().items()]
         return "; ".join(
             [self.model.name, *changed, *self.selection.describe(), *(f"+ {name}" for name in self.covariates)]
         )
@@ -90,8 +87,10 @@ class Layer:
             **options,
         )
         same = [fit for fit in self.fits if fit.selection == self.selection]
-        dots = (same[0].dots if same else None) or Dots(self.selection.apply(self.events))
+        events = same[0].events if same else self.selection.apply(self.events)
         # Only where a warm start gives exactly the cold result, so that the exported script reproduces every fit.
         warm = [fit.model for fit in same if getattr(fit.model.options, "units", "") == "local" and not fit.covariates]
-        model._fit_under(monitor, dots.events, warm[-1] if warm else None)
+        share = 0.65 if isinstance(events, Archive) and not same else 1
+        model._fit_under(monitor.part(0, share), events, warm[-1] if warm else None)
+        dots = same[0].dots if same else Dots(events, monitor.part(share, 1).report)
         return replace(self, fits=(*self.fits, Fitted(model, dots, self.selection, chosen)), current=len(self.fits))

@@ -9,7 +9,7 @@ from scipy import stats
 from ratefield.data import times
 from ratefield.models.forecasts import Forecast
 
-from .colours import describe_number
+from .figures import describe_number
 
 
 def describe_forecast(forecast: Forecast, region: str | None = None) -> list[str]:

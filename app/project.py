@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray
 
-from ratefield.data import Events, InputError, times
+from ratefield.data import Archive, Events, InputError, times
 from ratefield.data.resolution import Resolution
 from ratefield.models import registry, storage
 
@@ -45,7 +45,11 @@ def read_project(path: Path, name: str | None = None) -> Project:
 
 
 def _stored_layer(layer: Layer) -> dict[str, Any]:
-    events = layer.events
+    if isinstance(events := layer.events, Archive):
+        raise InputError(
+            f"A project holds its events, and the {len(events):,} of {layer.name} stay on disk. Export the model file "
+            "and the Python script instead."
+        )
     marks = events.marks.astype({name: "str" for name in events.marks if events.marks[name].dtype == object}).rename(
         columns=str
     )

@@ -13,7 +13,8 @@ from ratefield.models.grid import Grid
 from ratefield.models.rate import Painter, Rate, UncertainRate
 from ratefield.models.triggering.rate import Excited
 
-from .colours import ColourScale, describe_number
+from .colours import ColourScale
+from .figures import describe_number
 from .layers import Fitted
 from .picture import Picture
 from .timeline import LEVEL

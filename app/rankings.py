@@ -6,9 +6,8 @@ import pandas as pd
 def describe_ranking(table: pd.DataFrame) -> tuple[str, list[str], list[list[str]]]:
     """A caption, a header and rows."""
     caption = (
-        "Fitted to {train:,} events and scored on {test:,} held out by {split}. Gain is in nats per event "
-        "over a constant "
-        "rate, ± one standard error. A model is clearly behind if the difference is over twice its error."
+        "Fitted to {train:,} events and scored on {test:,} held out by {split}. Gain is in nats per event over a "
+        "constant rate, ± one standard error. A model is clearly behind if the difference is over twice its error."
     ).format(**table.attrs)
     rows = [
         [row.model, "", "", "", "", row.note]

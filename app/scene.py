@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from ratefield.data import InputError, Window, times
+from ratefield.data.archive import in_memory
 from ratefield.data.arrays import Array
 from ratefield.models.frames import Frames, usual_lengths
 from ratefield.models.grid import Grid
 from ratefield.models.rate import Rate
 
-from .colours import ColourScale, describe_number
+from .colours import ColourScale
 from .dots import Dots
+from .figures import describe_number
 from .layers import Fitted
 from .picture import Canvas, Picture, overview_grid, rate_picture
 from .quantities import QUANTITIES, Subject, shiftable
@@ -105,7 +107,7 @@ class Scene:
         west, south, east, north = self.window.outline.bounds
         if not self.dots or self.window.crs is None or east - west < 200:
             return [(west + east) / 2, (south + north) / 2]
-        x, y, _ = (axis[:: len(axis) // 5000 + 1] for axis in self.dots[0][1].drawn.chart)
+        x, y, _ = (axis[:: len(axis) // 5000 + 1] for axis in in_memory(self.dots[0][1].events).chart)
         lon, lat = self.window.surface.chart(self.window.surface.embed(x, y).mean(axis=0))
         return [float(lon), float(np.clip(lat + 12, -90, 90))]
 
@@ -175,9 +177,8 @@ def _displayed_rate(workspace: Workspace, fitted: Fitted) -> Rate:
 
 def _subject(workspace: Workspace, fitted: Fitted, rate: Rate, timeline: Timeline) -> Subject:
     model, display = fitted.model, workspace.display
-    if "picture" not in fitted.cache:
-        fitted.cache["picture"] = rate_picture(model._rate, model.window, timeline.busiest)
-    plain = fitted.cache["picture"]
+    plain = fitted.cache.get("picture") or rate_picture(model._rate, model.window, timeline.busiest)
+    fitted.cache["picture"] = plain
     title = (
         f"If {display.covariate} were {describe_number(abs(display.shift))} "
         f"{'higher' if display.shift > 0 else 'lower'}"

@@ -19,11 +19,10 @@ class Selection:
     period: Window | None = None
 
     def apply(self, events: Events) -> Events:
-        keep = np.ones(len(events), dtype=bool)
-        for name, (low, high) in self.ranges.items():
-            keep &= events.marks[name].between(low, high).to_numpy(bool, na_value=False)
-        for name, wanted in self.categories.items():
-            keep &= events.marks[name].astype("str").isin(wanted).to_numpy()
+        marks = events.marks
+        tests = [marks[name].between(*ends).to_numpy(bool, na_value=False) for name, ends in self.ranges.items()]
+        tests += [marks[name].astype("str").isin(wanted).to_numpy() for name, wanted in self.categories.items()]
+        keep = np.all(tests, axis=0)
         chosen = events if keep.all() else events.take(keep)
         for window in (self.area, self.period):
             chosen = chosen if window is None else chosen.within(window)

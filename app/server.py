@@ -35,7 +35,7 @@ def check_access(address: str, open_to_all: bool) -> None:
         )
 
 
-def run(first: "Prepared", port: int | None, browser: bool, address: str, origins: list[str]) -> None:
+def run(first: "Prepared", port: int | None, browser: bool, address: str, origins: list[str], device: str) -> None:
     from ratefield.models.monitor import Monitor
 
     port = _free_port(address, port)
@@ -52,7 +52,7 @@ def run(first: "Prepared", port: int | None, browser: bool, address: str, origin
     from .dashboard import Dashboard
 
     def page() -> Any:
-        return Dashboard(first)  # type: ignore[arg-type]
+        return Dashboard(first, device=device)  # type: ignore[arg-type]
 
     server = pn.serve(
         page,
@@ -62,6 +62,11 @@ def run(first: "Prepared", port: int | None, browser: bool, address: str, origin
         + origins,
         basic_auth=os.environ.get("RATEFIELD_PASSWORD") or None,
         cookie_secret=secrets.token_urlsafe(32),
+        # Bokeh's own ping drops a closed tab's session while its last messages are still to be handled, and they
+        # then fail. Tornado's keeps proxies from hanging up just as well.
+        keep_alive_milliseconds=0,
+        websocket_ping_interval=30,
+        websocket_ping_timeout=0,
         title="ratefield",
         start=False,
         show=False,

@@ -9,6 +9,7 @@ import param
 from ratefield.data import InputError, Window
 from ratefield.data.reading.settings import Settings
 from ratefield.models import storage
+from ratefield.models.devices import CPU, check_device
 from ratefield.models.monitor import Monitor
 from ratefield.models.registry import MODELS
 
@@ -40,10 +41,10 @@ class Store(param.Parameterized):
     view = param.String("", doc="The browser's account of its camera and time.")
     command: dict[str, Any] = param.Dict({}, doc=("For the browser: fly somewhere, take a view, or download a file."))  # type: ignore[assignment]
 
-    def __init__(self, deliver: Callable[[Callable[[], None]], None]) -> None:
+    def __init__(self, deliver: Callable[[Callable[[], None]], None], device: str = CPU) -> None:
         """`deliver` runs an action where the views may be changed: on the tab's event loop, if it has one."""
         super().__init__()
-        self._deliver = deliver
+        self._deliver, self._device = deliver, check_device(device)
         self._jobs: list[Job] = []
         self._changes: list[Change] = []
         self._read_layer: Layer | None = None
@@ -169,7 +170,9 @@ class Store(param.Parameterized):
             sketcher = Sketcher(
                 layer.events.window, lambda png: self.fitting.send(lambda: self.param.update(sketch=png))
             )
-            fitted = layer.refitted(name, options, replace(monitor.part(0, 0.85), sketch=sketcher))
+            fitted = layer.refitted(
+                name, options | {"device": self._device}, replace(monitor.part(0, 0.85), sketch=sketcher)
+            )
             monitor.report(0.85, "Drawing")
             # This fills the fit's caches while Cancel still works, so that the swap afterwards is quick.
             build_scene(Workspace((fitted,)))

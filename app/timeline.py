@@ -11,8 +11,8 @@ from ratefield.models.belief import Gamma
 from ratefield.models.frames import Frames
 from ratefield.models.rate import Rate, UncertainRate
 
-from .colours import describe_number, round_step
 from .dots import Dots
+from .figures import describe_number, round_step
 
 LEVEL = 0.9
 _MOST_BARS = 600
@@ -41,21 +41,18 @@ class Timeline:
     def of(cls, rate: Rate, window: Window, dots: Dots | None, frames: Frames, area: Window) -> Self:
         starts = np.append(np.arange(0, len(frames), -(-len(frames) // _MOST_BARS)), len(frames))
         edges = frames.edges(starts)
-        observed = np.full(len(edges) - 1, np.nan) if dots is None else dots.between(edges)
+        observed = np.full(len(edges) - 1, np.nan)
+        if dots is not None:
+            observed = dots.between(edges, None if area is window else area) * dots.events.weight
         observed = np.where(edges[:-1] < window.spans[-1, 1], observed, np.nan)
         return cls(frames, starts, observed, *fitted_counts(rate, window, area, edges))
 
     @property
     def unit(self) -> str:
         length, each = self.frames.length, int(self.starts[1])
-        name = length if isinstance(length, str) else f"{length:g} time units"
-        return (
-            f"events per {name}"
-            if each == 1
-            else f"events per {each} {name}s"
-            if name == length
-            else f"events per {each * float(length):g} time units"
-        )
+        if not isinstance(length, str):
+            return f"events per {each * length:g} time units"
+        return f"events per {length}" if each == 1 else f"events per {each} {length}s"
 
     @property
     def busiest(self) -> Array:

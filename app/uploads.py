@@ -8,12 +8,12 @@ from pathlib import Path, PurePosixPath
 
 from ratefield.data import InputError
 from ratefield.data.reading import settings as limits
-from ratefield.data.reading.archives import SHAPEFILE_PARTS
 from ratefield.data.reading.reader import Reading, read_tables
 from ratefield.data.reading.report import Report
 from ratefield.data.reading.settings import Settings, describe_bytes
 from ratefield.data.reading.sources import read_file
 from ratefield.data.reading.table import LayerNeeded, Table
+from ratefield.data.reading.unpacking import SHAPEFILE_PARTS
 
 MAX_FILES = 200
 

@@ -20,7 +20,11 @@ from .parallel import in_waves
 from .resolution import Resolution
 from .window import Window
 
+EVENTS_PER_BATCH = 4_000_000
+
 Columns = tuple[Any, Any, Any]
+# Pieces with their numbers in the archive: one task's worth.
+Batch = list[tuple[int, "Piece"]]
 
 
 @dataclass(frozen=True)
@@ -47,24 +51,31 @@ class Piece:
 class Sieve:
     """Which rows of the pieces, whose positions are in `crs`, belong to an archive.
 
-    A row must lie in every one of `windows`, and for each (seed, low, high) of `lots` draw a number in that range.
+    For each (window, inside) of `windows` a row must lie inside or outside, and for each (seed, low, high) of `lots`
+    it must draw a number in that range.
     """
 
     crs: CRS | None
-    windows: tuple[Window, ...] = ()
+    windows: tuple[tuple[Window, bool], ...] = ()
     lots: tuple[tuple[int, float, float], ...] = ()
+
+    def chart(self, number: int, piece: Piece, window: Window) -> tuple[Array, Array, Array | None]:
+        """Positions on the chart of the archive's window, as in `Events.chart`, and the times as they are."""
+        x, y, t = self.load(number, piece)
+        return (np.zeros(len(t)), np.zeros(len(t)), t) if x is None else (*window.to_chart(x, y), t)
 
     def load(self, number: int, piece: Piece, rows: Array | None = None) -> Columns:
         """The events among `rows`, in the coordinates of the last window."""
-        for seed, low, high in self.lots:
-            lot = np.random.default_rng([seed, number, 0]).random(piece.rows)
+        for depth, (seed, low, high) in enumerate(self.lots):
+            lot = np.random.default_rng([seed, number, 0, depth]).random(piece.rows)
             rows = np.arange(piece.rows) if rows is None else rows
             rows = rows[(lot[rows] >= low) & (lot[rows] < high)]
         (x, y, t), crs = _take(piece.load(), rows), self.crs
-        for window in self.windows:
+        for window, inside in self.windows:
             if x is not None and window.crs != crs:
                 (x, y), crs = reproject(x, y, crs, window.crs), window.crs
-            x, y, t = _take((x, y, t), window.contains(x, y, t))
+            if not (kept := window.contains(x, y, t) == inside).all():
+                x, y, t = _take((x, y, t), kept)
         return x, y, t
 
 
@@ -77,8 +88,11 @@ class Archive(Events):
     def __init__(self, pieces: tuple[Piece, ...], sieve: Sieve, window: Window, resolution: Resolution) -> None:
         self.pieces, self.sieve, self.window, self.resolution = pieces, sieve, window, resolution
         self.marks, self.report = pd.DataFrame(), None
-        whole = not (sieve.windows or sieve.lots)
-        self._size = sum(piece.rows for piece in pieces) if whole else sum(self._scan(_count, sieve))
+
+    @cached_property
+    def _size(self) -> int:  # type: ignore[override]
+        whole = not (self.sieve.windows or self.sieve.lots)
+        return sum(piece.rows for piece in self.pieces) if whole else sum(self._scan(_count, self.sieve))
 
     def __getattr__(self, name: str) -> NoReturn:
         if name not in ("x", "y", "t"):
@@ -104,12 +118,28 @@ class Archive(Events):
     def within(self, window: Window) -> "Archive":
         window = fill_window(window, self.window)
         resolution = self.resolution if window.crs == self.crs else self.sample.within(window).resolution
-        return Archive(self.pieces, replace(self.sieve, windows=(*self.sieve.windows, window)), window, resolution)
+        return self._sieved(window, resolution, windows=(*self.sieve.windows, (window, True)))
 
-    def drawing_lots(self, low: float, high: float, seed: int) -> "Archive":
-        """The events whose uniform random number, which `seed` fixes, lies between `low` and `high`."""
-        sieve = replace(self.sieve, lots=(*self.sieve.lots, (seed, low, high)))
-        return Archive(self.pieces, sieve, self.window, self.resolution)
+    def _divided(self, first: Window, second: Window) -> tuple[Events, Events]:
+        kept, held = self.within(first), self.within(second)
+        windows = (*self.sieve.windows, (held.window, False), (kept.window, True))
+        return self._sieved(kept.window, kept.resolution, windows=windows), held
+
+    def _drawing_lots(self, share: float, seed: int) -> tuple[Events, Events]:
+        rest, drawn = (
+            self._sieved(self.window, self.resolution, lots=(*self.sieve.lots, (seed, *limits)))
+            for limits in ((share, 1), (0, share))
+        )
+        return rest, drawn
+
+    def _batches(self) -> list[Batch]:
+        batches: dict[int, Batch] = {}
+        for item, rows in zip(enumerate(self.pieces), np.cumsum([piece.rows for piece in self.pieces]), strict=True):
+            batches.setdefault((rows - 1) // EVENTS_PER_BATCH, []).append(item)
+        return list(batches.values())
+
+    def _sieved(self, window: Window, resolution: Resolution, **changes: Any) -> "Archive":
+        return Archive(self.pieces, replace(self.sieve, **changes), window, resolution)
 
     def _scan(self, work: Callable[[tuple[int, Piece], Any], Any], shared: Any) -> list[Any]:
         return list(in_waves(work, list(enumerate(self.pieces)), shared, depth=8))

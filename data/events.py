@@ -99,7 +99,7 @@ class Events:
 
     def thinned(self, size: int, seed: int = 0) -> "Events":
         """About `size` of the events, drawn at random. A model fitted to them gives the rate of all."""
-        part = self.take(np.random.default_rng(seed).random(len(self)) * len(self) < check_thinned_size(size))
+        part = self.take(np.random.default_rng([seed, 1]).random(len(self)) * len(self) < check_thinned_size(size))
         part.weight *= len(self) / max(len(part), 1)
         return part
 
@@ -113,6 +113,16 @@ class Events:
         keep = window.contains(x, y, self.t)
         x, y, t = (None if values is None else values[keep] for values in (x, y, self.t))
         return self._part(x, y, t, window, self.marks[keep], resolution)
+
+    def _divided(self, first: Window, second: Window) -> "tuple[Events, Events]":
+        """The events within each of two windows. One that lies in both, on their border, goes to the second."""
+        kept, held = self.within(first), self.within(second)
+        return kept.take(~held.window.contains(kept.x, kept.y, kept.t)), held
+
+    def _drawing_lots(self, share: float, seed: int) -> "tuple[Events, Events]":
+        """The rest, and a random `share` of the events."""
+        drawn = np.random.default_rng(seed).random(len(self)) < share
+        return self.take(~drawn), self.take(drawn)
 
     def _part(self, x: Any, y: Any, t: Any, window: Window, marks: pd.DataFrame, resolution: Resolution) -> "Events":
         part = Events(x, y, t, window, marks=marks, resolution=resolution)

@@ -138,12 +138,8 @@ class Window:
     def outline(self) -> shapely.Geometry:
         """The area on the chart: in longitude and latitude if there is a CRS. Time alone gets a unit square."""
         if self.geometry is None:
-            outline = shapely.box(-0.5, -0.5, 0.5, 0.5)
-        elif self.crs is None or is_lonlat(self.crs):
-            outline = self.geometry
-        else:
-            outline = shapes.to_lonlat(self.geometry, self.crs)
-        return outline
+            return shapely.box(-0.5, -0.5, 0.5, 0.5)
+        return self.geometry if self.crs is None or is_lonlat(self.crs) else shapes.to_lonlat(self.geometry, self.crs)
 
     @cached_property
     def area(self) -> float:

@@ -4,7 +4,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from copy import copy
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from threading import Event
@@ -22,6 +22,7 @@ from ratefield.data.simulators import events_from_chart
 
 from . import storage
 from .covariates.explained import ExplainedRate
+from .devices import CPU, check_device, default_device
 from .forecasts import Forecast, horizon_length
 from .monitor import Monitor
 from .options import Options
@@ -60,12 +61,13 @@ class Model(ABC, Generic[OptionsT]):
     takes_covariates: ClassVar[bool] = False
     option_type: type[OptionsT]
 
-    def __init__(self, name: str, seed: int = 0, covariates: Any = None, **options: Any) -> None:
+    def __init__(self, name: str, seed: int = 0, device: str = CPU, covariates: Any = None, **options: Any) -> None:
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise InputError(f"seed must be a whole number, 0 or more, but got {seed!r}.")
         if covariates is not None and not self.takes_covariates:
             raise InputError(f"{name} takes no covariates. Use sneppp, dmpp or dkmpp.")
         self.name, self.seed, self.covariates = name, int(seed), covariates
+        self._device = check_device(device)
         self.options: OptionsT = self.option_type.build(name, options)
         self._fitted: tuple[Fit, Window] | None = None
 
@@ -123,7 +125,10 @@ class Model(ABC, Generic[OptionsT]):
         previous = None
         if warm_start is not None and warm_start.name == self.name and warm_start.unit == first.window.rate_unit:
             previous = warm_start._state[0]
-        fit = self._fit(first, monitor, previous) if len(several) == 1 else self._fit_several(several, monitor)
+        with default_device(self._device):
+            fit = self._fit(first, monitor, previous) if len(several) == 1 else self._fit_several(several, monitor)
+        if self._device != CPU:
+            fit = replace(fit, rate=storage.on_cpu(fit.rate))
         if first.weight != 1:
             fit = Fit(fit.rate.scaled(first.weight), fit.details | {"scaled by": round(first.weight, 3)}, fit.reusable)
         monitor.report(1, "Done")
@@ -256,9 +261,11 @@ class Model(ABC, Generic[OptionsT]):
     def __repr__(self) -> str:
         return f"<{self.name}: " + ("not fitted>" if self._fitted is None else f"{self.unit} in {self.window}>")
 
-    def _arguments(self) -> dict[str, Any]:
-        """What `create` needs, besides the name and seed, to make this model again."""
-        return asdict(self.options) | ({} if self.covariates is None else {"covariates": self.covariates})
+    def _unfitted(self) -> Self:
+        """A model with the same settings, to fit to other events."""
+        other = copy(self)
+        other._fitted = None
+        return other
 
     def _to_stored(self) -> dict[str, Any]:
         fit, window = self._state

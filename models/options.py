@@ -82,15 +82,20 @@ class Options:
             raise InputError(f"{model} has no option {name!r}. Its options are: {', '.join(known) or 'none'}.")
         options = cls(**{name: known[name].check(value) for name, value in given.items()})
         for entry in known.values():
-            if not options.uses(entry) and getattr(options, entry.name) != entry.default and entry.only_with:
+            if (
+                entry.only_with
+                and entry.name in options.changed()
+                and not applies(entry, cls.declared(), vars(options))
+            ):
                 other, values = entry.only_with
                 while getattr(options, other) in values and (outer := known[other].only_with):
                     other, values = outer
                 raise InputError(f"{entry.name} applies only when {other} is {' or '.join(map(str, values))}.")
         return options
 
-    def uses(self, entry: Option) -> bool:
-        return applies(entry, self.declared(), vars(self))
+    def changed(self) -> dict[str, Any]:
+        """The values that are not the defaults."""
+        return {o.name: getattr(self, o.name) for o in self.declared() if getattr(self, o.name) != o.default}
 
 
 def applies(entry: Option, declared: list[Option], values: dict[str, Any]) -> bool:

@@ -29,11 +29,18 @@ MODELS: dict[str, type[Model[Any]]] = {
 }
 
 
-def create(name: str = "sneppp", *, seed: int = 0, **options: Any) -> Model[Any]:
-    """An unfitted model. `ratefield models` lists the names and their options."""
+def quick_models() -> list[str]:
+    return [name for name, kind in MODELS.items() if kind.quick]
+
+
+def create(name: str = "sneppp", *, seed: int = 0, device: str = "cpu", **options: Any) -> Model[Any]:
+    """An unfitted model. `ratefield models` lists the names and their options.
+
+    `device` is where torch trains a network. GPUs are untested. A fitted model is always on the CPU.
+    """
     if name not in MODELS:
         raise InputError(f"There is no model called {name!r}. Choose from: {', '.join(MODELS)}.")
-    return MODELS[name](name, seed, **options)
+    return MODELS[name](name, seed, device, **options)
 
 
 def load(path: str | PathLike[str]) -> Model[Any]:

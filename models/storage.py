@@ -59,6 +59,13 @@ def decode(kind: str, path: Path) -> dict[str, Any]:
         raise foreign from error
 
 
+def on_cpu(value: T) -> T:
+    """A copy, as saving and loading would give it."""
+    arrays: dict[str, Array] = {}
+    copied: T = _unpack(_pack(value, arrays), arrays, Path())
+    return copied
+
+
 def kind_of(path: Path) -> str | None:
     """Which kind of our files this is, if it claims to be one, even if it is damaged."""
     with path.open("rb") as file:
@@ -83,7 +90,7 @@ def _pack(value: Any, arrays: dict[str, Array]) -> Any:
         arrays[name := str(len(arrays))] = np.array(value, order="C")
         return {"array": name}
     if isinstance(value, torch.Tensor):
-        return {"tensor": _pack(value.detach().numpy(), arrays)["array"]}
+        return {"tensor": _pack(value.numpy(force=True), arrays)["array"]}
     if isinstance(value, Window):
         return {"window": value.to_json()}
     if isinstance(value, Surface):

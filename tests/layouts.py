@@ -20,6 +20,17 @@ WINDOWS = {
     "projected": Window.box(480e3, 5449e3, 499e3, 5463e3, "EPSG:26910", "2022-01-01", "2022-03-01"),
     "period": Window.period("2001-01-01", "2011-01-01"),
 }
+# Small settings, for tests of consistency and not of accuracy.
+QUICK = {
+    "dmpp": {"steps": 30, "points": 40},
+    "dkmpp": {"steps": 30, "points": 40},
+    "autostpp": {"rounds": 3, "prodnets": 2},
+    "etas": {"rounds": 3},
+    "nsspp": {"steps": 20, "width": 20},
+    "dnsspp": {"steps": 20, "layers": (20, 15)},
+    "log-linear": {"steps": 60},
+    "log-linear-mixture": {"steps": 40, "width": 6},
+}
 
 
 def spread(window, unit):

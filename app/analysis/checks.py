@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ratefield.data.archive import in_memory
 from ratefield.data.arrays import Array
-from ratefield.models import Model, create
+from ratefield.models import Model
 from ratefield.models.evaluation import Split, rescale_times, residuals, split
+from ratefield.models.evaluation.checks import poisson_places
 from ratefield.models.frames import Frames
 from ratefield.models.monitor import Monitor
 from ratefield.models.scores import Score
 
 from ..dots import Dots
 from ..layers import Fitted
-from ..timeline import LEVEL, Timeline
+from ..timeline import LEVEL, fitted_counts
 
 
 @dataclass(frozen=True)
@@ -28,15 +30,15 @@ class HeldOut:
 
 def held_out(fitted: Fitted, monitor: Monitor) -> HeldOut:
     """The same model, fitted again without a fifth of the events. A fit flatters itself on its own events."""
-    if "held out" not in fitted.cache:
+    found: HeldOut | None = fitted.cache.get("held out")
+    if found is None:
         model, way = fitted.model, "time" if fitted.model.conditional else "thinning"
         parts = split(fitted.events, way)
-        fresh = create(model.name, seed=model.seed, **model._arguments())._fit_under(monitor, parts.train, None)
+        fresh = model._unfitted()._fit_under(monitor, parts.train, None)
         fresh._state[0].scratch.clear()
         fitted.cache["held out"] = found = HeldOut(fresh, parts, fresh.score(parts.test, scale=parts.scale), way)
         fitted.cache["gain"] = found.score.gain, found.score.gain_error, way
-    result: HeldOut = fitted.cache["held out"]
-    return result
+    return found
 
 
 def check_space(held: HeldOut) -> tuple[Any, str]:
@@ -72,17 +74,15 @@ def check_time(held: HeldOut) -> tuple[Array, str]:
 
 def check_counts(held: HeldOut) -> tuple[Array, str]:
     """Where each frame's count falls in its Poisson law, or with no time, each cell's."""
-    test, scale = held.parts.test, held.parts.scale
+    test, scale = in_memory(held.parts.test), held.parts.scale
     if test.window.has_time:
-        timeline = Timeline.of(
-            held.model._rate_for(test), test.window, Dots(test), Frames.over(test.window, None, 400), test.window
-        )
-        observed, expected, what = timeline.observed, timeline.fitted * scale, "frames"
+        edges = Frames.over(test.window, None, 400).edges()
+        expected = fitted_counts(held.model._rate_for(test), test.window, test.window, edges)[0] * scale / test.weight
+        observed, what = Dots(test).between(edges), "frames"
     else:
         table = residuals(held.model, test, scale=scale, size=12)
         observed, expected, what = table.observed.to_numpy().ravel(), table.expected.to_numpy().ravel(), "cells"
-    observed, law = observed[expected > 0], stats.poisson(expected[expected > 0])
-    places = law.cdf(observed - 1) + np.random.default_rng(0).random(len(observed)) * law.pmf(observed)
+    places = poisson_places(observed[expected > 0], expected[expected > 0])
     inside = int((np.abs(places - 0.5) < LEVEL / 2).sum())
     fine = stats.binom.cdf(inside, len(places), LEVEL) > 0.01
     verdict = (

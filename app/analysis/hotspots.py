@@ -5,6 +5,7 @@ from one stretch of time to the next, so that one burst is not called a trend.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage, stats
@@ -32,7 +33,8 @@ class HotSpot:
 
 def hot_spots(fitted: Fitted) -> dict[str, list[HotSpot]]:
     """Under "strongest", "rising" and "fading". A change is listed only if its interval leaves out 1."""
-    window, (x, y, t) = fitted.model.window, fitted.events.chart
+    window, weight = fitted.model.window, fitted.events.weight
+    assert fitted.dots is not None
     grid = Grid.fitting(window.surface, window.outline.bounds, 180 if window.is_globe else 72)
     mean = ndimage.uniform_filter(
         fitted.model._rate.painter(grid)(window.spans) * grid.watched(window), 3, mode="constant"
@@ -40,7 +42,7 @@ def hot_spots(fitted: Fitted) -> dict[str, list[HotSpot]]:
     peaks = np.argwhere((mean == ndimage.maximum_filter(mean, 5)) & (mean > 0))
     edges = np.linspace(grid.south, grid.north, grid.rows + 1), np.linspace(grid.west, grid.east, grid.columns + 1)
     moments = times.along_spans(np.linspace(0, 1, _BLOCKS + 1), window.spans)
-    cells = np.histogramdd((y, x, t), (*edges, moments))[0]
+    cells = np.stack([fitted.dots.counts(grid, np.array(block)) for block in pairwise(moments)], -1).astype(float)
     peaks, spots = peaks[np.argsort(-mean[tuple(peaks.T)], kind="stable")[:_CANDIDATES]], []
     for row, column in peaks:
         rows, columns = (
@@ -55,7 +57,7 @@ def hot_spots(fitted: Fitted) -> dict[str, list[HotSpot]]:
         )
         counts = cells[rows, columns].sum(axis=(0, 1))
         if counts.sum() >= 3 and (watched := box.clip(window)):
-            spots.append(_measure(watched, counts, window, len(peaks)))
+            spots.append(_measure(watched, counts, window, len(peaks), weight))
     changed = [(spot.change, spot) for spot in spots if spot.change]
     return {
         "strongest": sorted(spots, key=lambda spot: -spot.rate[0])[:_LISTED],
@@ -64,7 +66,7 @@ def hot_spots(fitted: Fitted) -> dict[str, list[HotSpot]]:
     }
 
 
-def _measure(area: Window, counts: Array, window: Window, candidates: int) -> HotSpot:
+def _measure(area: Window, counts: Array, window: Window, candidates: int, weight: float) -> HotSpot:
     total, dispersion, change = counts.sum(), 1.0, None
     if window.has_time:
         before, after = counts[:-_RECENT_BLOCKS], counts[-_RECENT_BLOCKS:]
@@ -77,6 +79,6 @@ def _measure(area: Window, counts: Array, window: Window, candidates: int) -> Ho
         ratio = (after.sum() + 0.5) / len(after) / ((before.sum() + 0.5) / len(before))
         spread = np.exp(min(z * np.sqrt(dispersion * (1 / (after.sum() + 0.5) + 1 / (before.sum() + 0.5))), 20))
         change = ratio, ratio / spread, ratio * spread
-    volume = area.area * window.duration
+    volume = area.area * window.duration / weight
     low, high = stats.gamma.interval(LEVEL, total / dispersion + 0.5, scale=dispersion / volume)
     return HotSpot(area, int(total), (total / volume, low, high), change)

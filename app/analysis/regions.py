@@ -17,7 +17,6 @@ from ratefield.data.surface import wrap_longitude
 from ratefield.models.frames import Frames
 from ratefield.models.monitor import Monitor
 
-from ..dots import Dots
 from ..layers import Fitted
 from ..timeline import LEVEL, Timeline
 
@@ -26,7 +25,7 @@ MAX_DISTRICTS = 2000
 
 @dataclass(frozen=True)
 class RegionCount:
-    """For the watched part of a region. `observed` is None unless all the events are in memory."""
+    """For the watched part of a region. `observed` is None if the events are missing or thinned."""
 
     window: Window
     observed: int | None
@@ -41,13 +40,11 @@ def count_in(fitted: Fitted, region: Window, frames: Frames | None = None) -> Re
     own = fitted.model.window
     if (window := fill_window(region, own).clip(own)) is None:
         return None
-    rate, inside = fitted.model._rate.near(window), None if fitted.dots is None else fitted.dots.inside(window)
+    rate, dots = fitted.model._rate.near(window), fitted.dots
     law = rate.count_law(window)
-    dots = None if inside is None or fitted.dots is None else Dots(fitted.dots.drawn.take(inside))
     curve = Timeline.of(rate, own, dots, frames, window) if frames and own.has_time else None
-    return RegionCount(
-        window, len(dots.drawn) if dots and dots.drawn.weight == 1 else None, law.mean, *law.interval(LEVEL), curve
-    )
+    observed = int(dots.between(np.array([-np.inf, np.inf]), window)[0]) if dots and dots.events.weight == 1 else None
+    return RegionCount(window, observed, law.mean, *law.interval(LEVEL), curve)
 
 
 def district_table(fitted: Fitted, districts: list[tuple[str, Window]], monitor: Monitor) -> pd.DataFrame:

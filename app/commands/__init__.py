@@ -1,1 +1,1 @@
-"""The commands of the command line, one group a module."""
+"""The commands of the command line, one a module."""

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .fitting import Covariates, Seed
+from .arguments import Covariates, Device, Seed
 from .output import AsJson, aligned, progress_bar, show
 from .reading import Files, Scheduler, Thin, read_and_tell, with_reading_options
 
@@ -25,6 +25,7 @@ def compare(
     seed: Seed = 0,
     thin: Thin = None,
     scheduler: Scheduler = None,
+    device: Device = "cpu",
     as_json: AsJson = False,
     *,
     reading: dict[str, Any],
@@ -32,17 +33,17 @@ def compare(
     """Rank models by how well they predict held-out events."""
     from ratefield.data import read_covariates
     from ratefield.models import create, evaluation
-    from ratefield.models.registry import MODELS
+    from ratefield.models.registry import MODELS, quick_models
 
     from ..rankings import describe_ranking
 
-    events = read_and_tell(files, reading, scheduler, thin, seed)
     names = list(MODELS) if models == ["all"] else [name for entry in models or () for name in entry.split(",")]
-    chosen: list[Any] = list(names)
+    usual = ["constant", "sneppp", "dmpp", "dkmpp"] if covariates else quick_models()
+    chosen = [create(name, seed=seed, device=device) for name in names or usual]
+    events = read_and_tell(files, reading, scheduler, thin, seed)
     if covariates:
-        layers, names = read_covariates(covariates, events.window), names or ["constant", "sneppp", "dmpp", "dkmpp"]
-        plain = [create(name, seed=seed) for name in names]
-        chosen = plain + [create(model.name, seed=seed, covariates=layers) for model in plain if model.takes_covariates]
+        layers = read_covariates(covariates, events.window)
+        chosen += [create(m.name, seed=seed, device=device, covariates=layers) for m in chosen if m.takes_covariates]
     with progress_bar() as progress:
         table = evaluation.compare(events, chosen, by=split, share=share, seed=seed, progress=progress)
     caption, header, rows = describe_ranking(table)

@@ -5,8 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .fitting import check_output
-from .output import progress_bar, say
+from .output import check_output, progress_bar, say
 from .reading import read_and_tell, with_reading_options
 
 
@@ -44,7 +43,7 @@ def export(
 
     from ratefield.data import InputError
     from ratefield.data.atomic import write_atomically
-    from ratefield.data.reading.reader import parse_instant
+    from ratefield.data.reading.periods import parse_instant
     from ratefield.data.reading.settings import Settings
     from ratefield.data.reading.sources import load_tables
     from ratefield.models import load, storage

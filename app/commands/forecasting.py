@@ -4,7 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
-from .fitting import Level, ModelFile, Region, Seed, query_window
+from .arguments import Level, ModelFile, Region, Seed
+from .counting import query_window
 from .output import AsJson, aligned, progress_bar, show
 from .reading import read_and_tell
 
@@ -26,7 +27,7 @@ def forecast(
 ) -> None:
     """The events expected next: a count, its interval, and the chance of at least one."""
     from ratefield.data import Events, times
-    from ratefield.data.reading.reader import parse_instant
+    from ratefield.data.reading.periods import parse_instant
     from ratefield.models import evaluation, load
 
     from ..outlooks import describe_backtest, describe_forecast

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .output import AsJson, aligned, show
+from .output import AsJson, aligned, check_output, progress_bar, show
 from .reading import Files, with_reading_options
 
 
@@ -18,14 +18,19 @@ def inspect(
     reading: dict[str, Any],
 ) -> None:
     """Show what was read, and what was skipped and why."""
+    from ratefield.data import Archive, InputError
     from ratefield.data.atomic import write_atomically
-    from ratefield.data.reading.reader import read_tables
+    from ratefield.data.reading.reader import read
     from ratefield.data.reading.settings import Settings
-    from ratefield.data.reading.sources import load_tables
     from ratefield.data.spreadsheet import to_safe_csv
 
-    settings = Settings(**reading)
-    result = read_tables(load_tables(files, settings), settings)
+    if skipped is not None:
+        check_output(skipped, files)
+    hold = reading.pop("hold", None)
+    with progress_bar() as progress:
+        result = read(files, Settings(**reading), hold, progress)
+    if skipped is not None and isinstance(result.events, Archive):
+        raise InputError("The skipped rows of files that stay on disk are not kept. Inspect one with --hold memory.")
     report = result.report
     if result.problem:
         report.notices.append(result.problem)

@@ -1,10 +1,11 @@
-"""Printing. Results go to standard output and everything else to standard error, with users' text kept as text."""
+"""Output. Results go to standard output and everything else to standard error, with users' text kept as text."""
 
 import json
 import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -47,3 +48,13 @@ def progress_bar() -> Iterator[Callable[[float, str], None]]:
 def _printable(text: str) -> str:
     """A file or column name must not be able to drive the terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "\ufffd", text)
+
+
+def check_output(output: Path, inputs: list[str]) -> None:
+    """Before the work, rather than after it."""
+    from ratefield.data import InputError
+
+    if output.is_dir() or not output.parent.is_dir():
+        raise InputError(f"Cannot write {output}: it must name a file in a folder that exists.")
+    if output.resolve() in [Path(file).resolve() for file in inputs]:
+        raise InputError(f"{output} is also an input, and would be overwritten. Choose another name.")

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
+from .arguments import Device
 from .reading import Scheduler, read_and_tell, with_reading_options
 
 
@@ -21,6 +22,7 @@ def serve(
     ] = None,
     open_to_all: Annotated[bool, typer.Option("--open-to-all", help="Allow --address with no password.")] = False,
     scheduler: Scheduler = None,
+    device: Device = "cpu",
     *,
     reading: dict[str, Any],
 ) -> None:
@@ -32,12 +34,13 @@ def serve(
 
     from pathlib import Path
 
-    from ratefield.data import Archive
+    from ratefield.models.devices import check_device
     from ratefield.models.storage import kind_of
 
     from ..layers import Layer, Origin
     from ..prepared import PREPARED_EXAMPLES, Prepared
 
+    check_device(device)
     if not files:
         first = PREPARED_EXAMPLES["earthquakes"]
     elif Path(files[0]).is_file() and kind_of(Path(files[0])):
@@ -46,18 +49,6 @@ def serve(
         project = read_project(Path(files[0]))
         first = Prepared(lambda _: project.workspace, project.view)
     else:
-        events = read_and_tell(files, reading, scheduler)
-        sampled = (
-            f"Dots and observed counts come from a random {len(events.sample):,}."
-            if isinstance(events, Archive)
-            else ""
-        )
-        first = Prepared.fitting(
-            Layer(
-                ", ".join(Path(file).name for file in files),
-                events,
-                Origin(files=tuple(files), options=reading),
-                sampled,
-            )
-        )
-    run(first, port, browser, address, origins or [])
+        events, name = read_and_tell(files, reading, scheduler), ", ".join(Path(file).name for file in files)
+        first = Prepared.fitting(Layer(name, events, Origin(files=tuple(files), options=reading)))
+    run(first, port, browser, address, origins or [], device)

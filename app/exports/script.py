@@ -41,9 +41,7 @@ def reproduce(layer: Layer) -> str:
     lines += [
         f"events = events.within({_expression(window)})" for window in (selection.area, selection.period) if window
     ]
-    arguments += [
-        f"{o.name}={getattr(options, o.name)!r}" for o in options.declared() if getattr(options, o.name) != o.default
-    ]
+    arguments += [f"{name}={value!r}" for name, value in options.changed().items()]
     lines += [
         f"model = create({', '.join(arguments)}).fit(events)",
         'model.save("rate.model")',

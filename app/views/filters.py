@@ -7,7 +7,7 @@ import pandas as pd
 import shapely
 
 from ratefield.data import InputError, Window, times
-from ratefield.data.reading.reader import parse_instant
+from ratefield.data.reading.periods import parse_instant
 from ratefield.data.reading.regions import read_polygons
 from ratefield.data.reading.settings import Settings
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ratefield.data import Window, times
-from ratefield.data.reading.reader import parse_instant
+from ratefield.data.reading.periods import parse_instant
 
 from ..quantities import QUANTITIES, comparable_layers, covariate_of, periods_of, threshold_of
 from ..workspace import Workspace

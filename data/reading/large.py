@@ -14,16 +14,16 @@ from .. import times
 from ..archive import Archive, Columns, Piece, Sieve
 from ..atomic import write_atomically
 from ..cache import cache_folder, fingerprint
-from ..crs import as_crs, describe_crs, is_lonlat
+from ..crs import LONLAT, as_crs, describe_crs, is_lonlat, reproject
 from ..errors import InputError
 from ..events import Events
 from ..extent import infer_area
 from ..parallel import in_waves
 from ..resolution import Resolution, position_resolution, time_resolution
-from ..window import Window
 from .chunks import Chunk, cut, estimate_rows
 from .outliers import stretches
-from .regions import EVERYTHING, read_area
+from .periods import with_period
+from .regions import given_window
 from .report import Report
 from .rows import Rows, read_rows
 from .settings import Settings
@@ -49,12 +49,8 @@ def stays_on_disk(paths: list[Path], hold: str | None) -> bool:
 
 
 def read_archive(
-    paths: list[Path],
-    settings: Settings,
-    with_period: Callable[[Window, Any, Settings], Window],
-    progress: Callable[[float, str], None] | None,
-) -> Archive:
-    """`with_period` gives a window the start and end that the settings ask for."""
+    paths: list[Path], settings: Settings, progress: Callable[[float, str], None] | None
+) -> tuple[Report, Archive]:
     chunks = [chunk for path in paths for chunk in cut(path, settings)]
     if not chunks:
         raise InputError(f"{paths[0].name} has a header but no rows. Check the export that made it.")
@@ -75,32 +71,31 @@ def read_archive(
     t = t.astype(np.int64).view(times.DATE_TYPE) if surveys[0]["layout"]["dated"] else t
     resolution = Resolution(position_resolution(x, y) if len(x) else 0.0, time_resolution(t))
 
-    given = settings.window is not None and not (isinstance(settings.window, str) and settings.window == EVERYTHING)
-    window = read_area(settings.window, crs) if given else Window(None)
-    if (window.has_space and not len(x)) or (window.has_space and (window.crs is None) != (crs is None)):
-        raise InputError("The window and the events must both have positions, and both a CRS or neither. See --crs.")
+    window = given_window(settings, crs, bool(len(x)))
+    given = window.has_space
     if len(x) and not window.has_space:
         window = infer_area(x, y, crs, resolution.position).during(window.start, window.end, gaps=window.gaps)
         if not is_lonlat(crs) and stretches([x, y]):
             report.notices.append("A few far events stretch the window. To leave them out, give --window.")
     if settings.start is not None or settings.end is not None or window.has_time:
-        if not len(t):
-            raise InputError("A period was given, but the events have no times. Leave it out, or give --time.")
-        window, given = with_period(window, t, settings), True
+        window, given = with_period(window, t if len(t) else None, settings), True
     elif len(t):
         period = Events(t=t, resolution=resolution).window
         window = window.during(period.start, period.end)
 
-    archive = Archive(pieces, Sieve(crs, (window,) * given), window, resolution)
+    archive = Archive(pieces, Sieve(crs, ((window, True),) * given), window, resolution)
     if outside := sum(piece.rows for piece in pieces) - len(archive):
         report.skipped["outside the window"], report.examples["outside the window"] = outside, []
     if not len(archive):
         raise InputError("None of the events lies inside the window. Check --window, --start and --end.")
     report.located, report.events, report.crs = len(archive) + outside, len(archive), describe_crs(crs) if crs else None
     report.first, report.last = map(times.to_json, times.extremes(t)) if len(t) else (None, None)
+    if len(x):
+        lon, lat = reproject(x, y, crs, LONLAT)
+        report.bounds = [float(lon.min()), float(lat.min()), float(lon.max()), float(lat.max())]
     report.window, report.resolution, archive.report = str(window), asdict(resolution), report
     report.notices.append(f"The {len(archive):,} events stay on disk, without marks, and no outlier is set aside.")
-    return archive
+    return report, archive
 
 
 def _piece(groups: list[int], columns: list[str | None], **rest: Any) -> Piece:

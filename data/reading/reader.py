@@ -18,7 +18,8 @@ from ..surface import wrap_longitude
 from ..window import Window
 from .large import read_archive, stays_on_disk
 from .outliers import far_from_the_rest, stretches
-from .regions import EVERYTHING, read_area
+from .periods import with_period
+from .regions import given_window, keeps_everything
 from .report import Report
 from .rows import Rows, read_rows
 from .settings import Settings
@@ -58,9 +59,7 @@ def read_events(
     settings = Settings(
         x, y, columns, crs, window, start, end, date_order, time_unit, timezone, decimal, encoding, layer
     )
-    if isinstance(source, str | PathLike | list | tuple) and stays_on_disk(paths := list_files(source, settings), hold):
-        return read_archive(paths, settings, _with_period, progress)
-    return read_tables(load_tables(source, settings), settings).result()
+    return read(source, settings, hold, progress).result()
 
 
 @dataclass(frozen=True)
@@ -75,6 +74,12 @@ class Reading:
         if self.events is None:
             raise InputError(self.problem)
         return self.events
+
+
+def read(source: Any, settings: Settings, hold: str | None, progress: Callable[[float, str], None] | None) -> Reading:
+    if isinstance(source, str | PathLike | list | tuple) and stays_on_disk(paths := list_files(source, settings), hold):
+        return Reading(*read_archive(paths, settings, progress))
+    return read_tables(load_tables(source, settings), settings)
 
 
 def read_tables(tables: list[Table], settings: Settings) -> Reading:
@@ -139,17 +144,11 @@ def _gives_period(settings: Settings) -> bool:
 
 def _apply_window(rows: Rows, settings: Settings, report: Report) -> Window:
     """Skip what lies outside the given window, or far outside the one that will be inferred."""
-    everything = isinstance(settings.window, str) and settings.window.lower() == EVERYTHING
-    window = Window(None) if settings.window is None or everything else read_area(settings.window, rows.crs)
+    everything, window = keeps_everything(settings), given_window(settings, rows.crs, rows.x is not None)
     if window.has_space:
         window = _in_one_crs(rows, window, report)
     if settings.start is not None or settings.end is not None or window.has_time:
-        if rows.t is None:
-            raise InputError(
-                "A period was given, but the events have no times. Leave it out, or name a column with --time."
-            )
-        if settings.start is not None or settings.end is not None:
-            window = _with_period(window, _kept(rows.t, rows), settings)
+        window = with_period(window, None if rows.t is None else _kept(rows.t, rows), settings)
     if window.has_space or window.has_time:
         with np.errstate(invalid="ignore"):
             rows.skip("outside the window", ~window.contains(rows.x, rows.y, rows.t), report)
@@ -165,16 +164,10 @@ def _apply_window(rows: Rows, settings: Settings, report: Report) -> Window:
 
 def _in_one_crs(rows: Rows, window: Window, report: Report) -> Window:
     """The events keep their own coordinates, unless the window is the whole globe or cannot be drawn in them."""
-    if rows.x is None or rows.y is None:
-        raise InputError("The window has an area, but the events have no positions. Name them with --x and --y.")
-    if (window.crs is None) != (rows.crs is None):
-        raise InputError(
-            "The window has a CRS, but the events have none. Give theirs with --crs."
-            if rows.crs is None
-            else "The events have a CRS, but the window has none. Give it one, or read them with --crs none."
-        )
     if (
-        window.crs is None
+        rows.x is None
+        or rows.y is None
+        or window.crs is None
         or rows.crs is None
         or window.crs == rows.crs
         or (is_lonlat(window.crs) and is_lonlat(rows.crs))
@@ -184,27 +177,6 @@ def _in_one_crs(rows: Rows, window: Window, report: Report) -> Window:
     report.notices.append(f"Positions were converted from {rows.crs.name} to the window's {window.crs.name}.")
     rows.crs = window.crs
     return window
-
-
-def _with_period(window: Window, t: Array, settings: Settings) -> Window:
-    start, end = (
-        None if v is None else parse_instant(v, times.is_dated(t), flag)
-        for v, flag in ((settings.start, "--start"), (settings.end, "--end"))
-    )
-    if start is None or end is None:
-        own = window if window.has_time else Events(t=t).window
-        start, end = own.start if start is None else start, own.end if end is None else end
-    return window.during(start, end, gaps=window.gaps)
-
-
-def parse_instant(value: Any, dated: bool, flag: str) -> times.Instant:
-    """Text from the command line is a date or a plain number, whichever the events use."""
-    if isinstance(value, str) and not dated:
-        try:
-            value = float(value)
-        except ValueError:
-            raise InputError(f"The times are plain numbers, so {flag} must be one too, but got {value!r}.") from None
-    return times.as_instant(value, flag)
 
 
 def _set_aside(rows: Rows, coordinates: list[Array], reason: str, flags: str, report: Report) -> None:

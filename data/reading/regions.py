@@ -17,7 +17,23 @@ from .settings import Settings
 from .sources import load_tables
 from .table import Table
 
-EVERYTHING = "all"
+
+def keeps_everything(settings: Settings) -> bool:
+    return isinstance(settings.window, str) and settings.window.lower() == "all"
+
+
+def given_window(settings: Settings, crs: CRS | None, located: bool) -> Window:
+    """The window that the settings give for events in `crs`, or an empty one."""
+    window = Window(None) if settings.window is None or keeps_everything(settings) else read_area(settings.window, crs)
+    if window.has_space and not located:
+        raise InputError("The window has an area, but the events have no positions. Name them with --x and --y.")
+    if window.has_space and (window.crs is None) != (crs is None):
+        raise InputError(
+            "The window has a CRS, but the events have none. Give theirs with --crs."
+            if crs is None
+            else "The events have a CRS, but the window has none. Give it one, or read them with --crs none."
+        )
+    return window
 
 
 def read_area(area: Any, crs: CRS | None) -> Window:

@@ -153,8 +153,7 @@ def _join(groups: list[Rows], report: Report) -> Rows:
         if kind(other) != kind(first):
             raise InputError(
                 f"{first.sources[0]} has {kind(first)}, but {other.sources[0]} has {kind(other)}, so they "
-                "cannot be one "
-                "layer. Read them apart, or make them alike with --crs or --time."
+                "cannot be one layer. Read them apart, or make them alike with --crs or --time."
             )
         if other.x is not None and other.y is not None and first.crs is not None and other.crs != first.crs:
             other.x, other.y = reproject(other.x, other.y, other.crs, first.crs)

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError
-from . import archives, markup, vector
+from . import markup, unpacking, vector
 from .delimited import read_delimited
 from .encoding import to_utf8, wide_encoding
 from .settings import Settings
@@ -35,7 +35,7 @@ def list_files(source: Any, settings: Settings) -> list[Path]:
     if isinstance(source, list | tuple) and source:
         paths = list(dict.fromkeys(path for item in source for path in list_files(item, settings)))
         shapefiles = {path.with_suffix("") for path in paths if path.suffix.lower() == ".shp"}
-        parts = (*archives.SHAPEFILE_PARTS[1:], ".sbn", ".sbx", ".qix", ".qmd")
+        parts = (*unpacking.SHAPEFILE_PARTS[1:], ".sbn", ".sbx", ".qix", ".qmd")
         return [path for path in paths if not (path.with_suffix("") in shapefiles and path.suffix.lower() in parts)]
     if not isinstance(source, str | PathLike):
         raise InputError(
@@ -47,7 +47,7 @@ def list_files(source: Any, settings: Settings) -> list[Path]:
     if path.is_dir():
         inside = [str(file.relative_to(path)) for file in path.rglob("*") if file.is_file()]
         packed = [file for file in inside if file.endswith((".gz", ".zip")) and not Path(file).name.startswith(".")]
-        matches = [path / file for file in archives.data_members(inside) + sorted(packed)]
+        matches = [path / file for file in unpacking.data_members(inside) + sorted(packed)]
     else:
         matches = sorted(Path(match) for match in glob.glob(str(path), recursive=True))  # noqa: PTH207
     if not (files := [match for match in matches if match.is_file()]):
@@ -62,13 +62,13 @@ def read_file(path: Path, name: str, settings: Settings, depth: int = 0) -> list
         if path.is_file():
             with path.open("rb") as file:
                 head = file.read(4096)
-        opener = next((opener for magic, opener in archives.COMPRESSED.items() if head.startswith(magic)), None)
+        opener = next((opener for magic, opener in unpacking.COMPRESSED.items() if head.startswith(magic)), None)
         if opener or head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             if depth > 1:
                 raise InputError(f"{name} holds archives inside archives. Unpack it yourself.")
             with tempfile.TemporaryDirectory(prefix="ratefield-") as folder:
                 if opener:
-                    return read_file(archives.decompress(path, name, opener, Path(folder)), name, settings, depth + 1)
+                    return read_file(unpacking.decompress(path, name, opener, Path(folder)), name, settings, depth + 1)
                 return _read_zip(path, name, settings, Path(folder), depth)
         return [_read_plain(path, name, head, settings)]
     except OSError as error:
@@ -113,7 +113,7 @@ def _read_as(suffix: str, path: Path, name: str, settings: Settings) -> Table:
         parts = {suffix: path}
         if suffix == ".shp":
             beside = {file.suffix.lower(): file for file in path.parent.iterdir() if file.stem == path.stem}
-            parts |= {part: beside[part] for part in archives.SHAPEFILE_PARTS[1:] if part in beside}
+            parts |= {part: beside[part] for part in unpacking.SHAPEFILE_PARTS[1:] if part in beside}
             if missing := [part for part in (".shx", ".dbf") if part not in parts]:
                 raise InputError(f"{name} lacks its {' and '.join(missing)}. Zip all parts of the shapefile together.")
         for part, file in parts.items():
@@ -125,15 +125,15 @@ def _read_as(suffix: str, path: Path, name: str, settings: Settings) -> Table:
 
 
 def _read_zip(path: Path, name: str, settings: Settings, folder: Path, depth: int) -> list[Table]:
-    members = archives.list_zip(path, name)
+    members = unpacking.list_zip(path, name)
     if any(member.startswith("xl/") for member in members) or {"mimetype", "content.xml"} <= set(members):
         return [read_workbook(path.read_bytes(), name, settings)]
-    found = archives.data_members(members)
+    found = unpacking.data_members(members)
     if not found or "[Content_Types].xml" in members:
         raise InputError(f"{name} holds no CSV, shapefile or other table of events. Check its contents.")
 
     def read_member(member: str, settings: Settings) -> list[Table]:
-        target = archives.extract(path, name, member, Path(tempfile.mkdtemp(dir=folder)))
+        target = unpacking.extract(path, name, member, Path(tempfile.mkdtemp(dir=folder)))
         return read_file(target, f"{name}/{member}", settings, depth + 1)
 
     if len(found) == 1:

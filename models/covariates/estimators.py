@@ -30,14 +30,14 @@ class Boundary:
             x, y = shapes.edges(window.outline, window.outline.length / 20_000)[:, 0].T
             # The seam of a band round the globe is no boundary.
             real = (np.abs(x) < 180) | (np.ptp(x) < 360) if window.surface is Surface.SPHERE else slice(None)
-            self.tree = cKDTree(coordinates.space(x[real], y[real]).numpy())
+            self.tree = cKDTree(coordinates.space(x[real], y[real]).numpy(force=True))
 
     def distances(self, points: Tensor) -> Tensor:
         """For each coordinate, the distance to the boundary that limits it. Gradients flow through it."""
         space, time = points[:, : self.split], points[:, self.split :]
         in_space = torch.full((len(points), 1), 10.0)
         if self.tree is not None:
-            nearest = torch.from_numpy(self.tree.data[self.tree.query(space.detach().numpy())[1]]).float()
+            nearest = torch.as_tensor(self.tree.data[self.tree.query(space.numpy(force=True))[1]]).float()
             in_space = ((space - nearest).square().sum(dim=1, keepdim=True) + 1e-12).sqrt()
         in_time = (time - self.ends).abs().min(dim=1, keepdim=True).values if time.shape[1] else time
         return torch.cat([in_space.expand(-1, min(self.split, 2)), in_time], dim=1)
@@ -46,7 +46,7 @@ class Boundary:
         """Step along the axes; on the sphere, east and north."""
         if self.split < 3:
             return points + steps
-        axes = torch.from_numpy(Surface.SPHERE.axes(*Surface.SPHERE.chart(points[:, :3].detach().numpy()))).float()
+        axes = torch.as_tensor(Surface.SPHERE.axes(*Surface.SPHERE.chart(points[:, :3].numpy(force=True)))).float()
         moved = torch.nn.functional.normalize(points[:, :3] + (steps[:, :2, None] * axes).sum(dim=1), dim=1)
         return torch.cat([moved, points[:, 3:] + steps[:, 2:]], dim=1)
 

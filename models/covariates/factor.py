@@ -51,6 +51,11 @@ class Factor:
         moment, row, column = self.stack.locate(x, y, t)
         return np.asarray(self.values[moment.clip(max=len(self.values) - 1), row, column])
 
+    def during(self, piece: Array) -> Array:
+        """The values through one of `slices`."""
+        moment = np.searchsorted(self.stack.times, piece[0].mean(), "right") - 1
+        return np.asarray(self.values[np.clip(moment, 0, len(self.values) - 1)])
+
     def slices(self, spans: Array) -> list[Array]:
         """The spans, cut wherever the covariates change."""
         edges = np.concatenate([[-np.inf], self.stack.times[1 : len(self.values)], [np.inf]])
@@ -172,10 +177,7 @@ class Modulated(ExplainedRate):
             else np.zeros(len(pieces))
         )
         for (number, piece), count in zip(pieces, exact, strict=True):
-            moment = np.clip(
-                np.searchsorted(self.stack.times, piece.mean(), "right") - 1, 0, len(self.factor.values) - 1
-            )
-            factor = self.factor.values[moment][row, column]
+            factor = self.factor.during(piece)[row, column]
             if inside.any():
                 counts[number] += count * np.average(
                     factor[inside], weights=paint(piece).ravel()[cells[inside]] * weight[inside] + 1e-300
@@ -200,10 +202,7 @@ class Modulated(ExplainedRate):
         def painted(spans: Array) -> Array:
             total = np.zeros(fine.shape)
             for piece in self.factor.slices(spans):
-                moment = np.clip(
-                    np.searchsorted(self.stack.times, piece[0].mean(), "right") - 1, 0, len(self.factor.values) - 1
-                )
-                factor = self.factor.values[moment][row, column].reshape(fine.shape)
+                factor = self.factor.during(piece)[row, column].reshape(fine.shape)
                 total += np.where(inside, paint(piece), self.level) * factor * times.span_length(piece)
             held = (total * fine.cell_area).reshape(grid.rows, split, grid.columns, split).sum(axis=(1, 3))
             return np.asarray(held / grid.cell_area / times.span_length(spans), dtype=np.float32)

@@ -87,7 +87,7 @@ class KernelMixture(SmoothRate, ExplainedRate):
             return self.centres
         x, y, t = self.points
         means = np.mean([self.stack.features(x + dx, y + dy, t) for dx, dy in _PROBES * self.cell], axis=0)
-        return torch.cat([self.centres, torch.from_numpy(means)], dim=1)
+        return torch.cat([self.centres, torch.as_tensor(means)], dim=1)
 
     def weights(self) -> Tensor:
         """Scaled so that, however wide the kernel, equal weights sum to about 1."""

@@ -12,6 +12,7 @@ from ratefield.data.arrays import Array
 from ratefield.data.surface import Surface
 
 from ..contract import Fit, Model
+from ..devices import seeded
 from ..grid import Grid
 from ..monitor import Monitor
 from ..options import option
@@ -67,7 +68,7 @@ class Dmpp(Model[DmppOptions]):
         options, rng, generator = (
             self.options,
             np.random.default_rng(self.seed),
-            torch.Generator().manual_seed(self.seed),
+            seeded(self.seed),
         )
         window, training = events.window, Training.of(events, rng)
         stack = (
@@ -185,9 +186,7 @@ def _train(
             return shape(nodes).mean().log() - shape(batch).log().mean()
         if options.estimator == "score":
             return score_matching(shape, batch, boundary).mean()
-        return denoising(
-            shape, batch, boundary, options.noise, torch.Generator().manual_seed(0) if checking else generator
-        ).mean()
+        return denoising(shape, batch, boundary, options.noise, seeded(0) if checking else generator).mean()
 
     held_size = min(len(points) // 6, _MOST_HELD_OUT)
     held, fitted = points[:held_size], points[held_size:]

@@ -167,4 +167,4 @@ def _transformer_embedding(texts: list[str], source: str) -> Array:
         batch = tokenizer(texts[start : start + 128], padding=True, truncation=True, max_length=64, return_tensors="pt")
         mask = batch["attention_mask"][..., None]
         means.append((network(**batch).last_hidden_state * mask).sum(dim=1) / mask.sum(dim=1))
-    return np.asarray(torch.nn.functional.normalize(torch.cat(means), dim=1).numpy())
+    return np.asarray(torch.nn.functional.normalize(torch.cat(means), dim=1).numpy(force=True))

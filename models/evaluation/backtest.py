@@ -12,7 +12,6 @@ from ratefield.data import Events, InputError, Window, times
 from ..contract import Model
 from ..forecasts import horizon_length
 from ..monitor import Monitor
-from ..registry import create
 from .splits import split_at
 
 _TESTED_SHARE, _REFITS = 0.4, 3
@@ -34,6 +33,8 @@ def backtest(
 
     A model with the same options is refitted three times, always to earlier events alone. `model` is not changed.
     """
+    if events.weight != 1:
+        raise InputError("A back-test needs the true counts, so it cannot use thinned events. Give it all of them.")
     window = events.window
     length, (start, end) = horizon_length(horizon, window), (window.spans[0, 0], window.spans[-1, 1])
     count = min(origins, int(_TESTED_SHARE * (end - start) / length))
@@ -42,7 +43,7 @@ def backtest(
     moments = np.linspace(end - _TESTED_SHARE * (end - start), end - length * (1 + 1e-9), count)
     rows, fitted = [], None
     for group, monitor in Monitor(progress, cancel).split(np.array_split(moments, min(_REFITS, count))):
-        fresh = create(model.name, seed=model.seed, **model._arguments())
+        fresh = model._unfitted()
         fitted = fresh.fit(
             split_at(events, group[0]).train, progress=monitor.part(0, 0.8).report, cancel=cancel, warm_start=fitted
         )
@@ -52,9 +53,9 @@ def backtest(
                 length, start=past.window.end, region=region, level=level, history=past if fitted.conditional else None
             )
             if times.span_length(times.overlap(forecast.window.spans, window.spans)) > 0.999 * length:
-                x, y, t = events.chart
                 first, last = forecast.window.spans[0]
-                observed = int((forecast.window.covers_chart(x, y) & (t >= first) & (t < last)).sum())
+                next_up = forecast.window.during(*times.from_numbers([last, 2 * last - first], window.is_dated))
+                observed = len(events._divided(forecast.window, next_up)[0])
                 facts = {
                     "expected": forecast.expected,
                     "low": forecast.low,

@@ -8,10 +8,12 @@ import numpy as np
 from scipy import stats
 
 from ratefield.data import Events, InputError, times
+from ratefield.data.archive import in_memory
 from ratefield.data.arrays import Array
 from ratefield.data.events import fill_window
 
 from ..contract import Model
+from ..training import Training
 
 if TYPE_CHECKING:
     import xarray
@@ -32,28 +34,35 @@ def hellinger(first: Array, second: Array) -> float:
     return float(np.linalg.norm(np.sqrt(first / first.sum()) - np.sqrt(second / second.sum())) / np.sqrt(2))
 
 
+def poisson_places(observed: Array, expected: Array) -> Array:
+    """Where each count falls in its Poisson law, with ties broken at random: uniform if the expectations are right."""
+    law = stats.poisson(expected)
+    return np.asarray(law.cdf(observed - 1) + np.random.default_rng(0).random(observed.shape) * law.pmf(observed))
+
+
 def residuals(model: Model[Any], events: Events, *, scale: float = 1.0, size: int = 24) -> "xarray.Dataset":
     """`observed` and `expected` counts in each cell, and a `residual` that is standard normal if the model is right.
 
     The residual is the normal score of a randomised Poisson probability, so it holds for small counts too.
+    An archive is checked on its sample.
     """
     import xarray
 
     from ..dataarray import own_grid, to_dataarray
 
-    window = fill_window(events.window, model.window)
+    events, window = in_memory(events), fill_window(events.window, model.window)
     if events.x is None or events.y is None:
         raise InputError("A residual map needs positions. For time alone, use rescale_times.")
     rate = to_dataarray(model._rate_for(events), window, size, None, model.name, whole_period=True)
-    expected = (scale * rate * rate.cell_area * window.duration).squeeze(drop=True)
+    expected = (scale / events.weight * rate * rate.cell_area * window.duration).squeeze(drop=True)
     grid = own_grid(window, size)
     x, y = events.chart[:2] if grid.surface is window.surface else (events.x, events.y)
     observed = np.histogram2d(y, x, grid.shape, ((grid.south, grid.north), (grid.west, grid.east)))[0]
-    law = stats.poisson(expected.to_numpy().reshape(grid.shape))
-    below = law.cdf(observed - 1) + np.random.default_rng(0).random(grid.shape) * law.pmf(observed)
+    mean = expected.to_numpy().reshape(grid.shape)
+    below = poisson_places(observed, mean)
     values = {
         "observed": observed,
-        "expected": law.mean(),
+        "expected": mean,
         "residual": stats.norm.ppf(np.clip(below, 1e-15, 1 - 1e-15)),
     }
     return xarray.Dataset({name: (("y", "x"), v) for name, v in values.items()}, {"x": grid.x, "y": grid.y})
@@ -72,8 +81,7 @@ class Rescaling:
 
 def rescale_times(model: Model[Any], events: Events, *, scale: float = 1.0) -> Rescaling:
     """The time-rescaling check, on up to 2,000 waits, with the Kolmogorov-Smirnov distance and its p-value."""
-    from ..training import Training
-
+    events = in_memory(events)
     if events.t is None or len(events) < 3:
         raise InputError("The time-rescaling check needs at least three events with times.")
     rng, window = np.random.default_rng(0), fill_window(events.window, model.window)
@@ -83,6 +91,6 @@ def rescale_times(model: Model[Any], events: Events, *, scale: float = 1.0) -> R
     pieces = times.overlap(waits, window.spans)
     wait = np.searchsorted(waits[:, 0], pieces[:, 0], side="right") - 1
     expected = np.bincount(wait, model._rate_for(events).counts(window, pieces), len(waits))
-    uniform = np.sort(-np.expm1(-scale * expected))
+    uniform = np.sort(-np.expm1(-scale / events.weight * expected))
     test = stats.kstest(uniform, "uniform")
     return Rescaling(uniform, float(test.statistic), float(test.pvalue))

@@ -11,7 +11,6 @@ from ratefield.data import Events
 
 from ..contract import Model
 from ..monitor import Monitor
-from ..registry import create
 from ..scores import score_rate, standard_error
 from .splits import split
 
@@ -50,8 +49,7 @@ def importance(
         split(events, by, share=0.3, seed=seed),
         np.random.default_rng(seed),
     )
-    fresh = create(model.name, seed=model.seed, **model._arguments())
-    rate = fresh.fit(parts.train, progress=monitor.part(0, 0.7).report, cancel=cancel)._explained
+    rate = model._unfitted().fit(parts.train, progress=monitor.part(0, 0.7).report, cancel=cancel)._explained
     gains, rows = score_rate(rate, parts.test, parts.test.window, parts.scale).gains, []
     for covariate in monitor.part(0.7, 1).each(rate.stack.covariates, "Moving each covariate"):
         shifts = (rng.uniform(0.2, 0.8, (_SHUFFLES, 3)) * covariate.values.shape[:3]).astype(int)

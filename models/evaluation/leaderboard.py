@@ -12,7 +12,7 @@ from ratefield.data.archive import in_memory
 
 from ..contract import Model
 from ..monitor import Monitor
-from ..registry import MODELS, create
+from ..registry import create, quick_models
 from ..scores import standard_error
 from .splits import split
 
@@ -38,29 +38,22 @@ def compare(
     """
     by = by or ("time" if events.window.has_time else "thinning")
     parts = split(events, by, share=share, seed=seed)
-    chosen = [
-        create(m, seed=seed) if isinstance(m, str) else m
-        for m in models or [n for n, kind in MODELS.items() if kind.quick]
-    ]
+    chosen = [create(m, seed=seed) if isinstance(m, str) else m for m in models or quick_models()]
     rows: list[dict[str, Any]] = []
     scores = []
     for model, monitor in Monitor(progress, cancel).split(chosen):
+        label = model.name + " + covariates" * (model.covariates is not None)
         try:
             if model.conditional and by != "time":
                 raise InputError("It depends on past events, so it can only be scored on a split by time.")
             model.fit(parts.train, progress=partial(_report_fit, monitor, model.name), cancel=cancel)
             score = model.score(parts.test, scale=parts.scale)
         except InputError as error:
-            rows.append({"model": model.name + " + covariates" * (model.covariates is not None), "note": str(error)})
+            rows.append({"model": label, "note": str(error)})
             continue
         facts = {name: getattr(score, name) for name in ("gain", "gain_error", "log_likelihood", "count_error")}
         rows.append(
-            {
-                "model": model.name + " + covariates" * (model.covariates is not None),
-                **facts,
-                "seconds": model.details["seconds"],
-                "note": _CONDITIONAL * model.conditional,
-            }
+            {"model": label, **facts, "seconds": model.details["seconds"], "note": _CONDITIONAL * model.conditional}
         )
         scores.append((rows[-1], score))
     for row, score in scores:

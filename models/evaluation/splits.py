@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from ratefield.data import Archive, Events, InputError, Window, shapes, times
+from ratefield.data import Events, InputError, Window, shapes, times
 from ratefield.data.archive import in_memory
 
 WAYS = ("thinning", "time", "block")
@@ -27,23 +27,15 @@ def split(events: Events, by: str = "thinning", *, share: float = 0.2, seed: int
         raise InputError(
             f"Split by one of {', '.join(WAYS)}, with a share between 0 and 1, but got {by!r} and {share!r}."
         )
-    window, rng = events.window, np.random.default_rng(seed)
-    if by == "thinning" and isinstance(events, Archive):
-        result = Split(events.drawing_lots(share, 1, seed), events.drawing_lots(0, share, seed), share / (1 - share))
-    elif by == "thinning":
-        held = rng.random(len(events)) < share
-        result = Split(events.take(~held), events.take(held), share / (1 - share))
+    window = events.window
+    if by == "thinning":
+        result = Split(*events._drawing_lots(share, seed), share / (1 - share))
     elif by == "time":
         if not window.has_time:
             raise InputError("The events have no times, so they cannot be split by time. Split by thinning or block.")
         result = split_at(events, float(times.along_spans(np.array(1 - share), window.spans)))
     else:
-        kept, left_out = _blocks(window, share, rng)
-        if isinstance(events, Archive):
-            result = Split(events.within(kept), events.within(left_out))
-        else:
-            held = left_out.contains(events.x, events.y)
-            result = Split(events.take(~held & kept.contains(events.x, events.y), kept), events.take(held, left_out))
+        result = Split(*events._divided(*_blocks(window, share, np.random.default_rng(seed))))
     if not (len(result.train) and len(result.test)):
         raise InputError(f"Splitting by {by} leaves one side with no events. Try another way, share or seed.")
     return result
@@ -56,12 +48,7 @@ def split_at(events: Events, moment: float) -> Split:
         moment = float(near.max()) if near.max() > window.spans[0, 0] else moment
     cut = times.from_numbers(moment, window.is_dated).flat[0]
     before, after = window.during(window.start, cut, gaps=window.gaps), window.during(cut, window.end, gaps=window.gaps)
-    if isinstance(events, Archive):
-        # A window holds both its ends, and an event at the cut belongs to the later part alone.
-        last = cut - np.timedelta64(1, "us") if window.is_dated else np.nextafter(cut, -np.inf)
-        return Split(events.within(window.during(window.start, last, gaps=window.gaps)), events.within(after))
-    early = np.asarray(events.t < cut)
-    return Split(events.take(early, before), events.take(~early, after))
+    return Split(*events._divided(before, after))
 
 
 def _blocks(window: Window, share: float, rng: np.random.Generator) -> tuple[Window, Window]:

@@ -11,7 +11,7 @@ from zlib import crc32
 import numpy as np
 
 from ratefield.data import InputError, Window
-from ratefield.data.archive import Archive, Piece, Sieve
+from ratefield.data.archive import Archive, Batch, Sieve
 from ratefield.data.arrays import Array
 from ratefield.data.atomic import write_atomically
 from ratefield.data.cache import cache_folder, fingerprint
@@ -25,7 +25,6 @@ from .partition import Partition
 from .recipe import Recipe, candidates, finish_recipe, shares_on, tree_counts
 from .tree import add_to_leaves, centred
 
-EVENTS_PER_TASK = 4_000_000
 CHECKPOINT_SECONDS = 30.0
 _HELD_OUT, _TRIAL_EVENTS = 16_000, 4000
 _EVENTS_PER_REGION = 300
@@ -76,7 +75,7 @@ def fit_archive(archive: Archive, features: Features, seed: int, monitor: Monito
     trees = tuple((tree.partition, tree.stretch, tree.origin) for tree in forest.all_trees)
     share = min(_HELD_OUT / len(archive), 0.2)
     plan = _Plan(archive.sieve, archive.window, training.time_step, share, seed, trees)
-    sums, held = _sum_all(archive.pieces, plan, monitor.part(0.15, 0.85))
+    sums, held = _sum_all(archive._batches(), plan, monitor.part(0.15, 0.85))
     # A trace of the sample keeps every cell's moments defined, even if all its events were held out.
     for total, tree in zip(sums, forest.all_trees, strict=True):
         trace = tree.partition.empty_sums()
@@ -98,17 +97,14 @@ def _without_idle_trees(
     return replace(forest, trees=kept), [layer for layer in layers if layer.stretch in kept]
 
 
-def _sum_all(pieces: tuple[Piece, ...], plan: _Plan, monitor: Monitor) -> tuple[list[Array], Array]:
+def _sum_all(tasks: list[Batch], plan: _Plan, monitor: Monitor) -> tuple[list[Array], Array]:
     """Each tree's sums by leaf, and the events that were held out of them."""
-    tasks: dict[int, list[tuple[int, Piece]]] = {}
-    for item, rows in zip(enumerate(pieces), np.cumsum([piece.rows for piece in pieces]), strict=True):
-        tasks.setdefault((rows - 1) // EVENTS_PER_TASK, []).append(item)
     cuts = [crc32(partition.planes.tobytes()) for partition, *_ in plan.trees]
-    windows = [window.to_json() for window in (plan.window, *plan.sieve.windows)]
+    windows = [(window.to_json(), inside) for window, inside in ((plan.window, True), *plan.sieve.windows)]
     name = fingerprint(tasks, windows, plan.sieve.lots, plan.seed, cuts)
     path, saved = cache_folder() / "checkpoints" / f"{name}.npz", monotonic()
     done, held, *sums = _resume(path) or (np.array(0), np.empty((3, 0)), *plan.empty_sums())
-    for more_sums, more_held in in_waves(_sum_task, list(tasks.values())[int(done) :], plan):
+    for more_sums, more_held in in_waves(_sum_task, tasks[int(done) :], plan):
         sums = [total + more for total, more in zip(sums, more_sums, strict=True)]
         done, held = done + 1, np.hstack([held, more_held])
         if monotonic() - saved > CHECKPOINT_SECONDS:
@@ -123,14 +119,13 @@ def _sum_all(pieces: tuple[Piece, ...], plan: _Plan, monitor: Monitor) -> tuple[
     return sums, held
 
 
-def _sum_task(items: list[tuple[int, Piece]], plan: _Plan) -> tuple[list[Array], Array]:
+def _sum_task(items: Batch, plan: _Plan) -> tuple[list[Array], Array]:
     sums, held = plan.empty_sums(), [np.empty((3, 0))]
     for number, piece in items:
-        rng, (x, y, t) = np.random.default_rng([plan.seed, number, 2]), plan.sieve.load(number, piece)
-        if not (size := len(t if x is None else x)):
+        rng, (x, y, t) = np.random.default_rng([plan.seed, number, 2]), plan.sieve.chart(number, piece, plan.window)
+        if not (size := len(x)):
             continue
         t = np.full(size, 0.5) if t is None else spread_times(t, plan.window, plan.time_step, rng)
-        x, y = (np.zeros(size),) * 2 if x is None else plan.window.to_chart(x, y)
         # Neighbours share most of their way down a tree, and find its nodes still in the processor's cache.
         order = neighbourly_order(*((x, y) if plan.window.has_space else (t, y)))
         places = rng.choice(size, rng.binomial(size, plan.held_share), replace=False)

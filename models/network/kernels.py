@@ -12,7 +12,7 @@ from torch import Tensor
 
 # E‖x‖^(2p) for a standard normal in three dimensions.
 _RADIAL_MOMENTS = (1, 3, 15, 105)
-_NODES, _WEIGHTS = (torch.from_numpy(part) for part in np.polynomial.legendre.leggauss(24))
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 
 
 def exp_on_box(weight: Tensor, bias: Tensor, box: Tensor) -> Tensor:
@@ -52,11 +52,11 @@ def erf_under_gaussian(weight: Tensor, bias: Tensor, mean: Tensor, width: Tensor
     scale = (1 + 2 * spread.square().sum(dim=1)).rsqrt()
     level = math.sqrt(2) * (weight @ mean + bias) * scale
     top = torch.asin(2 * (spread @ spread.T) * scale[:, None] * scale)
-    angle = top[..., None] * (_NODES + 1) / 2
+    angle = top[..., None] * torch.as_tensor(_NODES + 1) / 2
     first, second = level[:, None, None], level[None, :, None]
     along = torch.exp(-(first**2 + second**2 - 2 * first * second * angle.sin()) / (2 * angle.cos() ** 2))
     alone = torch.erf(level / math.sqrt(2))
-    return alone[:, None] * alone + (along @ _WEIGHTS) * top / math.pi
+    return alone[:, None] * alone + (along @ torch.as_tensor(_WEIGHTS)) * top / math.pi
 
 
 def gaussian_on_box(centre: Tensor, precision: Tensor, box: Tensor) -> Tensor:

@@ -96,7 +96,7 @@ class NetworkRate(SmoothRate):
         points = self.coordinates.space(x, y)
         features = self.space.features(points)
         return features.T @ (
-            features * (torch.from_numpy(weight) * (self.base.density(points) if self.base else 1))[:, None]
+            features * (torch.as_tensor(weight) * (self.base.density(points) if self.base else 1))[:, None]
         )
 
     def closed_space_kernel(self, area: Window) -> Tensor | None:
@@ -119,7 +119,7 @@ class NetworkRate(SmoothRate):
             else:
                 t, weight = time_nodes(span[None], self.time.finest * self.coordinates.half_period)
                 features = self.time.features(self.coordinates.time(t))
-                total = total + features.T @ (features * torch.from_numpy(weight)[:, None])
+                total = total + features.T @ (features * torch.as_tensor(weight)[:, None])
         outside = times.span_length(spans) - times.span_length(inside)
         return total + self.time_kernel(own.spans) * outside / own.duration if outside > 0 else total
 

@@ -10,6 +10,7 @@ from torch import Tensor
 from ratefield.data import Events, Window
 
 from ..contract import Fit
+from ..devices import seeded
 from ..monitor import Monitor
 from ..options import Options, option
 from ..smooth.coordinates import Coordinates
@@ -103,7 +104,7 @@ def fit_network(
     options: NetworkOptions, several: list[Events], seed: int, monitor: Monitor, previous: Fit | None
 ) -> Fit:
     """Each realisation may have its own window."""
-    generator, rng = torch.Generator().manual_seed(seed), np.random.default_rng(seed)
+    generator, rng = seeded(seed), np.random.default_rng(seed)
     coordinates = Coordinates.of(several[0].window)
     sets = [Training.of(events, rng) for events in several]
     space = torch.cat([coordinates.space(s.x, s.y) for s in sets])

@@ -45,13 +45,13 @@ class Coordinates:
 
     def space(self, x: Array, y: Array) -> torch.Tensor:
         if self.spherical:
-            return torch.from_numpy(Surface.SPHERE.embed(x, y))
-        return torch.from_numpy(self._scaled(self._flat(x, y))[:, : self.dimensions])
+            return torch.as_tensor(Surface.SPHERE.embed(x, y))
+        return torch.as_tensor(self._scaled(self._flat(x, y))[:, : self.dimensions])
 
     def time(self, t: Array) -> torch.Tensor:
         """With a last axis of length 1, or 0 where there is no time."""
         scaled = (t - self.window.spans[0, 0]) / self.half_period - 1
-        return torch.from_numpy(scaled[..., None][..., : self.window.has_time])
+        return torch.as_tensor(scaled[..., None][..., : self.window.has_time])
 
     def both(self, x: Array, y: Array, t: Array) -> torch.Tensor:
         return torch.cat([self.space(x, y), self.time(t)], dim=1)
@@ -60,7 +60,7 @@ class Coordinates:
         """The (low, high) corners of an area, if it is a rectangle in these coordinates."""
         if area.crs is not None or not shapes.is_box(area.outline):
             return None
-        return torch.from_numpy(self._scaled(np.reshape(area.outline.bounds, (2, 2)))[:, : self.dimensions])
+        return torch.as_tensor(self._scaled(np.reshape(area.outline.bounds, (2, 2)))[:, : self.dimensions])
 
     def extent(self, bounds: tuple[float, float, float, float]) -> tuple[float, float]:
         """About how wide and high a part of the chart is in these coordinates."""

@@ -107,10 +107,10 @@ class SmoothRate(Rate):
             x, y = np.meshgrid(np.linspace(grid.x[0], grid.x[-1], columns), np.linspace(grid.y[0], grid.y[-1], rows))
 
             def enlarge(values: Array) -> Array:
-                coarse = torch.from_numpy(values.reshape(1, 1, rows, columns).astype(np.float32))
+                coarse = torch.as_tensor(values.reshape(1, 1, rows, columns).astype(np.float32))
                 return torch.nn.functional.interpolate(coarse, grid.shape, mode="bilinear", align_corners=True)[
                     0, 0
-                ].numpy()
+                ].numpy(force=True)
 
             return x.ravel(), y.ravel(), enlarge
         across, up = np.ceil(wanted / [grid.columns, grid.rows]).astype(int)
@@ -127,4 +127,6 @@ class SmoothRate(Rate):
 def in_batches(function: Callable[..., torch.Tensor], *arrays: Array) -> Array:
     """Apply a function to a few thousand rows at a time, so that memory stays bounded."""
     starts = range(0, max(len(arrays[0]), 1), _BATCH)
-    return np.concatenate([function(*(a[start : start + _BATCH] for a in arrays)).numpy() for start in starts])
+    return np.concatenate(
+        [function(*(a[start : start + _BATCH] for a in arrays)).numpy(force=True) for start in starts]
+    )

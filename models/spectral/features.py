@@ -1,7 +1,7 @@
 """Sparse spectral features, stacked to any depth."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import torch
@@ -41,9 +41,13 @@ class Spectrum:
         return self.biases[-1].shape[1]
 
     def copy(self) -> "Spectrum":
-        arrays = {name: getattr(self, name).detach().clone() for name in ("log_length", "log_sigma", "offset")}
-        weights, biases = (tuple(t.detach().clone() for t in part) for part in (self.weights, self.biases))
-        return replace(self, weights=weights, biases=biases, **arrays)
+        """On the default device."""
+
+        def own(tensor: Tensor) -> Tensor:
+            return torch.as_tensor(tensor.detach()).clone()
+
+        scales = map(own, (self.log_length, self.log_sigma, self.offset))
+        return Spectrum(tuple(map(own, self.weights)), tuple(map(own, self.biases)), *scales)
 
     def features(self, points: Tensor) -> Tensor:
         """In the precision of `points`, with the offset α as one more feature, whose weight is always 1."""

@@ -11,6 +11,7 @@ from torch import Tensor
 from ratefield.data import Events, InputError
 
 from ..contract import Fit, Model
+from ..devices import seeded
 from ..monitor import Monitor
 from ..options import Options, option
 from ..smooth.coordinates import Coordinates
@@ -67,7 +68,7 @@ class Nsspp(Model[SpectralOptions]):
         widths = options.layers if isinstance(options, DnssppOptions) else (getattr(options, "width", 0),)
         training, coordinates = Training.of(events, rng), Coordinates.of(events.window)
         inputs = coordinates.dimensions + events.window.has_time
-        spectrum = Spectrum.start(inputs, widths, options.stationary, torch.Generator().manual_seed(self.seed))
+        spectrum = Spectrum.start(inputs, widths, options.stationary, seeded(self.seed))
         old = previous.rate.spectrum if previous and isinstance(previous.rate, PermanentalRate) else None
         warm = old is not None and [w.shape for w in old.weights] == [w.shape for w in spectrum.weights]
         tuning = training.take(rng.permutation(len(training))[:_MOST_TUNING])

@@ -39,7 +39,7 @@ class PermanentalRate(SmoothRate, UncertainRate):
         window, dimensions = self.coordinates.window, self.coordinates.dimensions
         frequency = self.spectrum.frequencies(
             self.coordinates.both(*window.scatter(500, np.random.default_rng(0)))
-        ).numpy()
+        ).numpy(force=True)
         return 1 / max(2.5 * frequency[:dimensions].max(initial=0), 2), 1 / max(
             2.5 * frequency[dimensions:].max(initial=0), 2
         )
@@ -61,7 +61,7 @@ class PermanentalRate(SmoothRate, UncertainRate):
         box = self.coordinates.as_box(area) if len(self.spectrum.weights) == 1 else None
         if box is None:
             at_knots = self._own_knot_products if area.outline == own.outline else self._knot_products(area)
-            return torch.einsum("sk,k...->s...", torch.from_numpy(self.integrate_knots(spans)), at_knots)
+            return torch.einsum("sk,k...->s...", torch.as_tensor(self.integrate_knots(spans)), at_knots)
 
         def closed(span: Array) -> Tensor:
             whole = torch.cat([box, self.coordinates.time(span)], dim=1)
@@ -72,25 +72,27 @@ class PermanentalRate(SmoothRate, UncertainRate):
             [closed(s) if s[1] > s[0] else torch.zeros(size, size, dtype=torch.float64) for s in inside]
         )
         if (outside := np.diff(spans) - np.diff(inside)).any():
-            result += torch.from_numpy(outside / own.duration)[:, :, None] * sum(map(closed, own.spans))
+            result += torch.as_tensor(outside / own.duration)[:, :, None] * sum(map(closed, own.spans))
         return result
 
     def counts(self, area: Window, spans: Array) -> Array:
         weights, products = with_offset(self.beta), self.products(area, spans)
         return (
             products @ weights @ weights + (products[:, :-1, :-1] * (self.root @ self.root.T)).sum(dim=(1, 2))
-        ).numpy()
+        ).numpy(force=True)
 
     def count_variances(self, area: Window, spans: Array) -> Array:
         products = self.products(area, spans)
         linear = (products @ with_offset(self.beta))[:, :-1] @ self.root
         quadratic = self.root.T @ products[:, :-1, :-1] @ self.root
-        return (4 * linear.square().sum(dim=1) + 2 * quadratic.square().sum(dim=(1, 2))).numpy()
+        return (4 * linear.square().sum(dim=1) + 2 * quadratic.square().sum(dim=(1, 2))).numpy(force=True)
 
     def count_law(self, window: Window) -> CountLaw:
-        noise = torch.from_numpy(np.random.default_rng(0).standard_normal((_DRAWS, len(self.beta))))
+        noise = torch.as_tensor(np.random.default_rng(0).standard_normal((_DRAWS, len(self.beta))))
         draws = with_offset(self.beta + noise @ self.root.T)
-        return CountLaw.mixing(((draws @ self.products(window, window.spans).sum(dim=0)) * draws).sum(dim=1).numpy())
+        return CountLaw.mixing(
+            ((draws @ self.products(window, window.spans).sum(dim=0)) * draws).sum(dim=1).numpy(force=True)
+        )
 
     def belief_at(self, x: Array, y: Array, t: Array) -> Belief:
         mean, variance = in_batches(self.latent, x, y, t.clip(*self.period[0])).T
@@ -144,5 +146,5 @@ class PermanentalRate(SmoothRate, UncertainRate):
         for knot, t in enumerate(self.knots):
             for rows in (slice(start, start + _BATCH) for start in range(0, len(x), _BATCH)):
                 features = self._features(x[rows], y[rows], np.full(len(x[rows]), t))
-                result[knot] += features.T @ (features * torch.from_numpy(weight[rows, None]))
+                result[knot] += features.T @ (features * torch.as_tensor(weight[rows, None]))
         return result

@@ -11,6 +11,7 @@ from torch import Tensor
 
 from ratefield.data.arrays import Array
 
+from ..devices import seeded
 from .autoint import IntegralNetwork
 from .influence import Axes, cell_edges
 
@@ -33,8 +34,8 @@ class Family(ABC):
     learning_rate: float
 
     def __init__(self, axes: Axes, sizes: Array, length: float, wait: float) -> None:
-        self.axes, self.sizes = axes, torch.from_numpy(sizes)
-        self.offsets, self.lags = map(torch.from_numpy, cell_edges(axes))
+        self.axes, self.sizes = axes, torch.as_tensor(sizes)
+        self.offsets, self.lags = map(torch.as_tensor, cell_edges(axes))
         self.length, self.wait = length, wait
         self.slope, self.widening = (
             torch.tensor(value * (len(sizes) > 1), dtype=torch.float64) for value in (1.0, 0.4)
@@ -68,7 +69,7 @@ class Etas(Family):
     def __init__(self, axes: Axes, sizes: Array, length: float, wait: float) -> None:
         super().__init__(axes, sizes, length, wait)
         self.logs = torch.tensor([0.3, wait, 1.15, length, 0.8], dtype=torch.float64).log()
-        self.widths = torch.from_numpy(np.geomspace(max(axes.fine_space, length / 30), axes.reach, _ETAS_SCALES))
+        self.widths = torch.as_tensor(np.geomspace(max(axes.fine_space, length / 30), axes.reach, _ETAS_SCALES))
         self.space = self._gaussians(self.widths)
 
     def parameters(self) -> list[Tensor]:
@@ -103,7 +104,7 @@ class ProdNets(Family):
         self, axes: Axes, sizes: Array, length: float, wait: float, count: int, layers: tuple[int, ...], seed: int
     ) -> None:
         super().__init__(axes, sizes, length, wait)
-        generator = torch.Generator().manual_seed(seed)
+        generator = seeded(seed)
         self.networks = [IntegralNetwork(count, (1, *layers, 1), generator) for _ in range(3)]
         self.log_amplitude = torch.full((count,), math.log(0.3 / count), dtype=torch.float64)
         self.own_slope = torch.zeros(count, dtype=torch.float64)

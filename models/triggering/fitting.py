@@ -84,12 +84,12 @@ class Fitter:
         counts = loops.attribute(
             self.background_count * background + triggered, pairs, self.bins, strength, *law.densities
         )
-        return chance, [torch.from_numpy(table) for table in counts]
+        return chance, [torch.as_tensor(table) for table in counts]
 
     def _expected_likelihood(self, tables: Tables, counts: list[Tensor], correction: Tensor) -> Tensor:
         *in_cells, of_parent = counts
         events = (in_cells[0].sum(dim=1) * (tables.amplitude + 1e-300).log()).sum()
-        events = events + self.family.slope * (of_parent * torch.from_numpy(self.excess)).sum()
+        events = events + self.family.slope * (of_parent * torch.as_tensor(self.excess)).sum()
         for table, logs in zip(in_cells, tables.log_cells, strict=True):
             events = events + (table * logs).sum()
         bins = self.sampled_bins
@@ -117,9 +117,9 @@ class Fitter:
         if self.monte_carlo:
             points = limits[..., :1] + np.diff(limits) * self.rng.random((*limits.shape[:2], _MONTE_CARLO_POINTS))
             cell = np.clip(np.searchsorted(edges, points) - 1, 0, CELLS - 1)
-            weight = torch.from_numpy(np.diff(limits) / np.diff(edges)[cell] / _MONTE_CARLO_POINTS)
+            weight = torch.as_tensor(np.diff(limits) / np.diff(edges)[cell] / _MONTE_CARLO_POINTS)
             return (
-                (flat[first + torch.from_numpy(cell) + 1] - flat[first + torch.from_numpy(cell)]) * weight[..., None]
+                (flat[first + torch.as_tensor(cell) + 1] - flat[first + torch.as_tensor(cell)]) * weight[..., None]
             ).sum(dim=(1, 2))
         cell, part = self.places[axis]
         values = torch.lerp(flat[first + cell], flat[first + cell + 1], part[..., None])
@@ -134,7 +134,7 @@ class Fitter:
         rows = order[np.diff(np.floor(np.cumsum(chance[order]) + 0.5), prepend=0) > 0]
         parents, self.sampled = problem.parents.take(rows), rows
         self.sampled_bins, self.sampled_excess, self.sampled_weight = map(
-            torch.from_numpy, (self.bins[rows], self.excess[rows], 1 / chance[rows])
+            torch.as_tensor, (self.bins[rows], self.excess[rows], 1 / chance[rows])
         )
         x, y, squeeze = parents.frames(surface).T[:, :, None]
         box = flatten(surface, *np.reshape(problem.window.outline.bounds, (2, 2)).T)
@@ -155,7 +155,7 @@ class Fitter:
         self.places = []
         for axis, limits in enumerate(self.limits):
             place = np.interp(limits, cell_edges(axes)[axis // 2], np.arange(CELLS + 1)).clip(max=CELLS - 1e-9)
-            self.places.append((torch.from_numpy(place.astype(np.int64)), torch.from_numpy(place % 1)))
+            self.places.append((torch.as_tensor(place.astype(np.int64)), torch.as_tensor(place % 1)))
 
     @torch.no_grad()
     def _edge_correction(self) -> Tensor:
@@ -164,21 +164,21 @@ class Fitter:
         if self.monte_carlo:
             return torch.ones(1)
         exact = Triggered(law, problem.parents).masses(problem.window, self.sampled)
-        boxed = self._mass(torch.from_numpy(law.across), self.sampled_bins, 0) * self._mass(
-            torch.from_numpy(law.up), self.sampled_bins, 1
+        boxed = self._mass(torch.as_tensor(law.across), self.sampled_bins, 0) * self._mass(
+            torch.as_tensor(law.up), self.sampled_bins, 1
         )
-        return (torch.from_numpy(exact) / boxed.clamp(min=1e-9)).clamp(max=1)
+        return (torch.as_tensor(exact) / boxed.clamp(min=1e-9)).clamp(max=1)
 
     def _freeze(self, tables: Tables) -> Influence:
         def running(table: Tensor) -> Array:
             # Rounding must not leave a cell with no mass, or a negative one.
-            cells = np.diff(table.detach().numpy(), axis=-2).clip(1e-12)
+            cells = np.diff(table.numpy(force=True), axis=-2).clip(1e-12)
             return np.ascontiguousarray(
                 np.insert(cells.cumsum(axis=-2) / cells.sum(axis=-2, keepdims=True), 0, 0, axis=-2)
             )
 
         family, (across, up, later) = self.family, map(running, tables.running)
-        amplitude = tables.amplitude.detach().numpy().copy()
+        amplitude = tables.amplitude.numpy(force=True).copy()
         return Influence(
             self.problem.window.surface,
             family.axes[1:],

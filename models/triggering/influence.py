@@ -47,8 +47,12 @@ class Parents:
     def take(self, rows: Array | slice) -> "Parents":
         return Parents(*(values[rows] for values in vars(self).values()))
 
+    @classmethod
+    def end_to_end(cls, several: list["Parents"]) -> "Parents":
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in several), strict=True)))
+
     def join(self, other: "Parents") -> "Parents":
-        both = Parents(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+        both = Parents.end_to_end([self, other])
         return both.take(np.argsort(both.t, kind="stable"))
 
     def frames(self, surface: Surface) -> Array:

@@ -133,7 +133,7 @@ class Triggering(Model[OptionsT], Generic[OptionsT]):
         axes = _choose_cut(training, shift, options, rng)
         rule = _history_rule(events, options, axes.lag)
         own = [rule.parents(part) for part in several]
-        parents = Parents(*map(np.concatenate, zip(*(vars(part).values() for part in own), strict=True)))
+        parents = Parents.end_to_end(own)
         parents = replace(parents, t=parents.t + shift, until=parents.until + shift)
         watched = (
             window.during(

@@ -274,5 +274,4 @@ class Excited(Rate):
                 break
             parent, x, y, t = offspring
             run = owners[-1][parent]
-        joined = Parents(*map(np.concatenate, zip(*(vars(g).values() for g in generations), strict=True)))
-        return joined, np.concatenate(owners)
+        return Parents.end_to_end(generations), np.concatenate(owners)

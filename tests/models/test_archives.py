@@ -13,7 +13,6 @@ from ratefield.data import Archive, Events, InputError, Window, read_events
 from ratefield.data.reading import chunks
 from ratefield.data.wildfires import Wildfires
 from ratefield.models import Cancelled, create, evaluation
-from ratefield.models.local import streaming
 
 FIRES, SIZE = Wildfires(spots=12), 12_000
 
@@ -23,7 +22,7 @@ def small_parts():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(chunks, "CHUNK_ROWS", 1000)
         patch.setattr(chunks, "CHUNK_BYTES", 50_000)
-        patch.setattr(streaming, "EVENTS_PER_TASK", 2000)
+        patch.setattr("ratefield.data.archive.EVENTS_PER_BATCH", 2000)
         yield
 
 
@@ -95,6 +94,29 @@ def test_other_layouts(layout, axes, tmp_path):
 def test_splits_lose_and_repeat_nothing(archive, by):
     parts = evaluation.split(archive, by, share=0.5)
     assert len(parts.train) + len(parts.test) == SIZE
+
+
+@pytest.mark.parametrize("hold", ["memory", "disk"])
+def test_events_on_the_border_of_two_parts_go_to_one(hold, tmp_path):
+    x, y, t = np.random.default_rng(0).integers(0, 15, (3, 3000)).astype(float)
+    pd.DataFrame({"x": x, "y": y, "t": t}).to_parquet(path := tmp_path / "lattice.parquet")
+    events = read_events(path, hold=hold, window=Window.box(0, 0, 14, 14, start=0, end=15))
+    for by in ("time", "block"):
+        parts = evaluation.split(events, by)
+        assert len(parts.train) + len(parts.test) == len(events) == 3000
+
+
+def test_a_part_can_be_split_again_with_the_same_seed(archive):
+    assert len(evaluation.split(evaluation.split(archive).train).test) == pytest.approx(0.16 * SIZE, rel=0.1)
+
+
+def test_checks_and_back_tests_work_from_disk(frame, archive, model):
+    table = evaluation.residuals(model, archive, size=8)
+    assert float(table.expected.sum()) == pytest.approx(float(table.observed.sum()), rel=0.01)
+    assert evaluation.rescale_times(model, archive).distance < 0.05
+    record = evaluation.backtest(model, archive, "1y", origins=2)
+    year = pd.Timedelta(days=365.2425)
+    assert record.observed.tolist() == [frame.time.between(start, start + year).sum() for start in record.start]
 
 
 def test_other_models_need_explicit_thinning_and_are_scaled_up(archive):

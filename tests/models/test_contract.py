@@ -6,23 +6,12 @@ from threading import Event
 import numpy as np
 import pytest
 import shapely
-from layouts import WINDOWS, integrate, simulated
+from layouts import QUICK, WINDOWS, integrate, simulated
 
 from ratefield.data import InputError, Window
 from ratefield.models import Cancelled, create, load
 from ratefield.models.registry import MODELS
 
-# Small settings, since the contract is about consistency and not about accuracy.
-QUICK = {
-    "dmpp": {"steps": 30, "points": 40},
-    "dkmpp": {"steps": 30, "points": 40},
-    "autostpp": {"rounds": 3, "prodnets": 2},
-    "etas": {"rounds": 3},
-    "nsspp": {"steps": 20, "width": 20},
-    "dnsspp": {"steps": 20, "layers": (20, 15)},
-    "log-linear": {"steps": 60},
-    "log-linear-mixture": {"steps": 40, "width": 6},
-}
 CASES = [
     (name, layout)
     for name in MODELS

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from ratefield.models import create, evaluation
+from ratefield.models import evaluation
 from ratefield.models.monitor import Monitor
-from ratefield.models.registry import MODELS
+from ratefield.models.registry import quick_models
 
 from ...analysis.checks import held_out
 from ...layers import Fitted
@@ -96,8 +96,8 @@ class CompareTab(Tab):
         fitted = self.fitted
 
         def work(monitor: Monitor) -> pd.DataFrame:
-            own = create(fitted.model.name, **fitted.model._arguments())
-            others = [name for name, kind in MODELS.items() if kind.quick and name != own.name]
+            own = fitted.model._unfitted()
+            others = [name for name in quick_models() if name != own.name]
             return evaluation.compare(fitted.events, [own, *others], progress=monitor.report, cancel=monitor.cancel)
 
         def done(table: pd.DataFrame) -> None:

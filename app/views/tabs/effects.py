@@ -10,7 +10,7 @@ from ratefield.data.reading.settings import Settings
 from ratefield.models import evaluation
 from ratefield.models.covariates.explained import ExplainedRate
 
-from ...colours import describe_number, round_step
+from ...figures import describe_number, round_step
 from ...quantities import shiftable
 from ...store import Store
 from ...uploads import Upload

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ratefield.data import Window, times
-from ratefield.data.reading.reader import parse_instant
+from ratefield.data.reading.periods import parse_instant
 from ratefield.models import evaluation
 from ratefield.models.forecasts import Forecast, horizon_length
 from ratefield.models.frames import days_in

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...analysis.hotspots import HotSpot, hot_spots
-from ...colours import DisplayUnit, describe_number
+from ...figures import DisplayUnit, describe_number
 from ...store import Store
 from ...timeline import LEVEL
 from ...workspace import Workspace

@@ -12,7 +12,7 @@ from ratefield.data.reading.regions import read_area
 from ratefield.data.reading.settings import Settings
 
 from ...analysis.regions import RegionCount, count_in, district_table, districts_in
-from ...colours import DisplayUnit, describe_number
+from ...figures import DisplayUnit, describe_number
 from ...scene import frames_of
 from ...store import Store
 from ...timeline import LEVEL

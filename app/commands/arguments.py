@@ -1,0 +1,20 @@
+"""Arguments that several commands take."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Covariates = Annotated[
+    list[str] | None,
+    typer.Option("--covariate", metavar="FILE", help="A raster, gridded table, or layer of shapes. Repeat it."),
+]
+Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
+ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A file that `ratefield fit` wrote.")]
+Region = Annotated[
+    str | None, typer.Option(metavar="AREA", help="A file of polygons, or west,south,east,north. Default: the window.")
+]
+Level = Annotated[float, typer.Option(help="The probability that the interval holds.")]
+Device = Annotated[
+    str, typer.Option(metavar="NAME", help="Where torch trains networks, such as cuda. GPUs are untested.")
+]
