@@ -34,14 +34,23 @@ def encode_project(project: Project) -> bytes:
     )
 
 
-def read_project(path: Path, name: str | None = None) -> Project:
+def read_project(path: Path, uploaded_as: str | None = None) -> Project:
     try:
         content = storage.decode("project", path)
     except InputError as error:
-        raise InputError(str(error).replace(path.name, name or path.name)) from error
+        raise InputError(str(error).replace(path.name, uploaded_as or path.name)) from error
+    for fit in (fit for layer in content["layers"] for fit in layer["fits"]) if uploaded_as else ():
+        _forget_paths(fit["model"])
     return Project(
         Workspace(tuple(map(_layer, content["layers"])), content["active"], content["display"]), content["view"]
     )
+
+
+def _forget_paths(model: dict[str, Any]) -> None:
+    """The fit itself is whole without them, but a check would fit again, and so open a path that a visitor named."""
+    for option in registry.create(model["name"]).options.declared():
+        if option.names_a_path and model["options"].pop(option.name, option.default) != option.default:
+            model["details"][option.name] = f"checks and refits here use {option.default}"
 
 
 def _stored_layer(layer: Layer) -> dict[str, Any]:
@@ -60,6 +69,7 @@ def _stored_layer(layer: Layer) -> dict[str, Any]:
         "y": events.y,
         "t": None if events.t is None else _plain(events.t),
         "window": events.window,
+        "weight": events.weight,
         "resolution": [events.resolution.position, events.resolution.time],
         "marks": np.frombuffer(marks.to_parquet(index=False), np.uint8) if marks.shape[1] else None,
         "covariates": None if layer.covariates is None else _stored_covariates(layer.covariates),
@@ -80,6 +90,7 @@ def _layer(stored: dict[str, Any]) -> Layer:
         marks=marks,
         resolution=Resolution(*stored["resolution"]),
     )
+    events.weight = stored.get("weight", 1.0)
     fits: list[Fitted] = []
     for fit in stored["fits"]:
         dots = next((other.dots for other in fits if other.selection == fit["selection"]), None) or Dots(

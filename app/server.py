@@ -67,6 +67,8 @@ def run(first: "Prepared", port: int | None, browser: bool, address: str, origin
         keep_alive_milliseconds=0,
         websocket_ping_interval=30,
         websocket_ping_timeout=0,
+        # A closed tab's session lasts 15 s, for a reload to take over, and should end soon after.
+        check_unused_sessions_milliseconds=2000,
         title="ratefield",
         start=False,
         show=False,

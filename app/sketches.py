@@ -29,8 +29,11 @@ class Sketcher:
             return
         grid = Grid.fitting(self.window.surface, self.window.outline.bounds, _SIZE)
         start, end = self.window.spans[len(self.window.spans) // 2]
-        with torch.no_grad():
+        with torch.no_grad(), np.errstate(all="ignore"):
             values = current().painter(grid)(np.array([[0.51 * start + 0.49 * end, 0.49 * start + 0.51 * end]]))
+        if not np.isfinite(values).all():
+            # The fit is diverging, and will say so itself.
+            return
         levels = ColourScale.for_rate(values, values, grid.cell_area, self.window).levels(values)
         Image.fromarray(palette_colours("rate")[levels[::-1]]).save(file := io.BytesIO(), "png")
         self.send("data:image/png;base64," + base64.b64encode(file.getvalue()).decode())

@@ -70,16 +70,20 @@ def plain_playback(browser):
     return max(rates)
 
 
-def zoom(tab):
-    """Median milliseconds, in the browser, from a turn of the wheel to a sharp picture."""
-    zooms = []
-    tab.page.mouse.move(*tab.at(0.85, 0.35))
+def redraws(tab, gesture, act):
+    """Milliseconds, in the browser, from each of five gestures to a sharp picture."""
+    waits = []
     for _ in range(5):
-        tab.page.evaluate(WATCH, ["wheel", tab.stage.element_handle(), "sharp"])
-        tab.page.mouse.wheel(0, -300)
-        zooms.append(tab.page.evaluate("window.answered"))
+        tab.page.evaluate(WATCH, [gesture, tab.stage.element_handle(), "sharp"])
+        act()
+        waits.append(tab.page.evaluate("window.answered"))
         tab.page.wait_for_timeout(1500)
-    return float(median(zooms))
+    return waits
+
+
+def zoom(tab, place=(0.85, 0.35)):
+    tab.page.mouse.move(*tab.at(*place))
+    return redraws(tab, "wheel", lambda: tab.page.mouse.wheel(0, -300))
 
 
 def region_query(tab):
@@ -118,7 +122,9 @@ def main():
                 if launch == "later":
                     for view in ("Globe", "Map"):
                         row(f"{view}: frames a second, and frames after Pause", *playback(tab, view))
-                    row("sharp redraw after a zoom, and a region query, ms", zoom(tab), region_query(tab))
+                    row(
+                        "sharp redraw after a zoom, and a region query, ms", float(median(zoom(tab))), region_query(tab)
+                    )
                     began = time.time()
                     second = Tab(browser, url)
                     row("second tab to a picture, s", second.page.evaluate(FIRST_PICTURE) - began)

@@ -61,10 +61,11 @@ def main():
 
     ours(parts.train.thinned(500))
     row("method", "seconds", "gain")
-    row("default", *timed(ours, parts.train))
-    row("default on a random 2,000", *timed(ours, parts.train.thinned(2000)))
+    own, score = timed(ours, parts.train)
+    row("default", own, score)
     for name, peer in (("KernelDensity", scikit), ("gaussian_kde", scipy), ("FFTKDE", fft)):
         seconds, (score, width) = timed(searched, peer, train, test)
         row(f"{name}, {width}°", seconds, score)
     _, short, long = (timed(recipe, train, test, steps)[0] for steps in (10, 100, 500))
     row("the paper's recipe, for about a minute", *timed(recipe, train, test, int(400 * 60 / (long - short))))
+    row("60 s over the default's time", 60 / own, "")

@@ -129,6 +129,8 @@ class Model(ABC, Generic[OptionsT]):
             fit = self._fit(first, monitor, previous) if len(several) == 1 else self._fit_several(several, monitor)
         if self._device != CPU:
             fit = replace(fit, rate=storage.on_cpu(fit.rate))
+        if len(several) == 1 and not self.conditional:
+            _check_total(fit.rate, first)
         if first.weight != 1:
             fit = Fit(fit.rate.scaled(first.weight), fit.details | {"scaled by": round(first.weight, 3)}, fit.reusable)
         monitor.report(1, "Done")
@@ -325,3 +327,13 @@ class Model(ABC, Generic[OptionsT]):
         if not np.isfinite(x + y + when).all() or (window.crs is not None and (np.abs(y) > 90).any()):
             raise InputError("x, y and t must be finite and in the events' own coordinates, with x as the longitude.")
         return x, y, None if t is None and window.has_time else when, shape
+
+
+def _check_total(rate: Rate, events: Events) -> None:
+    """Training can run away and yet stay finite. A sound fit expects about as many events as it was given."""
+    expected, count = rate.total(events.window), len(events)
+    if not abs(expected - count) < count / 2 + 10 * count**0.5:
+        raise InputError(
+            f"The fit diverged: it expects {expected:,.0f} events where there are {count:,}. Lower learning_rate, "
+            "or use fewer units."
+        )

@@ -34,7 +34,7 @@ def stored(tag: str) -> Callable[[type[T]], type[T]]:
 def encode(kind: str, content: dict[str, Any]) -> bytes:
     arrays: dict[str, Array] = {}
     text = json.dumps(_pack(content, arrays))
-    header = {"format": f"ratefield {kind}", "version": str(VERSIONS[kind]), "content": text}
+    header = {"format": f"ratefield {kind}", "version": str(VERSIONS[kind]), "content": text, "layout": _layout(arrays)}
     return bytes(safetensors.numpy.save(arrays, {**header, "sha256": _digest(text, arrays)}))
 
 
@@ -50,7 +50,8 @@ def decode(kind: str, path: Path) -> dict[str, Any]:
             if int(header["version"]) > VERSIONS[kind]:
                 raise _too_new(path, f"format version {int(header['version'])}")
             arrays = {name: file.get_tensor(name) for name in list(file.keys())}
-        if header["sha256"] != _digest(header["content"], arrays):
+        layout = _layout(arrays)
+        if header["sha256"] != _digest(header["content"], arrays) or header.get("layout", layout) != layout:
             raise foreign
         return dict(_unpack(json.loads(header["content"]), arrays, path))
     except InputError:
@@ -83,6 +84,11 @@ def _digest(text: str, arrays: dict[str, Array]) -> str:
     for name in sorted(arrays):
         digest.update(arrays[name].tobytes())
     return digest.hexdigest()
+
+
+def _layout(arrays: dict[str, Array]) -> str:
+    """The arrays' types and shapes, which the digest of their bytes cannot vouch for."""
+    return hashlib.sha256(repr(sorted((name, a.dtype.str, a.shape) for name, a in arrays.items())).encode()).hexdigest()
 
 
 def _pack(value: Any, arrays: dict[str, Array]) -> Any:

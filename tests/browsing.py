@@ -73,7 +73,7 @@ class Tab:
         return self.page.get_by_role("button", name=name, exact=True)
 
     def choose(self, label, option):
-        self.page.get_by_role("combobox", name=re.compile(f"^{re.escape(label)}")).select_option(label=option)
+        self.page.get_by_role("combobox", name=re.compile(f"^{re.escape(label)}\\b")).select_option(label=option)
 
     @contextmanager
     def new_scene(self):
@@ -84,6 +84,12 @@ class Tab:
 
     def drop(self, *paths, prompt="Drop a file of events"):
         self.page.get_by_label(prompt).set_input_files(list(paths))
+
+    def download(self, label, folder):
+        with self.page.expect_download() as started:
+            self.button(label).click()
+        started.value.save_as(path := folder / started.value.suggested_filename)
+        return path
 
     def seek(self, index):
         self.page.get_by_role("slider", name="Time", exact=True).fill(str(index))

@@ -14,7 +14,9 @@ class Note(HTML):
     """Lines of plain text, hidden while there are none."""
 
     def __init__(self, *lines: str, tone: str = "plain", **params: Any) -> None:
-        super().__init__(**{"sizing_mode": "stretch_width", "margin": (2, 10), "stylesheets": [_STYLE], **params})
+        super().__init__(
+            **{"sizing_mode": "stretch_width", "margin": (2, 10), "stylesheets": [_STYLE], **params}, disable_math=True
+        )
         self.say(*lines, tone=tone)
 
     def say(self, *lines: str, tone: str = "plain") -> None:

@@ -40,12 +40,16 @@ def stays_on_disk(paths: list[Path], hold: str | None) -> bool:
     if hold == "memory":
         return False
     rows = [estimate_rows(path) for path in paths]
-    if hold == "disk" and None in rows:
+    large = hold == "disk" or sum(filter(None, rows)) > MOST_ROWS_IN_MEMORY
+    if large and None in rows:
+        odd = paths[rows.index(None)]
+        if odd.is_file() and not odd.stat().st_size:
+            raise InputError(f"{odd.name} is empty. Remove it.")
         raise InputError(
-            f"{paths[rows.index(None)].name} cannot stay on disk: only uncompressed CSV, and Parquet with columns of "
-            "coordinates, can. Convert it, or leave --hold out."
+            f"{odd.name} cannot stay on disk. That takes whole Parquet with columns of coordinates, or uncompressed "
+            "CSV that is not UTF-16 and ends its lines with a line feed. Convert it, or give --hold memory."
         )
-    return hold == "disk" or (None not in rows and sum(filter(None, rows)) > MOST_ROWS_IN_MEMORY)
+    return large
 
 
 def read_archive(

@@ -24,6 +24,7 @@ from .rate import FLOOR, NetworkRate
 UNITS = ("exp", "gaussian", "cosine", "erf", "relu", "leaky-relu")
 _DENSE: dict[str, Any] = {"only_with": ("units", UNITS)}
 _MOST_FEATURES, _MOST_CONVEX_VALUES = 2000, 200_000_000
+_MOST_BATCH_VALUES, _MOST_KERNEL_VALUES = 30_000_000, 1_000_000
 _TRAINING_CELLS = 22
 # The narrowest unit, in scaled coordinates: under quadrature, and with a closed form.
 _FINEST = {False: 1 / 30, True: 1 / 200}
@@ -85,6 +86,10 @@ def network_objection(options: NetworkOptions, events: Events) -> str | None:
             f"The outer form would have {features:,} features; the limit is {_MOST_FEATURES:,}. Lower width "
             "or time_width."
         )
+    if features * min(options.batch, len(events)) > _MOST_BATCH_VALUES:
+        return f"A minibatch may hold at most {_MOST_BATCH_VALUES:,} features in all. Lower batch or width."
+    if options.base.endswith("whole-plane") and options.components * options.width**2 > _MOST_KERNEL_VALUES:
+        return f"Over the whole plane, components × width² may be at most {_MOST_KERNEL_VALUES:,}. Lower either."
     if options.base != "lebesgue" and Coordinates.of(events.window).dimensions != 2:
         return "A Gaussian base measure needs a flat window. Use base=lebesgue on the globe or in time alone."
     if options.optimiser == "convex":

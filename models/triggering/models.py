@@ -30,6 +30,7 @@ from .rate import Excited, HistoryRule, Triggered, near_pairs
 _MAGNITUDE_NAMES = ("mag", "magnitude", "magnitud", "magnitudo", "mw", "ml")
 _FEWEST_EVENTS, _MOST_EVENTS = 20, 1_000_000
 _USUAL_PAIRS, _MOST_PAIRS = 12_000_000, 100_000_000
+_MOST_HIDDEN = 4096
 _BINS, _BLOCKS = 14, 10
 _NO_FEATURES = Features(bursts=False, cycles=False, trend=False)
 
@@ -198,6 +199,11 @@ class Triggering(Model[OptionsT], Generic[OptionsT]):
 class AutoStpp(Triggering[AutoStppOptions]):
     summary = "Events trigger events, in a shape that networks learn."
     option_type = AutoStppOptions
+
+    def objection(self, events: Events) -> str | None:
+        if self.options.prodnets * sum(self.options.layers) > _MOST_HIDDEN:
+            return f"prodnets times the sum of layers may be at most {_MOST_HIDDEN:,}. Lower either."
+        return super().objection(events)
 
     def _family(self, axes: Axes, sizes: Array, length: float, wait: float) -> Family:
         return ProdNets(axes, sizes, length, wait, self.options.prodnets, self.options.layers, self.seed)

@@ -1,15 +1,24 @@
-"""Files that earlier releases saved. Never make these fixtures again: add new ones beside them."""
+"""Saved files. The fixtures are from earlier releases, so never make them again: add new ones beside them."""
 
 import gzip
 import json
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from layouts import WINDOWS, simulated
 
-from ratefield.app.project import read_project
+from ratefield.app.layers import Layer
+from ratefield.app.project import Project, encode_project, read_project
 from ratefield.app.scene import build_scene
-from ratefield.data import InputError
+from ratefield.app.workspace import Workspace
+from ratefield.data import Events, InputError
+from ratefield.data.simulators import poisson
 from ratefield.models import load, storage
+from ratefield.models.monitor import Monitor
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 ANSWERS = json.loads((FIXTURES / "answers-v1.json").read_text())
@@ -46,3 +55,28 @@ def test_cut_foreign_and_newer_projects_are_refused(tmp_path, monkeypatch):
         path.write_bytes(storage.encode("project", {}))
     with pytest.raises(InputError, match="Upgrade"):
         read_project(path)
+
+
+@given(st.data())
+def test_any_events_come_back_whole_from_a_project(tmp_path_factory, data):
+    window = WINDOWS[data.draw(st.sampled_from(list(WINDOWS)))]
+    drawn = poisson(lambda x, y, t: np.full(len(t), 12 / window.volume), window, data.draw(st.integers(0, 99)))
+    kinds = (st.text() | st.none(), st.floats(), st.integers(-(2**63), 2**63 - 1), st.booleans(), st.datetimes())
+    columns = st.one_of(st.lists(kind, min_size=len(drawn), max_size=len(drawn)) for kind in kinds)
+    marks = pd.DataFrame(data.draw(st.dictionaries(st.text(), columns, max_size=3)))
+    events = Events(drawn.x, drawn.y, drawn.t, window, marks=marks)
+    layer = Layer(data.draw(st.text()), events).refitted("constant", {}, Monitor())
+    (path := tmp_path_factory.mktemp("project") / "saved").write_bytes(encode_project(Project(Workspace((layer,)))))
+    again = read_project(path).workspace.layer
+    assert (again.name, again.events.window, again.events.resolution) == (layer.name, window, events.resolution)
+    for axis in "xyt":
+        np.testing.assert_array_equal(getattr(again.events, axis), getattr(events, axis))
+    assert again.events.marks.to_csv() == events.marks.to_csv()
+    assert again.fitted.model.expected_count() == pytest.approx(len(events))
+
+
+def test_a_project_keeps_the_weight_of_thinned_events(tmp_path):
+    layer = Layer("some", simulated("box").thinned(50)).refitted("constant", {}, Monitor())
+    (tmp_path / "saved").write_bytes(encode_project(Project(Workspace((layer,)))))
+    again = read_project(tmp_path / "saved").workspace.layer.refitted("constant", {}, Monitor())
+    assert again.fitted.model.expected_count() == pytest.approx(len(simulated("box")))

@@ -1,25 +1,19 @@
-"""Who may use the server, and what a fault in one tab leaves behind."""
+"""Who may use the server, and what a visitor can do to it."""
 
 import asyncio
-import gc
-import time
-import weakref
+import re
 from concurrent.futures import ThreadPoolExecutor
-from queue import Queue
-from threading import Event
 from urllib.request import urlopen
 
+import numpy as np
+import pandas as pd
+import psutil
 import pytest
 from bokeh.util.token import generate_jwt_token, generate_session_id
 from browsing import Tab, serve
 from layouts import simulated
 from tornado.httpclient import HTTPClientError
 from tornado.websocket import websocket_connect
-
-from ratefield.app.layers import Layer
-from ratefield.app.prepared import Prepared
-from ratefield.app.store import Store
-from ratefield.models.sneppp import Sneppp
 
 
 def test_another_address_is_refused_without_a_password(run, monkeypatch):
@@ -41,8 +35,9 @@ def test_a_password_guards_the_page_and_the_socket_that_carries_all_data(browser
         return await socket.read_message()
 
     with serve(tmp_path / "events.csv", env={"RATEFIELD_PASSWORD": "open sesame"}) as (url, _):
-        with urlopen(url) as page:
-            assert "/login" in page.url
+        for route in ("", "metadata", "autoload.js?bokeh-autoload-element=1"):
+            with urlopen(url + route) as page:
+                assert "/login" in page.url, route
         with ThreadPoolExecutor() as pool:
             assert pool.submit(asyncio.run, first_message(url)).result(30) is None
         tab = Tab(browser, url, wait=False)
@@ -53,54 +48,71 @@ def test_a_password_guards_the_page_and_the_socket_that_carries_all_data(browser
         tab.page.close()
 
 
-@pytest.fixture
-def store():
-    """A tab's state with a fit on show. `settle` plays the part of its event loop."""
-    actions = Queue()
-    store = Store(actions.put)
+@pytest.mark.browser
+def test_closing_the_page_stops_its_fit(browser, tmp_path):
+    events = simulated("box")
+    pd.DataFrame({"x": events.x, "y": events.y}).to_csv(tmp_path / "events.csv", index=False)
 
-    def settle():
-        while store.fitting.running or store.drawing.running:
-            actions.get(timeout=60)()
+    def comes_to_be(process, busy):
+        return any((process.cpu_percent(1) > 15) == busy for _ in range(90))
 
-    store.settle = settle
-    store.open(Prepared.fitting(Layer("events", simulated("box", 40))))
-    settle()
-    return store
-
-
-@pytest.mark.parametrize(("fault", "word"), [(MemoryError(), "memory"), (FloatingPointError(), "nothing was changed")])
-def test_a_failed_fit_leaves_the_last_good_one(store, monkeypatch, fault, word):
-    def fail(*_):
-        raise fault
-
-    scene = store.scene
-    monkeypatch.setattr(Sneppp, "_fit", fail)
-    store.refit()
-    store.settle()
-    assert store.scene is scene
-    assert word in store.fitting.error
+    with (tmp_path / "log").open("w") as log, serve(tmp_path / "events.csv", log=log) as (url, server):
+        tab, process = Tab(browser, url), psutil.Process(server.pid)
+        tab.choose("Kind", "dmpp")
+        tab.page.get_by_text("Advanced").click()
+        tab.page.get_by_role("textbox", name="Steps").fill("100000")
+        tab.page.keyboard.press("Enter")
+        tab.button("Refit").click()
+        tab.page.get_by_text("Training").wait_for()
+        assert comes_to_be(process, busy=True)
+        tab.page.close()
+        assert comes_to_be(process, busy=False)
+    assert "Traceback" not in (tmp_path / "log").read_text()
 
 
-def test_closing_a_tab_stops_its_fit_and_frees_its_model(store, monkeypatch):
-    started, stopped = Event(), Event()
+@pytest.mark.browser
+def test_names_and_marks_stay_text_everywhere(tab, browser, tmp_path):
+    markup = "$$x$$<img src=x onerror=console.error(1)>"
+    x, y = np.random.default_rng(0).uniform(0, 10, (2, 400))
+    x[:3], y[:3] = (0, 5, 10), (0, 5, 10)
+    table = pd.DataFrame({"x": x, "y": y, markup: f"</script>{markup}"})
+    table.to_csv(events := tmp_path / f"<!--<script>{markup}.csv", index=False)
+    across, up = (axis.ravel() for axis in np.meshgrid(np.arange(11.0), np.arange(11.0)))
+    pd.DataFrame({"x": across, "y": up, markup: across}).to_csv(tmp_path / "covariate.csv", index=False)
+    district = {"name": [markup], "wkt": ["POLYGON ((1 1, 9 1, 9 9, 1 1))"]}
+    pd.DataFrame(district).to_csv(tmp_path / "districts.csv", index=False)
+    page = tab.page
 
-    def endless(self, events, monitor, previous):
-        started.set()
-        try:
-            while True:
-                monitor.check()
-                time.sleep(0.01)
-        finally:
-            stopped.set()
+    with tab.new_scene():
+        tab.drop(events)
+    tab.button("Duplicate layer").click()
+    page.get_by_role("checkbox", name="(2)").wait_for()
+    tab.settle()
+    for _ in range(3):
+        tab.pane.press("+")
+    tab.settle()
+    page.mouse.move(*tab.at(0.5, 0.5))
+    page.locator(".readout", has_text=f"{markup}: </script>").wait_for(timeout=20_000)
+    page.get_by_text("Filters", exact=True).click()
+    tab.choose("Filter by", markup)
+    page.get_by_label("Keep").select_option(index=0)
+    tab.button("Covariates").click()
+    tab.drop(tmp_path / "covariate.csv", prompt="Drop a covariate")
+    page.get_by_role("checkbox", name=markup, exact=True).wait_for()
+    with tab.new_scene():
+        tab.button("Refit").click()
+    page.get_by_text("What if").wait_for()
+    with tab.new_scene():
+        tab.choose("Picture", "A covariate")
+    tab.button("Region").click()
+    tab.drop(tmp_path / "districts.csv", prompt="Drop districts")
+    page.get_by_role("cell", name=markup, exact=True).last.click()
+    page.get_by_text(re.compile(r"console.error\(1\)>: \d+ observed")).wait_for()
+    assert page.locator("img[src=x]").count() == 0
 
-    model = weakref.ref(store.workspace.layer.fitted.model)
-    monkeypatch.setattr(Sneppp, "_fit", endless)
-    store.refit()
-    assert started.wait(30)
-    store.close()
-    assert stopped.wait(30)
-    deadline = time.monotonic() + 10
-    while model() is not None and time.monotonic() < deadline:
-        gc.collect()
-    assert model() is None
+    tab.button("Export").click()
+    tab.choose("Format", "Offline page (HTML)")
+    offline = Tab(browser, tab.download("Download", tmp_path).as_uri())
+    assert events.name in offline.page.locator(".title").inner_text()
+    assert offline.errors == []
+    offline.page.close()

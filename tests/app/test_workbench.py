@@ -25,13 +25,6 @@ def crashes(tmp_path):
     return path
 
 
-def download(tab, label, folder):
-    with tab.page.expect_download() as started:
-        tab.button(label).click()
-    started.value.save_as(path := folder / started.value.suggested_filename)
-    return path
-
-
 def test_the_whole_job(tab, browser, server, crashes, tmp_path):
     page = tab.page
     with tab.new_scene():
@@ -70,13 +63,13 @@ def test_the_whole_job(tab, browser, server, crashes, tmp_path):
 
     tab.button("Export").click()
     tab.choose("Format", "Offline page (HTML)")
-    offline = Tab(browser, download(tab, "Download", tmp_path).as_uri())
+    offline = Tab(browser, tab.download("Download", tmp_path).as_uri())
     offline.button("Play").click()
     offline.page.locator('.player[data-frame="9"]').wait_for()
     assert offline.errors == offline.outside == []
     offline.page.close()
     tab.button("Export").click()
-    project = download(tab, "Save project", tmp_path)
+    project = tab.download("Save project", tmp_path)
 
     page.reload()
     other = Tab(browser, server)
@@ -119,3 +112,20 @@ def test_street_tiles_are_asked_for_only_when_switched_on(browser, crashes):
         mock.shutdown()
     # Zoom 8's tile 131, 84 holds Amsterdam.
     assert (131, 84) in {(x >> (z - 8), y >> (z - 8)) for z, x, y in asked}
+
+
+def test_a_country_is_clicked_and_a_watched_area_dropped(tab, crashes, tmp_path):
+    with tab.new_scene():
+        tab.drop(crashes)
+    tab.button("Region").click()
+    tab.button("Country").click()
+    tab.page.get_by_text("Click a country").wait_for()
+    tab.page.mouse.click(*tab.at(0.5, 0.5))
+    tab.page.get_by_text("Netherlands:").wait_for()
+    (tmp_path / "area.csv").write_text("lon,lat\n4.8,52.3\n4.9,52.3\n4.9,52.45\n4.8,52.45\n")
+    tab.page.get_by_text("Filters", exact=True).click()
+    tab.drop(tmp_path / "area.csv", prompt="Drop the watched area")
+    tab.page.get_by_text("Refit to apply").wait_for()
+    with tab.new_scene():
+        tab.button("Refit").click()
+    tab.page.get_by_text(f"{(pd.read_csv(crashes).lon <= 4.9).sum()} events in").wait_for()

@@ -1,11 +1,13 @@
 """The same three events, saved in every format and dialect."""
 
 import bz2
+import csv
 import gzip
 import io
 import json
 import sqlite3
 import zipfile
+from datetime import datetime
 
 import geopandas
 import numpy as np
@@ -15,7 +17,7 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ratefield.data import InputError, read_events
+from ratefield.data import InputError, Window, read_events
 from ratefield.data.reading import settings
 from ratefield.data.spreadsheet import to_safe_csv
 
@@ -196,6 +198,32 @@ def test_skipped_rows_are_counted_with_their_lines(read):
 def test_files_that_make_no_layer_say_why(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+@given(st.data())
+def test_any_table_is_read_back_however_it_is_written(tmp_path_factory, data):
+    place = st.tuples(st.integers(1, 179_000), st.integers(-89_000, 89_000)).map(lambda pair: np.divide(pair, 1000))
+    moment = st.datetimes(datetime(1900, 1, 1), datetime(2100, 1, 1)).map(lambda when: when.replace(microsecond=0))
+    note = st.text("ab ,;\"'\t\n|é=", max_size=8).map("x{}x".format)
+    rows = data.draw(st.lists(st.tuples(place, moment, note), min_size=2, max_size=30))
+    frame = pd.DataFrame([(*where, when, text) for where, when, text in rows], columns=["lon", "lat", "time", "note"])
+    path, written = tmp_path_factory.mktemp("table") / "events.csv", frame[data.draw(st.permutations(list(frame)))]
+    separator, decimal = data.draw(st.sampled_from([",.", ";,", ";.", "\t.", "|."]))
+    order, pattern = data.draw(st.sampled_from([("ymd", "%Y-%m-%dT"), ("dmy", "%d.%m.%Y "), ("mdy", "%m/%d/%Y ")]))
+    written.to_csv(
+        path,
+        index=False,
+        sep=separator,
+        decimal=decimal,
+        date_format=f"{pattern}%H:%M:%S",
+        encoding=data.draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"])),
+        lineterminator=data.draw(st.sampled_from(["\n", "\r\n"])),
+        quoting=data.draw(st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])),
+    )
+    events = read_events(path, window=Window.globe("1899", "2101"), date_order=order)
+    np.testing.assert_allclose([events.x, events.y], [frame.lon, frame.lat], rtol=1e-12)
+    assert (events.t == frame.time).all()
+    assert events.marks.note.tolist() == frame.note.tolist()
 
 
 @given(st.data())

@@ -1,8 +1,10 @@
+import json
+
 import numpy as np
 import pyproj
 import pytest
 import shapely
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from layouts import RADIUS_KM, WINDOWS
 
@@ -52,6 +54,18 @@ def test_gaps_may_overlap_and_overhang(gaps):
     watched = [not any(start <= t < start + length for start, length in gaps) for t in range(100)]
     assert window.duration == sum(watched)
     assert window.contains(None, None, np.arange(100) + 0.5).tolist() == watched
+
+
+@given(
+    st.lists(st.tuples(st.floats(-170, 190), st.floats(-85, 85)), min_size=3, max_size=8),
+    st.lists(st.datetimes(), min_size=4, max_size=4, unique_by=lambda moment: moment.date()).map(sorted),
+)
+def test_any_polygon_has_its_geodesic_area_and_survives_saving(corners, moments):
+    shape = shapely.MultiPoint(corners).convex_hull
+    assume(shape.area > 1 and shape.area < 10_000)
+    window = Window.polygon(shape, 4326, moments[0], moments[3], gaps=[moments[1:3]])
+    assert window.area == pytest.approx(geodesic_area(shape, 4326), rel=1e-3)
+    assert Window.from_json(json.loads(json.dumps(window.to_json()))) == window
 
 
 @pytest.mark.parametrize("window", WINDOWS.values(), ids=WINDOWS)

@@ -78,6 +78,14 @@ def test_csv_is_converted_once_and_bad_rows_are_accounted_for(frame, tmp_path):
     assert all(np.array_equal(getattr(everything, axis), getattr(whole, axis)) for axis in "xyt")
 
 
+def test_one_odd_file_does_not_pull_a_large_folder_into_memory(frame, tmp_path, monkeypatch):
+    monkeypatch.setattr("ratefield.data.reading.large.MOST_ROWS_IN_MEMORY", 1000)
+    frame.to_parquet(tmp_path / "first.parquet")
+    frame[:50].to_csv(tmp_path / "second.csv", encoding="utf-16")
+    with pytest.raises(InputError, match=r"second\.csv cannot stay on disk.*--hold memory"):
+        read_events(tmp_path)
+
+
 @pytest.mark.parametrize("layout", ["projected", "box"])
 @pytest.mark.parametrize("axes", ["xy", "t", "xyt"])
 def test_other_layouts(layout, axes, tmp_path):

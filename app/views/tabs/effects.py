@@ -88,6 +88,7 @@ class EffectsTab(Tab):
         self._reading.start(work, done)
 
     def _show(self, name: str) -> None:
+        """The name stays out of the labels, which Bokeh reads as HTML if they hold `$$` and MathJax is loaded."""
         fitted = self.fitted
 
         def work(_: Any) -> list[Any]:
@@ -101,7 +102,7 @@ class EffectsTab(Tab):
                     if rows
                     else Note("Text has no single curve.", tone="quiet")
                 ]
-            return [charts.curve(effect.index, effect.to_numpy(), name, "times the mean rate", ylim=(0, None))]
+            return [charts.curve(effect.index, effect.to_numpy(), "its value", "times the mean rate", ylim=(0, None))]
 
         def done(parts: list[Any]) -> None:
             if name in shiftable(fitted):
@@ -109,7 +110,7 @@ class EffectsTab(Tab):
                 parts.append(
                     widget(
                         "FloatSlider",
-                        f"What if {name} changed by",
+                        "What if it changed by",
                         lambda by: self.store.redisplay(covariate=name, shift=float(by), quantity="rate"),
                         start=-10 * step,
                         end=10 * step,
