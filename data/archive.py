@@ -86,13 +86,13 @@ class Archive(Events):
     """
 
     def __init__(self, pieces: tuple[Piece, ...], sieve: Sieve, window: Window, resolution: Resolution) -> None:
-        self.pieces, self.sieve, self.window, self.resolution = pieces, sieve, window, resolution
+        self._pieces, self._sieve, self.window, self.resolution = pieces, sieve, window, resolution
         self.marks, self.report = pd.DataFrame(), None
 
     @cached_property
     def _size(self) -> int:  # type: ignore[override]
-        whole = not (self.sieve.windows or self.sieve.lots)
-        return sum(piece.rows for piece in self.pieces) if whole else sum(self._scan(_count, self.sieve))
+        whole = not (self._sieve.windows or self._sieve.lots)
+        return sum(piece.rows for piece in self._pieces) if whole else sum(self._scan(_count, self._sieve))
 
     def __getattr__(self, name: str) -> NoReturn:
         if name not in ("x", "y", "t"):
@@ -109,7 +109,7 @@ class Archive(Events):
 
     def thinned(self, size: int, seed: int = 0) -> Events:
         share = min(check_thinned_size(size) / max(len(self), 1), 1.0)
-        drawn = self._scan(_draw, (self.sieve, share, seed))
+        drawn = self._scan(_draw, (self._sieve, share, seed))
         x, y, t = (None if parts[0] is None else np.concatenate(parts) for parts in zip(*drawn, strict=True))
         events = Events(x, y, t, self.window, resolution=self.resolution)
         events.weight = len(self) / max(len(events), 1)
@@ -118,31 +118,31 @@ class Archive(Events):
     def within(self, window: Window) -> "Archive":
         window = fill_window(window, self.window)
         resolution = self.resolution if window.crs == self.crs else self.sample.within(window).resolution
-        return self._sieved(window, resolution, windows=(*self.sieve.windows, (window, True)))
+        return self._sieved(window, resolution, windows=(*self._sieve.windows, (window, True)))
 
     def _divided(self, first: Window, second: Window) -> tuple[Events, Events]:
         kept, held = self.within(first), self.within(second)
-        windows = (*self.sieve.windows, (held.window, False), (kept.window, True))
+        windows = (*self._sieve.windows, (held.window, False), (kept.window, True))
         return self._sieved(kept.window, kept.resolution, windows=windows), held
 
     def _drawing_lots(self, share: float, seed: int) -> tuple[Events, Events]:
         rest, drawn = (
-            self._sieved(self.window, self.resolution, lots=(*self.sieve.lots, (seed, *limits)))
+            self._sieved(self.window, self.resolution, lots=(*self._sieve.lots, (seed, *limits)))
             for limits in ((share, 1), (0, share))
         )
         return rest, drawn
 
     def _batches(self) -> list[Batch]:
         batches: dict[int, Batch] = {}
-        for item, rows in zip(enumerate(self.pieces), np.cumsum([piece.rows for piece in self.pieces]), strict=True):
+        for item, rows in zip(enumerate(self._pieces), np.cumsum([piece.rows for piece in self._pieces]), strict=True):
             batches.setdefault((rows - 1) // EVENTS_PER_BATCH, []).append(item)
         return list(batches.values())
 
     def _sieved(self, window: Window, resolution: Resolution, **changes: Any) -> "Archive":
-        return Archive(self.pieces, replace(self.sieve, **changes), window, resolution)
+        return Archive(self._pieces, replace(self._sieve, **changes), window, resolution)
 
     def _scan(self, work: Callable[[tuple[int, Piece], Any], Any], shared: Any) -> list[Any]:
-        return list(in_waves(work, list(enumerate(self.pieces)), shared, depth=8))
+        return list(in_waves(work, list(enumerate(self._pieces)), shared, depth=8))
 
 
 def in_memory(events: Events) -> Events:

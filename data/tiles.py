@@ -42,7 +42,7 @@ def tiles_on_disk(archive: Archive, progress: Callable[[float, str], None]) -> l
     try:
         cache_folder().mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=cache_folder()) as file:
-            for done, tiles in enumerate(in_waves(_file_batch, batches, (archive.sieve, archive.window)), 1):
+            for done, tiles in enumerate(in_waves(_file_batch, batches, (archive._sieve, archive.window)), 1):
                 for points, bounds in tiles:
                     file.write(points.data)
                     places.append((written, written := written + points.size, bounds))

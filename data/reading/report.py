@@ -29,7 +29,7 @@ class Report:
     examples: dict[str, list[int]] = field(default_factory=dict)
     _rejects: list[pd.DataFrame] = field(default_factory=list, repr=False)
 
-    def skip(self, reason: str, source: str, lines: Any, cells: pd.DataFrame) -> None:
+    def _skip(self, reason: str, source: str, lines: Any, cells: pd.DataFrame) -> None:
         if not len(lines):
             return
         self.skipped[reason] = self.skipped.get(reason, 0) + len(lines)

@@ -47,7 +47,7 @@ class Rows:
         rows = np.flatnonzero(mask & self.kept)
         for source in np.unique(self.source[rows]):
             own = rows[self.source[rows] == source]
-            report.skip(reason, self.sources[source], self.lines[own], self.cells.iloc[own])
+            report._skip(reason, self.sources[source], self.lines[own], self.cells.iloc[own])
         self.kept[rows] = False
 
 
@@ -56,7 +56,7 @@ def read_rows(tables: list[Table], settings: Settings, report: Report) -> Rows:
     for table in tables:
         report.notices += [f"{table.name}: {notice}" if len(tables) > 1 else notice for notice in table.notices]
         lines, texts = np.array([line for line, _ in table.ragged]), [text for _, text in table.ragged]
-        report.skip("wrong number of fields", table.name, lines, pd.DataFrame({"skipped: text": texts}))
+        report._skip("wrong number of fields", table.name, lines, pd.DataFrame({"skipped: text": texts}))
         report.rows += len(table.ragged)
 
     def layout(table: Table) -> tuple[str, ...]:

@@ -74,7 +74,7 @@ def fit_archive(archive: Archive, features: Features, seed: int, monitor: Monito
         forest, layers = _without_idle_trees(forest, layers, sample.take(trial), monitor.part(0.12, 0.15))
     trees = tuple((tree.partition, tree.stretch, tree.origin) for tree in forest.all_trees)
     share = min(_HELD_OUT / len(archive), 0.2)
-    plan = _Plan(archive.sieve, archive.window, training.time_step, share, seed, trees)
+    plan = _Plan(archive._sieve, archive.window, training.time_step, share, seed, trees)
     sums, held = _sum_all(archive._batches(), plan, monitor.part(0.15, 0.85))
     # A trace of the sample keeps every cell's moments defined, even if all its events were held out.
     for total, tree in zip(sums, forest.all_trees, strict=True):

@@ -55,7 +55,7 @@ def test_the_simulated_truth_is_the_density_of_its_draws(fresh):
 
 
 def test_every_event_counts_and_the_fit_is_as_good_as_one_in_memory(frame, archive, model, fresh):
-    assert (type(archive), len(archive), len(archive.pieces)) == (Archive, SIZE, 12)
+    assert (type(archive), len(archive), len(archive._pieces)) == (Archive, SIZE, 12)
     assert model.expected_count() == pytest.approx(SIZE, rel=1e-4)
     # The sample alone would miss this count by about 3%.
     west = Window.box(-180, -90, 0, 90, "EPSG:4326").clip(model.window)
@@ -70,8 +70,8 @@ def test_csv_is_converted_once_and_bad_rows_are_accounted_for(frame, tmp_path):
     table.loc[2500, "lat"] = np.nan
     table.to_csv(path := tmp_path / "fires.csv", index=False)
     first, again, whole = (read_events(path, hold=hold) for hold in ("disk", "disk", "memory"))
-    assert len(first.pieces) > 3
-    assert first.pieces == again.pieces
+    assert len(first._pieces) > 3
+    assert first._pieces == again._pieces
     assert (first.report.rows, first.report.skipped) == (3000, {"no position": 1})
     assert first.report.examples == whole.report.examples
     everything = first.thinned(3000)
