@@ -21,7 +21,7 @@ lint: $(READY)
 	npx --yes @biomejs/biome@2.2.4 ci app/browser
 
 wheel: $(READY)
-	$(BIN)/python scripts/check_wheel.py
+	$(BIN)/python scripts/check_wheel.py $(ARGS)
 
 benchmark: $(READY)
 	$(BIN)/python -m benchmarks $(ARGS)

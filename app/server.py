@@ -1,6 +1,7 @@
 """Serving the dashboard."""
 
 import gc
+import logging
 import os
 import secrets
 import socket
@@ -75,7 +76,10 @@ def run(first: "Prepared", port: int | None, browser: bool, address: str, origin
         verbose=False,
     )
     server.start()
+    # Frames that are on their way when a tab closes cannot be sent, and that is no fault.
     server.io_loop.asyncio_loop.set_exception_handler(_report_unless_tab_closed)
+    for name in ("bokeh.server.views.ws", "panel.io.document"):
+        logging.getLogger(name).addFilter(lambda record: "as connection was closed" not in str(record.msg))
     gc.freeze()
     gc.enable()
     url = f"http://{'localhost' if address in (LOOPBACK, '0.0.0.0') else address}:{port}/"
@@ -90,7 +94,6 @@ def run(first: "Prepared", port: int | None, browser: bool, address: str, origin
 
 
 def _report_unless_tab_closed(loop: Any, context: dict[str, Any]) -> None:
-    """Frames that are on their way when a tab closes cannot be sent, and that is no fault."""
     from tornado.websocket import WebSocketClosedError
 
     if not isinstance(context.get("exception"), WebSocketClosedError):

@@ -1,4 +1,8 @@
-"""Five tabs at once, 30 opened and closed, 5,000 frames and 20 refits, with the memory after each fifth."""
+"""Five tabs at once, 30 opened and closed, 5,000 frames and 20 refits, with the memory after each fifth.
+
+A layer keeps its fits, so each refit is in a tab that is then closed or a layer that is then removed. Whatever memory
+stays is a leak.
+"""
 
 import tempfile
 from pathlib import Path
@@ -24,6 +28,12 @@ def play(tabs):
         tab.button("Pause").click()
 
 
+def refit(tab):
+    tab.page.locator(".noUi-handle").first.press("ArrowLeft")
+    with tab.new_scene():
+        tab.button("Refit").click()
+
+
 def megabytes(processes):
     return round(sum(process.memory_full_info().pss for process in processes) / 2**20)
 
@@ -38,13 +48,18 @@ def main():
                 tab.choose("Speed", "60 frames/s")
             row("round", "server, MB", "browser, MB", "errors")
             for number in range(ROUNDS):
-                for _ in range(VISITS):
+                for visit in range(VISITS):
                     visitor = Tab(browser, url)
+                    if visit < REFITS // 2:
+                        refit(visitor)
                     errors += visitor.errors
                     visitor.page.close()
-                for _ in range(REFITS):
-                    with tabs[0].new_scene():
-                        tabs[0].button("Refit").click()
+                with tabs[number].new_scene():
+                    tabs[number].button("Duplicate layer").click()
+                for _ in range(REFITS // 2):
+                    refit(tabs[number])
+                with tabs[number].new_scene():
+                    tabs[number].button("Remove layer").click()
                 play(tabs)
                 chromium = [child for child in psutil.Process().children(recursive=True) if "chrom" in child.name()]
                 found = len(errors) + sum(len(tab.errors) for tab in tabs) + log.read_text().count("Traceback")
