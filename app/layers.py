@@ -26,6 +26,7 @@ class Origin:
     files: tuple[str, ...] = ()
     options: dict[str, Any] = field(default_factory=dict)
     covariate_files: tuple[str, ...] = ()
+    thin: int | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,9 @@ def describe_ranking(table: pd.DataFrame) -> tuple[str, list[str], list[list[str
         "Fitted to {train:,} events and scored on {test:,} held out by {split}. Gain is in nats per event over a "
         "constant rate, ± one standard error. A model is clearly behind if the difference is over twice its error."
     ).format(**table.attrs)
+    refused_alike = table.gain.isna() & (table.note == table.note.shift())
     rows = [
-        [row.model, "", "", "", "", row.note]
+        [row.model, "", "", "", "", "As above." if refused_alike[row.Index] else row.note]
         if pd.isna(row.gain)
         else [
             row.model,

@@ -1,10 +1,11 @@
 """Which of a layer's events a fit uses."""
 
+import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ratefield.data import Events, InputError, Window
+from ratefield.data import Events, InputError, Window, times
 from ratefield.models.storage import stored
 
 
@@ -26,6 +27,11 @@ class Selection:
         chosen = events if keep.all() else events.take(keep)
         for window in (self.area, self.period):
             chosen = chosen if window is None else chosen.within(window)
+        if chosen.window != events.window and _share_read(chosen.window, events.window) < 0.99:
+            warnings.warn(
+                f"The filters reach beyond what was read ({events.window}). That part counts as watched and empty.",
+                stacklevel=2,
+            )
         if not len(chosen):
             raise InputError("No event passes the filters. Widen them.")
         return chosen
@@ -36,3 +42,8 @@ class Selection:
             *(f"{name}: {', '.join(wanted)}" for name, wanted in self.categories.items()),
             *(str(window) for window in (self.area, self.period) if window is not None),
         ]
+
+
+def _share_read(window: Window, read: Window) -> float:
+    shared = window.clip(read)
+    return (shared.area if shared else 0) * times.span_length(times.overlap(window.spans, read.spans)) / window.volume

@@ -44,7 +44,7 @@ class Timeline:
         observed = np.full(len(edges) - 1, np.nan)
         if dots is not None:
             observed = dots.between(edges, None if area is window else area) * dots.events.weight
-        observed = np.where(edges[:-1] < window.spans[-1, 1], observed, np.nan)
+        observed = np.where(edges[1:] <= window.spans[-1, 1], observed, np.nan)
         return cls(frames, starts, observed, *fitted_counts(rate, window, area, edges))
 
     @property

@@ -15,7 +15,7 @@ from . import times
 from .arrays import Array
 from .crs import reproject
 from .errors import InputError
-from .events import Events, check_thinned_size, fill_window
+from .events import Events, check_thinning, fill_window
 from .parallel import in_waves
 from .resolution import Resolution
 from .window import Window
@@ -79,6 +79,10 @@ class Sieve:
         return x, y, t
 
 
+class _NotInMemory(InputError, AttributeError):
+    """Also an AttributeError, so that `hasattr` answers."""
+
+
 class Archive(Events):
     """What `read_events` gives for files that are too large for memory. It has no `x`, `y`, `t` or marks.
 
@@ -95,9 +99,9 @@ class Archive(Events):
         return sum(piece.rows for piece in self._pieces) if whole else sum(self._scan(_count, self._sieve))
 
     def __getattr__(self, name: str) -> NoReturn:
-        if name not in ("x", "y", "t"):
+        if name not in ("x", "y", "t", "chart"):
             raise AttributeError(name)
-        raise InputError(
+        raise _NotInMemory(
             f"That needs the events in memory, and these {len(self):,} stay on disk. Use a random part of them: "
             "events.thinned(n) in Python, or --thin N."
         )
@@ -108,11 +112,11 @@ class Archive(Events):
         return self.thinned(int(max(min(len(self) / 5, 2e5 * (len(self) / 1e6) ** 0.25), 1000)))
 
     def thinned(self, size: int, seed: int = 0) -> Events:
-        share = min(check_thinned_size(size) / max(len(self), 1), 1.0)
+        share = min(check_thinning(size, seed) / max(len(self), 1), 1.0)
         drawn = self._scan(_draw, (self._sieve, share, seed))
         x, y, t = (None if parts[0] is None else np.concatenate(parts) for parts in zip(*drawn, strict=True))
         events = Events(x, y, t, self.window, resolution=self.resolution)
-        events.weight = len(self) / max(len(events), 1)
+        events.weight = max(len(self), 1) / max(len(events), 1)
         return events
 
     def within(self, window: Window) -> "Archive":

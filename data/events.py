@@ -70,7 +70,7 @@ class Events:
         return self._size
 
     def __repr__(self) -> str:
-        return f"<Events: {len(self):,} in {self.window}>"
+        return f"<{type(self).__name__}: {len(self):,} in {self.window}>"
 
     @property
     def crs(self) -> CRS | None:
@@ -99,8 +99,9 @@ class Events:
 
     def thinned(self, size: int, seed: int = 0) -> "Events":
         """About `size` of the events, drawn at random. A model fitted to them gives the rate of all."""
-        part = self.take(np.random.default_rng([seed, 1]).random(len(self)) * len(self) < check_thinned_size(size))
-        part.weight *= len(self) / max(len(part), 1)
+        size = check_thinning(size, seed)
+        part = self.take(np.random.default_rng([seed, 1]).random(len(self)) * len(self) < size)
+        part.weight *= max(len(self), 1) / max(len(part), 1)
         return part
 
     def within(self, window: Window) -> "Events":
@@ -148,7 +149,14 @@ class Events:
         return window
 
 
-def check_thinned_size(size: int) -> int:
+def check_seed(seed: int) -> int:
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed must be a whole number, 0 or more, but got {seed!r}.")
+    return int(seed)
+
+
+def check_thinning(size: int, seed: int) -> int:
+    check_seed(seed)
     if not isinstance(size, int | np.integer) or not 1 <= size <= MOST_THINNED:
         raise InputError(f"Thin to a whole number of events from 1 to {MOST_THINNED:,}, but got {size!r}.")
     return size

@@ -21,7 +21,7 @@ def infer_area(x: Array, y: Array, crs: CRS | None, resolution: float) -> Window
     south, north = float(y.min()), float(y.max())
     size = max(east - west, north - south)
     if size == 0:
-        what = "There is only one event" if len(x) == 1 else f"All {len(x):,} events are at one place"
+        what = "There is only one event" if len(x) == 1 else "The events are all at one place"
         raise InputError(f"{what}, so the watched area cannot be inferred. Give it with window= or --window.")
     share = min(1 / (len(x) - 1), _LARGEST_MARGIN)
     pad_x, pad_y = (

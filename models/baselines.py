@@ -31,6 +31,10 @@ class Constant(Model[Options]):
     summary = "The same rate everywhere. A baseline."
     option_type = Options
 
+    @property
+    def _fits_archives(self) -> bool:
+        return True
+
     def _fit(self, events: Events, monitor: Monitor, previous: Fit | None) -> Fit:
         return Fit(constant_rate(events))
 

@@ -17,7 +17,7 @@ from ratefield.data import Archive, Events, InputError, Window, times
 from ratefield.data.archive import in_memory
 from ratefield.data.arrays import Array
 from ratefield.data.atomic import write_atomically
-from ratefield.data.events import fill_window, pool
+from ratefield.data.events import check_seed, fill_window, pool
 from ratefield.data.simulators import events_from_chart
 
 from . import storage
@@ -62,13 +62,13 @@ class Model(ABC, Generic[OptionsT]):
     option_type: type[OptionsT]
 
     def __init__(self, name: str, seed: int = 0, device: str = CPU, covariates: Any = None, **options: Any) -> None:
-        if not isinstance(seed, int | np.integer) or seed < 0:
-            raise InputError(f"seed must be a whole number, 0 or more, but got {seed!r}.")
         if covariates is not None and not self.takes_covariates:
             raise InputError(f"{name} takes no covariates. Use sneppp, dmpp or dkmpp.")
-        self.name, self.seed, self.covariates = name, int(seed), covariates
+        self.name, self.seed, self.covariates = name, check_seed(seed), covariates
         self._device = check_device(device)
         self.options: OptionsT = self.option_type.build(name, options)
+        # The options with which `ratefield fit` read the events, for commands that read more like them.
+        self._reading: dict[str, Any] = {}
         self._fitted: tuple[Fit, Window] | None = None
 
     @abstractmethod
@@ -87,8 +87,9 @@ class Model(ABC, Generic[OptionsT]):
         """Why this model, with these options, cannot be fitted to these events; None if it can."""
         if isinstance(events, Archive) and not self._fits_archives:
             return (
-                f"Only the default sneppp, with no covariates, takes {len(events):,} events from disk. Fit {self.name} "
-                "to a random part, with events.thinned(n) or --thin N; its rate is then scaled up to all."
+                f"This model cannot take {len(events):,} events from disk, as the plain default can. Read a "
+                "random part "
+                "with --thin N, or events.thinned(n); the rate is then scaled up to all."
             )
         if self.conditional and events.weight != 1:
             return "Thinning breaks the cascades that this model describes. Fit a smaller area or period instead."
@@ -116,8 +117,10 @@ class Model(ABC, Generic[OptionsT]):
         if not several or not all(isinstance(item, Events) for item in several):
             raise InputError(f"fit takes Events, but got {type(events).__name__}. Pass a table to read_events first.")
         first = several[0]
-        if len({(item.window.rate_unit, item.weight) for item in several}) > 1:
-            raise InputError("The realisations must all have the same kind of positions and times, and one weight.")
+        if len({item.window.rate_unit for item in several}) > 1:
+            raise InputError("The realisations must all have the same kind of positions and times.")
+        if len({item.weight for item in several}) > 1 and any(item.window != first.window for item in several):
+            raise InputError("Thinned realisations must share one window. Cut them with events.within.")
         if reason := self.objection(max(several, key=len)):
             raise InputError(reason)
         began = perf_counter()
@@ -131,8 +134,8 @@ class Model(ABC, Generic[OptionsT]):
             fit = replace(fit, rate=storage.on_cpu(fit.rate))
         if len(several) == 1 and not self.conditional:
             _check_total(fit.rate, first)
-        if first.weight != 1:
-            fit = Fit(fit.rate.scaled(first.weight), fit.details | {"scaled by": round(first.weight, 3)}, fit.reusable)
+        if (weight := sum(item.weight * len(item) for item in several) / sum(map(len, several))) != 1:
+            fit = Fit(fit.rate.scaled(weight), fit.details | {"scaled by": round(weight, 3)}, fit.reusable)
         monitor.report(1, "Done")
         fit.details.update({"events": sum(map(len, several)), "seconds": round(perf_counter() - began, 2)})
         self._fitted = fit, first.window
@@ -219,7 +222,7 @@ class Model(ABC, Generic[OptionsT]):
                 "The forecast starts inside the fitted period, so the model has seen its events.", stacklevel=2
             )
         window = self._region(region).during(*times.from_numbers([first, first + length], own.is_dated))
-        mean, law = rate.outlook(window, np.random.default_rng(seed))
+        mean, law = rate.outlook(window, np.random.default_rng(check_seed(seed)))
         return Forecast(window, law.mean, *law.interval(level), level, law.chance_of_any, mean)
 
     def score(self, held_out: Events, *, scale: float = 1.0) -> Score:
@@ -239,7 +242,7 @@ class Model(ABC, Generic[OptionsT]):
     def simulate(self, window: Window | None = None, seed: int = 0) -> Events:
         """Draw simulated events from the fitted rate."""
         window = self._simulated_region(window)
-        return events_from_chart(*self._rate.sample(window, np.random.default_rng(seed)), window)
+        return events_from_chart(*self._rate.sample(window, np.random.default_rng(check_seed(seed))), window)
 
     def to_xarray(self, window: Window | None = None, *, size: int = 360, frame: Any = None) -> "xarray.DataArray":
         """The mean rate of each cell and frame, with dimensions (time, y, x) where the events have them.
@@ -271,11 +274,12 @@ class Model(ABC, Generic[OptionsT]):
 
     def _to_stored(self) -> dict[str, Any]:
         fit, window = self._state
-        identity = {"name": self.name, "seed": self.seed, "options": asdict(self.options)}
+        identity = {"name": self.name, "seed": self.seed, "options": asdict(self.options), "reading": self._reading}
         return identity | {"window": window, "rate": fit.rate, "details": fit.details, "reusable": fit.reusable}
 
     def _restore(self, content: dict[str, Any]) -> Self:
         self._fitted = Fit(content["rate"], content["details"], content["reusable"]), content["window"]
+        self._reading = content.get("reading", {})
         if isinstance(self._rate, ExplainedRate) and self._rate.stack.covariates:
             self.covariates = self._rate.stack
         return self

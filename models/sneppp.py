@@ -20,6 +20,7 @@ from .network.training import NetworkOptions, fit_network, network_objection
 from .options import Options, option
 from .training import Training
 
+_FEWEST_STREAMED = 100
 _LOCAL: dict[str, Any] = {"only_with": ("units", ("local",))}
 
 
@@ -98,6 +99,8 @@ def fit_local(
     previous: Fit | None,
     factor: Factor | None = None,
 ) -> Fit:
+    if isinstance(events, Archive) and len(events) < _FEWEST_STREAMED:
+        events = events.thinned(_FEWEST_STREAMED)
     tuning_rng, rng = np.random.default_rng(seed).spawn(2)
     recipe = previous.reusable if previous is not None else None
     warm = isinstance(recipe, Recipe) and recipe.features == features
@@ -111,7 +114,7 @@ def fit_local(
             recipe = choose_recipe(training, features, tuning_rng, monitor.part(0, 0.6))
         if forest is None:
             sizes = tree_counts(training, recipe.stretches(), effort=1200)
-            forest = Forest.grow(training, features, sizes, rng, monitor.part(0.6, 0.9))
+            forest = Forest.grow(training, replace(features, bursts=len(sizes) > 1), sizes, rng, monitor.part(0.6, 0.9))
     monitor.report(0.9, "Weighing units")
     rate = assemble(forest, recipe, detail)
     details: dict[str, Any] = {"units": rate.size, "readout": "diagonal"}

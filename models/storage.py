@@ -45,6 +45,10 @@ def decode(kind: str, path: Path) -> dict[str, Any]:
     try:
         with safetensors.safe_open(path, "np") as file:
             header = file.metadata() or {}
+            if (kind, header.get("format")) == ("model", "ratefield project"):
+                raise InputError(
+                    f"{path.name} is a project. Get its model with `ratefield export PROJECT -o OUT.model`."
+                )
             if header.get("format") != f"ratefield {kind}":
                 raise foreign
             if int(header["version"]) > VERSIONS[kind]:

@@ -10,7 +10,7 @@ from ratefield.data.arrays import Array
 from ratefield.data.resolution import step_ends
 from ratefield.data.simulators import RateFunction
 
-from .local.geometry import embed
+from .geometry import embed
 
 # With exact coordinates, no unit is narrower than this share of the window.
 _FINEST = 1e-6

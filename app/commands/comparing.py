@@ -31,7 +31,7 @@ def compare(
     reading: dict[str, Any],
 ) -> None:
     """Rank models by how well they predict held-out events."""
-    from ratefield.data import read_covariates
+    from ratefield.data import InputError, read_covariates
     from ratefield.models import create, evaluation
     from ratefield.models.registry import MODELS, quick_models
 
@@ -46,5 +46,7 @@ def compare(
         chosen += [create(m.name, seed=seed, device=device, covariates=layers) for m in chosen if m.takes_covariates]
     with progress_bar() as progress:
         table = evaluation.compare(events, chosen, by=split, share=share, seed=seed, progress=progress)
+    if table.gain.isna().all():
+        raise InputError(table.note[0])
     caption, header, rows = describe_ranking(table)
     show({**table.attrs, "models": table.to_dict("records")}, as_json, [*aligned([header, *rows]), "", caption])

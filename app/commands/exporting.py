@@ -1,12 +1,15 @@
 """`ratefield export`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from .output import check_output, progress_bar, say
-from .reading import read_and_tell, with_reading_options
+from .reading import as_for_the_fit, read_and_tell, with_reading_options
+
+if TYPE_CHECKING:
+    from ..layers import Layer
 
 
 @with_reading_options
@@ -46,13 +49,11 @@ def export(
     from ratefield.data.reading.periods import parse_instant
     from ratefield.data.reading.settings import Settings
     from ratefield.data.reading.sources import load_tables
-    from ratefield.models import load, storage
+    from ratefield.models import storage
     from ratefield.models.monitor import Monitor
 
     from ..analysis.regions import districts_in
-    from ..dots import Dots
     from ..exports import FORMATS, Request
-    from ..layers import Fitted, Layer, Origin
     from ..project import Project, read_project
     from ..workspace import Workspace
 
@@ -63,15 +64,7 @@ def export(
     if source.is_file() and storage.kind_of(source) == "project":
         project = read_project(source)
     else:
-        model = load(source)
-        if events is None and kind in ("py", "ratefield"):
-            raise InputError("A script or project needs the events as well as the model. Give them with --events.")
-        found = read_and_tell([events], {"window": model.window} | reading) if events else None
-        origin = Origin(files=(events,) if events else (), options=reading)
-        layer = Layer(
-            source.stem, found or _no_events(model), origin, fits=(Fitted(model, Dots(found) if found else None),)
-        )
-        project = Project(Workspace((layer,)))
+        project = Project(Workspace((_layer_of(source, events, reading, kind),)))
     workspace, window = project.workspace, project.workspace.layer.fitted.model.window
     if frame is not None:
         workspace = workspace.showing(length=float(frame) if re.fullmatch(r"\d*\.?\d+", frame) else frame)
@@ -89,9 +82,34 @@ def export(
     say(f"Wrote {output}")
 
 
-def _no_events(model: Any) -> Any:
-    from ratefield.data import Events
+def _layer_of(source: Path, file: str | None, reading: dict[str, Any], kind: str) -> "Layer":
+    """A model file as a layer, with its events if a file of them is given."""
+    from ratefield.data import Events, InputError
+    from ratefield.models import load
 
+    from ..dots import Dots
+    from ..layers import Fitted, Layer, Origin
+
+    model = load(source)
     window = model.window
-    place: list[float] | None = [] if window.has_space else None
-    return Events(place, place, [] if window.has_time else None, window)
+    if file is None:
+        if kind in ("py", "ratefield"):
+            raise InputError("A script or project needs the events as well as the model. Give them with --events.")
+        place: list[float] | None = [] if window.has_space else None
+        return Layer(
+            source.stem, Events(place, place, [] if window.has_time else None, window), fits=(Fitted(model, None),)
+        )
+    options = as_for_the_fit(model, reading) | {"window": window}
+    events, thin = read_and_tell([file], options), model._reading.get("thin")
+    if kind == "py":
+        if model.covariates is not None:
+            raise InputError(
+                "The model file does not name its covariates' files. Export the script from the dashboard."
+            )
+        if (size := len(events.thinned(thin, model.seed) if thin else events)) != model.details["events"]:
+            raise InputError(
+                f"The model was fitted to {model.details['events']:,} events, but a script would get {size:,} from "
+                f"{file}. Give the same file as to `ratefield fit`."
+            )
+    origin = Origin(files=(file,), options=options, thin=thin if kind == "py" else None)
+    return Layer(source.stem, events, origin, fits=(Fitted(model, Dots(events)),))

@@ -7,7 +7,7 @@ import typer
 
 from .arguments import Covariates, Device, Seed
 from .output import AsJson, aligned, check_output, progress_bar, show
-from .reading import Files, Scheduler, Thin, read_and_tell, with_reading_options
+from .reading import WINDOW_OPTIONS, Files, Scheduler, Thin, read_and_tell, with_reading_options
 
 ModelName = Annotated[str, typer.Option("--model", metavar="NAME", help="`ratefield models` lists them.")]
 ModelOptions = Annotated[
@@ -43,6 +43,7 @@ def fit(
         fitted = create(model, covariates=read_covariates(covariates, events.window), **settings)
     with progress_bar() as progress:
         fitted.fit(events, progress=progress)
+    fitted._reading = {name: value for name, value in reading.items() if name not in WINDOW_OPTIONS} | {"thin": thin}
     fitted.save(output)
     facts = {"model": model, "window": str(fitted.window), "unit": fitted.unit, **fitted.details, "saved": str(output)}
     show(facts, as_json, aligned([[name.capitalize(), str(value)] for name, value in facts.items()]))

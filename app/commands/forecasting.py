@@ -7,9 +7,10 @@ import typer
 from .arguments import Level, ModelFile, Region, Seed
 from .counting import query_window
 from .output import AsJson, aligned, progress_bar, show
-from .reading import read_and_tell
+from .reading import as_for_the_fit, read_and_tell, with_reading_options
 
 
+@with_reading_options
 def forecast(
     model: ModelFile,
     horizon: Annotated[str, typer.Option(metavar="LENGTH", help="Such as 12h, 7d, 2w, 3mo or 1y.")],
@@ -24,6 +25,8 @@ def forecast(
     ] = None,
     seed: Seed = 0,
     as_json: AsJson = False,
+    *,
+    reading: dict[str, Any],
 ) -> None:
     """The events expected next: a count, its interval, and the chance of at least one."""
     from ratefield.data import Events, times
@@ -36,7 +39,7 @@ def forecast(
     own = fitted.window
 
     def read(file: str, window: Any) -> Events:
-        return read_and_tell([file], {"window": window})
+        return read_and_tell([file], as_for_the_fit(fitted, reading) | {"window": window})
 
     area = None if region is None else query_window(fitted, region, None, None).during(None, None)
     past = None if history is None else read(history, own.during(None, None))

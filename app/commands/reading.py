@@ -11,6 +11,7 @@ from .output import progress_bar, warn
 
 if TYPE_CHECKING:
     from ratefield.data import Events
+    from ratefield.models import Model
 
 Files = Annotated[list[str], typer.Argument(metavar="FILE...", help="Files, folders or globs, read as one layer.")]
 Thin = Annotated[int | None, typer.Option(metavar="N", help="Use about N random events, and scale the rate up.")]
@@ -36,18 +37,24 @@ _OPTIONS = {
     "layer": ("NAME", "Which layer, sheet or file in an archive."),
     "hold": ("{memory,disk}", "Default: CSV and Parquet of over 10 million rows stay on disk."),
 }
+WINDOW_OPTIONS = ("window", "start", "end")
 _CLIENTS: list[Any] = []
 
 
 def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the reading options, which it receives together as `reading`."""
+    """Give a command the reading options, which it receives together as `reading`.
+
+    One that takes a model reads events in the model's window, and so has no options for that.
+    """
+    parameters = inspect.signature(command).parameters
+    options = {n: o for n, o in _OPTIONS.items() if "files" in parameters or n not in WINDOW_OPTIONS}
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
-        given = {name: arguments.pop(name) for name in _OPTIONS}
+        given = {name: arguments.pop(name) for name in options}
         command(**arguments, reading={name: value for name, value in given.items() if value is not None})
 
-    own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "reading"]
+    own = [parameter for name, parameter in parameters.items() if name != "reading"]
     added = [
         inspect.Parameter(
             name,
@@ -55,11 +62,19 @@ def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
             default=None,
             annotation=Annotated[str | None, typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)],
         )
-        for name, (metavar, text) in _OPTIONS.items()
+        for name, (metavar, text) in options.items()
     ]
     wrapper.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}
     return wrapper
+
+
+def as_for_the_fit(model: "Model[Any]", reading: dict[str, Any]) -> dict[str, Any]:
+    """The options with which a model's own events were read, where `reading` does not give others."""
+    kept = {name: value for name, value in model._reading.items() if name in _OPTIONS and name not in reading}
+    if kept:
+        warn("Reading as for the fit, with " + " ".join(f"--{n.replace('_', '-')} {v}" for n, v in kept.items()))
+    return kept | reading
 
 
 def _join_cluster(address: str | None) -> None:

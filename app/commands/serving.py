@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from .arguments import Device
-from .reading import Scheduler, read_and_tell, with_reading_options
+from .reading import Scheduler, Thin, read_and_tell, with_reading_options
 
 
 @with_reading_options
@@ -21,6 +21,7 @@ def serve(
         list[str] | None, typer.Option("--origin", metavar="HOST[:PORT]", help="Another name that browsers may use.")
     ] = None,
     open_to_all: Annotated[bool, typer.Option("--open-to-all", help="Allow --address with no password.")] = False,
+    thin: Thin = None,
     scheduler: Scheduler = None,
     device: Device = "cpu",
     *,
@@ -49,6 +50,7 @@ def serve(
         project = read_project(Path(files[0]))
         first = Prepared(lambda _: project.workspace, project.view)
     else:
-        events, name = read_and_tell(files, reading, scheduler), ", ".join(Path(file).name for file in files)
-        first = Prepared.fitting(Layer(name, events, Origin(files=tuple(files), options=reading)))
+        events, name = read_and_tell(files, reading, scheduler, thin), ", ".join(Path(file).name for file in files)
+        credit = f"A random {len(events):,} of the events. Rates and bars are scaled up to all." if thin else ""
+        first = Prepared.fitting(Layer(name, events, Origin(files=tuple(files), options=reading, thin=thin), credit))
     run(first, port, browser, address, origins or [], device)

@@ -16,10 +16,13 @@ def reproduce(layer: Layer) -> str:
     if origin.example:
         lines += ["", f"events = example({origin.example!r})"]
     elif origin.files:
-        lines += [
-            "",
-            f"events = read_events({list(origin.files)!r}" + (f", **{origin.options!r})" if origin.options else ")"),
+        given = [
+            f"{n}={_expression(v) if isinstance(v, Window) else repr(v)}"
+            for n, v in origin.options.items()
+            if n.isidentifier()
         ]
+        lines += ["", f"events = read_events({', '.join([repr(list(origin.files)), *given])})"]
+        lines += [f"events = events.thinned({origin.thin!r}, {fitted.model.seed})"] if origin.thin else []
     else:
         lines += ["", "# The dashboard was given its events in Python. Run this where `events` holds them."]
     arguments = [repr(fitted.model.name), f"seed={fitted.model.seed}"]

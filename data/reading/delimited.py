@@ -229,10 +229,19 @@ def _plausibility(rows: list[list[str]], separator: str, settings: Settings) -> 
     )
     if separator == " " and not matches and (has_header or any(re.search("[,;|(]", cell) for cell in body[0])):
         return False, False, -1.0
+    if separator == " " and not matches and all(map(_is_one_time, body[:20])):
+        return False, False, -1.0
     if width > 1 and len(rows[0]) == 1 and all(re.match(r"SRID=\d+$", row[0]) for row in rows[1:3]):
         return False, False, -1.0
     located = matches and bool(names.coordinate_pairs(rows[index][:500]))
     return located, matches and len(rows[index]) > 1, round(agreement * (width > 1), 1)
+
+
+def _is_one_time(cells: list[str]) -> bool:
+    """Whether a line split at spaces is only a date, a time of day, and perhaps AM, PM, a zone or the year."""
+    date = r"(?:[^\W\d]+[.,]? |\d{1,4}(?:st|nd|rd|th)?[.,]? |\d+[-/.]\w+[-/.]\d+,? )+"
+    clock = r"\d\d?:\d\d[\d:.]*(?: ?[AaPp][Mm])?(?: ?(?:[A-Z]{1,4}|[+-]\d\d:?\d\d))?(?: \d{4})?"
+    return bool(re.fullmatch(rf"{date}{clock}|(?:\d\d? )?[^\W\d]{{3,9}} (?:\d\d?,? )?\d{{4}}", " ".join(cells)))
 
 
 def _decimal_mark(values: list[str], separator: str) -> str | None:

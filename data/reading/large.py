@@ -115,7 +115,12 @@ def _survey(chunk: Chunk, shared: tuple[Settings, Path, int, list[str] | None]) 
     if converted.is_file() and account.is_file():
         return dict(json.loads(account.read_text()))
     report = Report()
-    rows = read_rows([chunk.table(settings, needed)], settings, report)
+    try:
+        rows = read_rows([chunk.table(settings, needed)], settings, report)
+    except InputError as error:
+        if chunk.path.name in str(error):
+            raise
+        raise InputError(f"In {chunk.path.name}, whose parts are read one at a time: {error}") from error
     whole = rows.kept.all()
     x, y, t = (values if values is None or whole else values[rows.kept] for values in (rows.x, rows.y, rows.t))
     dated, size = t is not None and times.is_dated(t), int(rows.kept.sum())

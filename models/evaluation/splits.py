@@ -7,6 +7,7 @@ import shapely
 
 from ratefield.data import Events, InputError, Window, shapes, times
 from ratefield.data.archive import in_memory
+from ratefield.data.events import check_seed
 
 WAYS = ("thinning", "time", "block")
 _BLOCKS_ACROSS = 7
@@ -27,7 +28,7 @@ def split(events: Events, by: str = "thinning", *, share: float = 0.2, seed: int
         raise InputError(
             f"Split by one of {', '.join(WAYS)}, with a share between 0 and 1, but got {by!r} and {share!r}."
         )
-    window = events.window
+    window, seed = events.window, check_seed(seed)
     if by == "thinning":
         result = Split(*events._drawing_lots(share, seed), share / (1 - share))
     elif by == "time":

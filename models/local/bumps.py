@@ -15,8 +15,8 @@ from ratefield.data.arrays import Array
 from ratefield.data.surface import Surface
 
 from ..compiled import compiled, plain
+from ..geometry import placement
 from ..storage import stored
-from .geometry import placement
 
 # Units are zero beyond this many standard deviations, which leaves out 1.5e-8 of their mass.
 REACH = 6.0

@@ -19,7 +19,7 @@ from .units import Units
 STRETCHES = (0.7, 8.0, 100.0)
 MOST_CELLS = 48_000
 # Events are told apart by how recent they are (shares of the period), and by how clustered (log of the gap to the
-# nearest local event over what chance would give) or, with no time, how crowded.
+# nearest local event over what chance would give) or, with no bursts, how crowded.
 _AGES = (0.5, 0.85)
 _CLUSTERING = (-6.0, -3.5, -1.5)
 AGES, KINDS = len(_AGES) + 1, len(_CLUSTERING) + 1
@@ -81,15 +81,18 @@ class Forest:
         grown = [tree for _, tree in zip(monitor.each(jobs, "Placing units"), growing, strict=True)]
         lasting = [tree for tree in grown if not tree.stretch]
         clustering = _clustering(training, lasting) if window.has_time else np.zeros(len(training))
-        kind = np.digitize(clustering, _CLUSTERING) if window.has_time else _crowding(lasting)
-        label = kind * AGES + np.digitize(training.elapsed, _AGES)
+        kind = np.digitize(clustering, _CLUSTERING) if window.has_time and features.bursts else _crowding(lasting)
         trees: dict[float, list[tuple[Tree, Array]]] = {stretch: [] for stretch in sizes}
-        tallies = in_threads(lambda tree: tree.tally(label, KINDS * AGES).reshape(-1, KINDS, AGES), grown, len(label))
-        for stretch, tree, tally in zip(stretches, grown, tallies, strict=True):
-            trees[stretch].append((tree, tally))
-        return cls(
-            training, trees, trees[0][0][1][0], *_rhythms(training, lasting[0], clustering, features, rng, regions)
-        )
+        for stretch, pair in zip(stretches, _tallied(grown, kind, training), strict=True):
+            trees[stretch].append(pair)
+        rhythms = _rhythms(training, lasting[0], clustering, features, rng, regions)
+        return cls(training, trees, trees[0][0][1][0], *rhythms)
+
+    def without_bursts(self) -> "Forest":
+        """As if grown without them."""
+        lasting = [tree for tree, _ in self.trees[0]]
+        tallied = _tallied(lasting, _crowding(lasting), self.training)
+        return replace(self, trees={0.0: tallied}, totals=tallied[0][1][0])
 
     @property
     def all_trees(self) -> list[Tree]:
@@ -140,6 +143,12 @@ class Forest:
         if factors and self.region_group.any():
             group = self.region_group[self.trees[0][0][0].locate((tree.mean[nodes] + tree.origin).T, self.regions)]
         return Units(space, Profiles(group, factors))
+
+
+def _tallied(trees: list[Tree], kind: Array, training: Training) -> list[tuple[Tree, Array]]:
+    label = kind * AGES + np.digitize(training.elapsed, _AGES)
+    tallies = in_threads(lambda tree: tree.tally(label, KINDS * AGES).reshape(-1, KINDS, AGES), trees, len(label))
+    return list(zip(trees, tallies, strict=True))
 
 
 def _clustering(training: Training, trees: list[Tree]) -> Array:

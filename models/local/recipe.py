@@ -4,7 +4,7 @@ Inside the watched period, every event spreads its one unit of mass over the lay
 so local counts are kept. For unwatched time, the shares are chosen by forecasting the end of the period from its start.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -30,6 +30,8 @@ _FEWEST_EVENTS = 8
 _NEGLIGIBLE_SHARE = 0.03
 _PRIOR_EVENTS = 2.0
 _EM_STEPS = 200
+# In standard errors.
+_EVIDENCE = 2.0
 # Scores hardly feel the tails, so they are cut shorter here than in the fitted rate.
 _SCORING_REACH = 4.5
 
@@ -55,16 +57,15 @@ class Recipe:
 def choose_recipe(training: Training, features: Features, rng: np.random.Generator, monitor: Monitor) -> Recipe:
     if len(training) < _FEWEST_EVENTS:
         return Recipe(features, (), np.ones((1, KINDS)), np.full((1, KINDS, AGES), 1 / (KINDS * AGES)))
-    layers = candidates(training, features)
     timed = training.window.has_time
-    watched = _watched_shares(training, features, layers, rng, monitor.part(0, 0.7 if timed else 1))
+    layers, watched = _watched_shares(training, features, rng, monitor.part(0, 0.7 if timed else 1))
     return finish_recipe(training, features, layers, watched, rng, monitor.part(0.7, 1))
 
 
 def shares_on(forest: Forest, layers: list[Layer], held: Training, monitor: Monitor) -> Array:
     """The watched shares that best predict events which the forest has not counted."""
     table = _densities(forest, layers, held, monitor, ahead=False) / forest.totals.sum()
-    return _best_shares(table, np.ones(table.shape[1:]))
+    return _sparing_shares(table, layers)
 
 
 def finish_recipe(
@@ -78,7 +79,8 @@ def finish_recipe(
     unwatched = np.zeros((len(layers) + 1, KINDS, AGES))
     if training.window.has_time:
         lasting = [layer for layer in layers if not layer.stretch]
-        unwatched[: len(lasting) + 1] = _unwatched_shares(training, features, lasting, rng, monitor)
+        found = replace(features, bursts=len(lasting) < len(layers), trend=False)
+        unwatched[: len(lasting) + 1] = _unwatched_shares(training, found, lasting, rng, monitor)
     watched, unwatched = (_drop_costly(shares, layers, len(training)) for shares in (watched, unwatched))
     used = np.asarray(watched.any(axis=1) | unwatched.any(axis=(1, 2)))
     used[0] = True
@@ -114,22 +116,31 @@ def candidates(training: Training, features: Features, plentiful: bool = False) 
 
 
 def _watched_shares(
-    training: Training, features: Features, layers: list[Layer], rng: np.random.Generator, monitor: Monitor
-) -> Array:
-    size = len(training)
+    training: Training, features: Features, rng: np.random.Generator, monitor: Monitor
+) -> tuple[list[Layer], Array]:
+    size, layers = len(training), candidates(training, features)
     held_size = min(size // _FOLDS, _MOST_HELD_OUT)
-    order, tables = rng.permutation(size), []
+    order, folds = rng.permutation(size), []
     counts = tree_counts(training, {layer.stretch for layer in layers}, effort=300)
-    for fold, part in monitor.split(range(min(_FOLDS, -(-_MOST_HELD_OUT // 2 // held_size)))):
+    for fold, part in monitor.part(0, 0.4).split(range(min(_FOLDS, -(-_MOST_HELD_OUT // 2 // held_size)))):
         held = order[fold * held_size : (fold + 1) * held_size]
         rest = training.take(np.delete(np.arange(size), held))
-        forest = Forest.grow(rest, features, counts, rng, part.part(0, 0.4))
-        table = _densities(forest, layers, training.take(held), part.part(0.4, 1), ahead=False)
-        tables.append(table / len(rest))
-    table = np.concatenate(tables)
-    if size < _EVENTS_FOR_KINDS:
-        table = table.sum(axis=2, keepdims=True)
-    return np.broadcast_to(_best_shares(table, np.ones(table.shape[1:])), (len(layers) + 1, KINDS)).copy()
+        folds.append((Forest.grow(rest, features, counts, rng, part), training.take(held)))
+
+    def shares(monitor: Monitor) -> Array:
+        tables = [
+            _densities(forest, layers, held, part, ahead=False) / len(forest.training)
+            for (forest, held), part in monitor.split(folds)
+        ]
+        table = np.concatenate(tables)
+        table = table.sum(axis=2, keepdims=True) if size < _EVENTS_FOR_KINDS else table
+        return np.broadcast_to(_sparing_shares(table, layers), (len(layers) + 1, KINDS)).copy()
+
+    watched, lasting = shares(monitor.part(0.4, 0.8)), [layer for layer in layers if not layer.stretch]
+    if len(lasting) < len(layers) and not watched[len(lasting) + 1 :].any():
+        layers, folds = lasting, [(forest.without_bursts(), held) for forest, held in folds]
+        watched = shares(monitor.part(0.8, 1))
+    return layers, watched
 
 
 def _unwatched_shares(
@@ -143,8 +154,7 @@ def _unwatched_shares(
         if len(past) < 2 or not len(future):
             continue
         future = future.take(rng.permutation(len(future))[: _MOST_HELD_OUT // len(origins)])
-        without_trend = Features(bursts=False, cycles=features.cycles, trend=False)
-        forest = Forest.grow(past, without_trend, tree_counts(training, set(), effort=300), rng, part.part(0, 0.5))
+        forest = Forest.grow(past, features, tree_counts(training, set(), effort=300), rng, part.part(0, 0.5))
         table = _densities(forest, layers, future, part.part(0.5, 1), ahead=True)
         tables.append((table if distinct else table.sum(axis=2, keepdims=True)) / len(past))
         totals += forest.totals.ravel() / len(past) if distinct else 1
@@ -183,6 +193,17 @@ def _densities(forest: Forest, layers: list[Layer], held: Training, monitor: Mon
         found[layer] = column
     floor = density(Units.constant(), forest.totals[None].astype(np.float64))
     return np.stack([floor, *(found[layer] for layer in layers)], axis=1)
+
+
+def _sparing_shares(table: Array, layers: list[Layer]) -> Array:
+    """Bursts can stand in for lasting units, at the cost of ripples in time. So they must clearly predict better."""
+    shares, rows = _best_shares(table, np.ones(table.shape[1:])), 1 + sum(not layer.stretch for layer in layers)
+    if rows == len(shares):
+        return shares
+    lasting = np.zeros_like(shares)
+    lasting[:rows] = _best_shares(table[:, :rows], np.ones((rows, table.shape[2])))
+    gains = np.log(np.einsum("erk,rk->e", table, shares) / np.einsum("erk,rk->e", table, lasting))
+    return shares if gains.sum() > _EVIDENCE * gains.std() * len(gains) ** 0.5 else lasting
 
 
 def _best_shares(table: Array, start: Array) -> Array:

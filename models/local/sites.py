@@ -8,7 +8,7 @@ import numpy as np
 from ratefield.data.arrays import Array
 
 from ..compiled import compiled, inlined
-from .geometry import embed
+from ..geometry import embed
 
 # Points in a block: a few vectors' worth.
 _BLOCK = 16

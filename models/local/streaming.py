@@ -17,10 +17,10 @@ from ratefield.data.atomic import write_atomically
 from ratefield.data.cache import cache_folder, fingerprint
 from ratefield.data.parallel import in_waves
 
+from ..geometry import embed, neighbourly_order
 from ..monitor import Cancelled, Monitor
 from ..training import Training, spread_times
 from .forest import MOST_CELLS, Features, Forest, Layer
-from .geometry import embed, neighbourly_order
 from .partition import Partition
 from .recipe import Recipe, candidates, finish_recipe, shares_on, tree_counts
 from .tree import add_to_leaves, centred
@@ -94,7 +94,8 @@ def _without_idle_trees(
     shares = shares_on(forest, layers, trial, monitor)[1:] @ forest.totals.sum(axis=1) / forest.totals.sum()
     stretches = np.array([layer.stretch for layer in layers])
     kept = {s: own for s, own in forest.trees.items() if not s or shares[stretches == s].sum() >= _LEAST_SHARE}
-    return replace(forest, trees=kept), [layer for layer in layers if layer.stretch in kept]
+    forest = replace(forest, trees=kept) if len(kept) > 1 else forest.without_bursts()
+    return forest, [layer for layer in layers if layer.stretch in kept]
 
 
 def _sum_all(tasks: list[Batch], plan: _Plan, monitor: Monitor) -> tuple[list[Array], Array]:

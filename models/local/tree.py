@@ -9,9 +9,9 @@ from ratefield.data.arrays import Array
 from ratefield.data.surface import Surface
 
 from ..compiled import compiled, plain
+from ..geometry import placement
 from ..training import Training
 from .bumps import Bumps
-from .geometry import placement
 from .partition import Partition, grow
 from .timing import Pulses
 

@@ -119,6 +119,22 @@ def test_the_script_reproduces_a_filtered_fit(fitted, monkeypatch):
     assert again.intensity(*centre, "2020-02-01") == pytest.approx(model.intensity(*centre, "2020-02-01"), rel=1e-6)
 
 
+def test_commands_read_more_events_as_the_fit_did(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_events("events.csv", (20, 60), 1.0)
+    table = pd.read_csv("events.csv").rename(columns={"x": "A", "y": "B", "time": "seen"}).assign(time="2001-01-01")
+    table.to_csv("events.csv", index=False)
+    options = ("--x", "A", "--y", "B", "--time", "seen", "--window", "18,58,22,62", "--start", "2020-01-20")
+    run("fit", "events.csv", *options, "--model", "kde", "--thin", 80, "--seed", 4, "-o", "first.model")
+    record = run("forecast", "first.model", "--horizon", "5d", "--backtest", "events.csv", "--json")["backtest"]
+    assert sum(row["observed"] for row in record) > 20
+    run("export", "first.model", "--events", "events.csv", "-o", "script.py")
+    again, first = runpy.run_path("script.py")["model"], load("first.model")
+    assert again.intensity(20, 60, "2020-02-01") == pytest.approx(first.intensity(20, 60, "2020-02-01"), rel=1e-9)
+    table[::2].to_csv("half.csv", index=False)
+    assert "the same file" in run("export", "first.model", "--events", "half.csv", "-o", "script.py", code=2)
+
+
 def test_a_forecast_from_the_command_line(run, fitted):
     forecast = run("forecast", fitted[0] / "rate.model", "--horizon", "30d", "--json")
     assert forecast["low"] < 100 < forecast["high"]

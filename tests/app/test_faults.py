@@ -14,9 +14,11 @@ from layouts import simulated
 from ratefield.app.layers import Layer
 from ratefield.app.prepared import Prepared
 from ratefield.app.project import Project, encode_project
+from ratefield.app.selection import Selection
 from ratefield.app.store import Store
 from ratefield.app.uploads import Upload
 from ratefield.app.workspace import Workspace
+from ratefield.data import Window
 from ratefield.data.reading.settings import Settings
 from ratefield.models.monitor import Monitor
 from ratefield.models.network.hidden import Hidden
@@ -196,3 +198,8 @@ def test_a_visitor_cannot_name_a_path(store, tmp_path):
         store.settle()
         assert message in store.preview.reading.problem
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_filter_beyond_what_was_read_says_so():
+    with pytest.warns(UserWarning, match="watched and empty"):
+        Selection(period=Window.period(-50, 50)).apply(simulated("polygon-gaps"))

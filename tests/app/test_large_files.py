@@ -80,7 +80,7 @@ def test_the_scheduler_flag_sends_the_work_to_a_cluster(folder, tmp_path):
     with LocalCluster(**settings) as cluster:
         command = [RATEFIELD, "fit", folder, "--hold", "disk", "-o", tmp_path / "rate.model"]
         subprocess.run([*command, "--scheduler", cluster.scheduler_address], check=True, capture_output=True)
-        assert any("_sum_task" in name for name in cluster.scheduler.task_prefixes)
+        assert sum(worker.state.executed_count for worker in cluster.workers.values()) > 3
     assert load(tmp_path / "rate.model").expected_count() == pytest.approx(SIZE, rel=1e-4)
 
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from ratefield.data import InputError
@@ -88,3 +89,14 @@ def test_with_no_time_or_one_time_the_layer_is_spatial(read):
 def test_times_alone(read):
     events = read("date\n2021-03-14\n2021-11-02\n")
     assert (events.x, events.window.rate_unit) == (None, "events/day")
+
+
+@pytest.mark.parametrize(
+    ("pattern", "hour"),
+    [("%m/%d/%Y %I:%M:%S %p", 0), ("%Y-%m-%d %H:%M:%S -0300", 3), ("%Y-%m-%d %H:%M", 0), ("%d %b %Y %H:%M", 0)],
+)
+def test_one_column_of_times_is_not_split_at_its_spaces(read, pattern, hour):
+    written = pd.date_range("2021-08-13 00:27", periods=30, freq="7h")
+    events = read("\n".join(["time", *written.strftime(pattern)]))
+    assert (events.t == written + pd.Timedelta(hours=hour)).all()
+    assert events.marks.shape[1] == 0

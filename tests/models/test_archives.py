@@ -114,6 +114,20 @@ def test_events_on_the_border_of_two_parts_go_to_one(hold, tmp_path):
         assert len(parts.train) + len(parts.test) == len(events) == 3000
 
 
+@pytest.mark.parametrize("size", [1, 2, 5, 99, 101])
+def test_a_few_events_on_disk_get_a_fit(frame, size, tmp_path):
+    frame[:size].to_parquet(path := tmp_path / "few.parquet")
+    few = read_events(path, hold="disk", window=FIRES.window)
+    assert create().fit(few).expected_count() == pytest.approx(size, rel=1e-4)
+
+
+def test_no_events_on_disk_are_refused_in_words(archive, model):
+    nothing = archive.within(Window.period("1990", "1991"))
+    for action in (model.score, create().fit):
+        with pytest.raises(InputError, match=r"no .*events"):
+            action(nothing)
+
+
 def test_a_part_can_be_split_again_with_the_same_seed(archive):
     assert len(evaluation.split(evaluation.split(archive).train).test) == pytest.approx(0.16 * SIZE, rel=0.1)
 
@@ -128,9 +142,11 @@ def test_checks_and_back_tests_work_from_disk(frame, archive, model):
 
 
 def test_other_models_need_explicit_thinning_and_are_scaled_up(archive):
-    table = evaluation.compare(archive, ["sneppp", "constant"]).set_index("model")
+    table = evaluation.compare(archive, ["sneppp", "constant", "kde"]).set_index("model")
     assert abs(table.count_error["sneppp"]) < 0.15
-    assert "--thin" in table.note["constant"]
+    assert table.gain["constant"] == pytest.approx(0, abs=1e-9)
+    assert "--thin" in table.note["kde"]
+    assert table.attrs["test"] == len(evaluation.split(archive, "time").test.sample)
     assert create("constant").fit(archive.thinned(500)).expected_count() == pytest.approx(SIZE)
     with pytest.raises(InputError, match="cascades"):
         create("etas").fit(archive.thinned(500))

@@ -80,3 +80,13 @@ def test_few_or_identical_events_get_a_fit(size, spread):
     assert model.expected_count() == pytest.approx(size)
     assert 0 < model.intensity(0.1, 0.1, 0.1) < np.inf
     assert 0 < model.expected_count(Window.period(1, 2)) < 3 * size + 1
+
+
+def test_a_steady_hot_spot_keeps_its_events_and_gets_no_bursts():
+    rng = np.random.default_rng(0)
+    x, y = np.hstack([rng.random((2, 12_000)), rng.normal(0.5, 0.06, (2, 12_000))])
+    events, core = Events(x, y, START + rng.random(24_000) * 700 * DAY, square(700)), Window.box(0.44, 0.44, 0.56, 0.56)
+    model = create().fit(events)
+    assert model.details["share in bursts"] == 0
+    # Smoothing always moves a little of a peak outwards.
+    assert model.expected_count(core) == pytest.approx(len(events.within(core)), rel=0.035)

@@ -5,7 +5,7 @@ import pytest
 
 from ratefield.data import Events, Window
 from ratefield.data.surface import Surface
-from ratefield.models.local.geometry import embed, neighbourly_order, placement
+from ratefield.models.geometry import embed, neighbourly_order, placement
 from ratefield.models.local.partition import grow
 from ratefield.models.local.tree import Tree, centred
 from ratefield.models.training import Training

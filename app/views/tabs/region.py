@@ -1,5 +1,6 @@
 """How many events, here?"""
 
+import re
 from functools import partial
 from typing import Any, ClassVar
 
@@ -93,7 +94,9 @@ class RegionTab(Tab):
         if named:
             self._choose(named[0], Window.polygon(countries()[named[0]], LONLAT))
         elif len(corners := text.replace(",", " ").split()) == 4:
-            self._choose("The box", read_area(corners, own.crs and LONLAT))
+            # Degrees, unless the numbers can only be the layer's own coordinates.
+            large = any(re.match(r"[+-]?[1-9]\d{3}", corner) for corner in corners)
+            self._choose("The box", read_area(corners, own.crs if large else own.crs and LONLAT))
         else:
             raise InputError("Type four numbers (west, south, east, north), or a country's name in English.")
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ratefield.data.arrays import Array
 
-from ..compiled import compiled, frozen, inlined, plain
+from .compiled import compiled, frozen, inlined, plain
 
 Vector = tuple[float, float, float]
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(7, -1, -1))
