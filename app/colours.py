@@ -14,6 +14,8 @@ from ratefield.data.arrays import Array
 from .figures import DisplayUnit, describe_number, round_step
 
 PALETTES = {"rate": list(Inferno256), "plain": list(Viridis256), "diverging": list(colorcet.CET_D4)}
+# Over this many decades, these multiples of each power of ten leave room for their labels.
+_TICK_STEPS = ((2.4, (1,)), (1.6, (1, 3)), (0.9, (1, 2, 5)), (0, (1, 1.5, 2, 3, 5, 7)))
 _DECADES = (0.5, 5.0)
 # The bits that remain resolve a value to 0.2%.
 _DROPPED_BITS = 14
@@ -65,9 +67,7 @@ class ColourScale:
         if self.logarithmic:
             powers = 10.0 ** np.arange(np.floor(np.log10(self.low)), np.log10(self.high) + 1)
             decades = np.log10(self.high / self.low)
-            values = np.outer(
-                powers, [1] if decades > 2.4 else [1, 2, 5] if decades > 0.9 else [1, 1.5, 2, 3, 5, 7]
-            ).ravel()
+            values = np.outer(powers, next(steps for least, steps in _TICK_STEPS if decades > least)).ravel()
         else:
             step = round_step((self.high - self.low) / 5)
             values = np.arange(np.ceil(self.low / step), self.high / step + 1) * step
