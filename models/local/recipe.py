@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 import torch
 
+from ratefield.data import Window
 from ratefield.data.arrays import Array
 
 from ..monitor import Monitor
@@ -65,7 +66,7 @@ def choose_recipe(training: Training, features: Features, rng: np.random.Generat
 def shares_on(forest: Forest, layers: list[Layer], held: Training, monitor: Monitor) -> Array:
     """The watched shares that best predict events which the forest has not counted."""
     table = _densities(forest, layers, held, monitor, ahead=False) / forest.totals.sum()
-    return _sparing_shares(table, layers)
+    return _sparing_shares(table, layers, held.window)
 
 
 def finish_recipe(
@@ -134,7 +135,7 @@ def _watched_shares(
         ]
         table = np.concatenate(tables)
         table = table.sum(axis=2, keepdims=True) if size < _EVENTS_FOR_KINDS else table
-        return np.broadcast_to(_sparing_shares(table, layers), (len(layers) + 1, KINDS)).copy()
+        return np.broadcast_to(_sparing_shares(table, layers, training.window), (len(layers) + 1, KINDS)).copy()
 
     watched, lasting = shares(monitor.part(0.4, 0.8)), [layer for layer in layers if not layer.stretch]
     if len(lasting) < len(layers) and not watched[len(lasting) + 1 :].any():
@@ -195,10 +196,13 @@ def _densities(forest: Forest, layers: list[Layer], held: Training, monitor: Mon
     return np.stack([floor, *(found[layer] for layer in layers)], axis=1)
 
 
-def _sparing_shares(table: Array, layers: list[Layer]) -> Array:
-    """Bursts can stand in for lasting units, at the cost of ripples in time. So they must clearly predict better."""
+def _sparing_shares(table: Array, layers: list[Layer], window: Window) -> Array:
+    """Bursts can stand in for lasting units, at the cost of ripples in time. So they must clearly predict better.
+
+    In time alone they stand in for nothing, and dropping weak ones would leave the intervals too narrow.
+    """
     shares, rows = _best_shares(table, np.ones(table.shape[1:])), 1 + sum(not layer.stretch for layer in layers)
-    if rows == len(shares):
+    if rows == len(shares) or not window.has_space:
         return shares
     lasting = np.zeros_like(shares)
     lasting[:rows] = _best_shares(table[:, :rows], np.ones((rows, table.shape[2])))
