@@ -20,7 +20,7 @@ CASES = [(name, QUICK.get(name, {}), "polygon-gaps") for name in MODELS] + [
     ("dmpp", QUICK["dmpp"], "box"),
     ("dkmpp", {"estimator": "score", "steps": 3, "points": 20}, "globe"),
     ("dkmpp", {"estimator": "denoising", "steps": 3, "points": 20}, "polygon-gaps"),
-    ("autostpp", {"integral": "monte-carlo", "rounds": 3}, "polygon-gaps"),
+    ("autostpp", {**QUICK["autostpp"], "integral": "monte-carlo", "background": "constant"}, "polygon-gaps"),
 ]
 
 
@@ -48,7 +48,8 @@ class FarByDefault(TorchFunctionMode):
 @pytest.mark.parametrize(("name", "options", "layout"), CASES)
 def test_a_fit_stays_on_its_device_and_comes_back(name, options, layout, monkeypatch):
     events = simulated(layout)
-    first = create(name, **options).fit(events)
+    # These copy tensors from a warm start, which is on the CPU.
+    first = create(name, **options).fit(events) if name.endswith("sspp") or "units" in options else None
     expected = create(name, **options).fit(events, warm_start=first)
     monkeypatch.setattr(contract, "default_device", {"cpu:1": FarByDefault()}.get)
     model = create(name, device="cpu:1", **options).fit(events, warm_start=first)
