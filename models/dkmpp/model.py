@@ -20,10 +20,6 @@ from .mixture_factor import fit_mixture_factor
 from .mixture_training import fit_mixture
 from .options import DkmppOptions, DmppOptions
 
-# With fewer events the base is kept untried. A judgement: a quarter are held out, and the mean of 100 gains that vary
-# by a nat is only good to 0.1, so the choice would be left to chance.
-_FEWEST_TO_CHOOSE = 400
-
 
 class Dmpp(Model[DmppOptions]):
     """The deep mixture point process.
@@ -60,8 +56,6 @@ class Dmpp(Model[DmppOptions]):
         if events.window.has_space:
             stack = build_stack(self.covariates, events, options.marks, options.embedding)
         base = options.base if options.estimator == "likelihood" else "none"
-        if base == "auto" and len(events) < _FEWEST_TO_CHOOSE:
-            base = "multiscale"
         learner = MixtureLearner(options, self.seed)
         if stack.covariates and base != "none":
             fit = self._fit_covariates_first(events, stack, learner, monitor)

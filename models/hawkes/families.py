@@ -26,6 +26,9 @@ _ETAS_SCALES = 13
 _WIDTHS = 12
 # Each is cut at this many standard deviations, which loses a millionth of it and lets distant pairs skip it.
 _GAUSSIAN_CUT = 5.0
+# The longest distance is this many standard deviations of the widest one. It has then faded to a hundredth, so that the
+# square cut leaves no edge in the picture.
+_FADED = 3.0
 # The hidden units that read a setting. A judgement: they are evaluated for every parent at every step.
 _SETTING_UNITS = 16
 # The prior standard deviation of their readout. A judgement: all together then change offspring by about a half,
@@ -159,7 +162,8 @@ class Etas(Family):
     def __init__(self, axes: Axes, sizes: Array, length: float, wait: float) -> None:
         super().__init__(axes, sizes, length, wait)
         self.logs = nn.Parameter(torch.tensor([0.3, wait, 1.15, length, 0.8], dtype=torch.float64).log())
-        self.widths = torch.as_tensor(np.geomspace(max(axes.fine_space, length / 30), axes.reach, _ETAS_SCALES))
+        narrowest = max(axes.fine_space, length / 30)
+        self.widths = torch.as_tensor(np.geomspace(narrowest, axes.reach / _FADED, _ETAS_SCALES))
         self.space = self._gaussians(self.widths)
 
     @override
@@ -275,7 +279,7 @@ class RoundProdNets(ProdNets):
         super().__init__(axes, sizes, length, wait, count, layers, seed)
         self.timings = count
         narrowest = max(2 * axes.fine_space, length / 50)
-        self.widths = torch.as_tensor(np.geomspace(narrowest, max(axes.reach / 2, 1.1 * narrowest), _WIDTHS))
+        self.widths = torch.as_tensor(np.geomspace(narrowest, max(axes.reach / _FADED, 1.1 * narrowest), _WIDTHS))
         self.space = self._gaussians(self.widths)
 
     @override

@@ -18,12 +18,15 @@ from ratefield.models.numerics.quadrature import sobol_nodes
 
 from .in_space import Split, with_map
 from .in_time import TimeNetworks
-from .lessons import FOLDS, Learner, Lesson, Sample, nodes_for
+from .lessons import FOLDS, Learner, Lesson, Sample, is_clear, nodes_for
 from .rate import OnBaseRate
 
 # The key, in a fit's details, of the nats per held-out event that the paper's network adds to the base's lasting units.
 # Inside the period, bursts could have taken up much of that. In forecasts they cannot.
 ADDED = "gain over the lasting base"
+# With fewer events there is no trial. A judgement: a quarter are held out, and the mean of 100 gains that vary by a nat
+# is only good to 0.1, so the choice would be left to chance.
+_FEWEST_TO_CHOOSE = 400
 
 
 def base_option() -> str:
@@ -112,7 +115,7 @@ def fit_either(
 
 
 def _prefers_base(rate: MultiscaleRate, learner: Learner, rng: np.random.Generator, monitor: Monitor) -> bool:
-    """Whether the base leads by a standard error, which allows for its scales having been chosen on all the events.
+    """Whether the base clearly leads. It needs that margin, since its scales were chosen on all the events.
 
     Cycles always need the base, since only there do they carry into forecasts. A flat base is the plain form's own.
     """
@@ -120,11 +123,13 @@ def _prefers_base(rate: MultiscaleRate, learner: Learner, rng: np.random.Generat
         return True
     if not rate.watched.scales:
         return False
+    if rate.summary.count.sum() < _FEWEST_TO_CHOOSE:
+        # A network has waves enough for any detail that few events show along a line, but not over an area.
+        return rate.window.has_space
     split = Split.of(rate, rng)
     coordinates = Coordinates.of(rate.window)
     nodes = coordinates.both(*sobol_nodes(rate.window, nodes_for(split.fitted.shape[1]), rng)).float()
     fitted = Sample(coordinates.both(*split.fitted).float(), nodes)
     held = Sample(coordinates.both(*split.held).float(), nodes)
     network, _ = learner(Lesson("plain", coordinates.dimensions, fitted, held), monitor)
-    lead = split.gains(split.rest) - held.gains(network)
-    return bool(lead.sum() > lead.std() * np.sqrt(len(lead)))
+    return is_clear(split.gains(split.rest) - held.gains(network))

@@ -139,3 +139,10 @@ def test_a_setting_reads_only_strictly_earlier_events():
     sizes[100] = 9
     changed = (settings(points, axes, t, sizes, limits) != before).any(axis=1)
     assert np.flatnonzero(changed)[:2].tolist() == [100, 102]
+
+
+@pytest.mark.parametrize("name", ["autostpp", "etas"])
+def test_the_widest_gaussian_has_faded_where_the_kernel_is_cut(name):
+    model = create(name, **QUICK | {"rounds": 3}).fit(faults()[0].train)
+    across = model._rate.triggered.influence.shape_densities[0][0]
+    assert (across[0] < 0.02 * across.max(axis=0)).all()

@@ -58,3 +58,9 @@ def test_a_map_restores_the_slope_that_a_blurred_base_has_lost():
     assert gain > 0
     assert abs(rate.total(left) - truth) < 0.9 * abs(blurred.total(left) - truth)
     assert rate.total(window) == pytest.approx(len(events), rel=1e-3)
+
+
+@pytest.mark.parametrize(("window", "base"), [(Window.box(0, 0, 1, 1), "multiscale"), (Window.period(0, 1), "none")])
+def test_few_events_take_the_base_in_space_and_the_plain_form_in_time(window, base):
+    events = poisson(lambda x, y, t: 400 * np.exp(-4 * (x if window.has_space else t)), window, 0)
+    assert create("nsspp", width=20, steps=5).fit(events).details["base"] == base
