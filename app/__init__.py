@@ -1,11 +1,12 @@
-"""The dashboard and the command line."""
+"""The dashboard, plots and the command line."""
 
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .dashboard import Dashboard
+    from .plotting import plot
 
-__all__ = ["Dashboard"]
+__all__ = ["Dashboard", "plot"]
 
 
 def __getattr__(name: str) -> Any:
@@ -14,4 +15,8 @@ def __getattr__(name: str) -> Any:
         from .dashboard import Dashboard
 
         return Dashboard
+    if name == "plot":
+        from .plotting import plot
+
+        return plot
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

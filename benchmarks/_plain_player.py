@@ -14,7 +14,7 @@ scene = SHARED_EXAMPLES["earthquakes"].get(Monitor())[1]
 
 
 def image(index):
-    values = scene.rasters[0].overview.values(scene.frames.span(index))
+    values = scene.overview[0].canvas.values(scene.frames.span(index))
     return hv.Image(np.log10(values[::-1] + 1e-12), bounds=(-180, -90, 180, 90)).opts(width=950, height=500)
 
 

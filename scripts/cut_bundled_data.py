@@ -1,4 +1,4 @@
-"""Cut the files in data/datasets/bundled from their registry packages. Needs pip and npm on PATH.
+"""Cut the events and countries in data/datasets/bundled from their registry packages. Needs pip and npm on PATH.
 
 python scripts/cut_bundled_data.py
 """
@@ -52,15 +52,10 @@ def cut_cyclones(folder: Path) -> None:
     save(first[["time", "longitude", "latitude", "basin", "track_id"]], "cyclones")
 
 
-def cut_outlines(folder: Path) -> None:
+def cut_countries(folder: Path) -> None:
     subprocess.run(["npm", "pack", "--silent", "world-atlas@2.0.2"], cwd=folder, check=True)
     with tarfile.open(folder / "world-atlas-2.0.2.tgz") as archive:
         archive.extractall(folder, filter="data")
-    arrays = {}
-    for scale in ("110m", "50m", "10m"):
-        countries = geopandas.read_file(folder / "package" / f"countries-{scale}.json", layer="countries")
-        arrays[f"steps_{scale}"], arrays[f"lengths_{scale}"] = encode(boundary_lines(countries.geometry))
-    np.savez_compressed(BUNDLED / "outlines.npz", **arrays)
     countries = geopandas.read_file(folder / "package" / "countries-50m.json", layer="countries").sort_values("name")
     save(
         pd.DataFrame({"name": countries["name"], "wkb": [whole(shape).wkb for shape in countries.geometry]}),
@@ -81,25 +76,7 @@ def whole(country: shapely.Geometry) -> shapely.Geometry:
     return polygons.polygonal(shapely.set_precision(shapely.union_all(parts), 2**-10))
 
 
-def boundary_lines(countries: geopandas.GeoSeries) -> np.ndarray:
-    """Each coast and border once, without the artificial cuts along 180° and round the South Pole."""
-    corners, ring = shapely.get_coordinates(shapely.get_rings(shapely.get_parts(countries)), return_index=True)
-    corners = np.rint(corners * 1000)
-    start, end = corners[:-1], corners[1:]
-    on_cut = (np.abs(start[:, 0]) > 179_990) & (np.abs(end[:, 0]) > 179_990) | (start[:, 1] < -89_000)
-    real = (ring[:-1] == ring[1:]) & ~on_cut & (np.abs(start[:, 0] - end[:, 0]) < 180_000) & (start != end).any(axis=1)
-    pieces = np.unique(np.sort(np.column_stack([start @ [1, 1j], end @ [1, 1j]])[real], axis=1), axis=0)
-    segments = shapely.linestrings(np.stack([pieces.real, pieces.imag], axis=-1))
-    return shapely.get_parts(shapely.line_merge(shapely.multilinestrings(segments)))
-
-
-def encode(lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Steps between corners in thousandths of a degree, which compress far better than positions."""
-    steps = np.diff(shapely.get_coordinates(lines), axis=0, prepend=0)
-    return np.ascontiguousarray(steps.T, dtype=np.int32), shapely.get_num_coordinates(lines).astype(np.int32)
-
-
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for cut in (cut_earthquakes, cut_cyclones, cut_outlines):
+        for cut in (cut_earthquakes, cut_cyclones, cut_countries):
             cut(Path(scratch))

@@ -4,7 +4,7 @@ The model picks the places. The numbers come from the counts there, with errors 
 from one stretch of time to the next, so that one burst is not called a trend.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -15,6 +15,7 @@ from ratefield.app.state.layers import Fitted
 from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
+from ratefield.data.datasets.places import name_spot
 from ratefield.data.geometry.crs import LONLAT
 from ratefield.models.core.grid import Grid
 from ratefield.models.core.internals import rate_of
@@ -35,6 +36,8 @@ class HotSpot:
 
     Attributes
     ----------
+    name : str
+        The place that it is in or near, or its coordinates on a plain plane.
     area : Window
         The watched part of a box of up to three by three cells.
     observed : int
@@ -43,21 +46,27 @@ class HotSpot:
         The estimate and the low and high ends of its interval, in the model's unit.
     change : tuple[float, float, float] or None
         The same for the rate in the last third of the period over that in the rest. None if there are no times.
+    curve : tuple of int
+        The events in equal parts of the period. Empty if there are no times.
     """
 
+    name: str
     area: Window
     observed: int
     rate: tuple[float, float, float]
     change: tuple[float, float, float] | None
+    curve: tuple[int, ...]
 
 
-def hot_spots(fitted: Fitted) -> dict[str, list[HotSpot]]:
+def hot_spots(fitted: Fitted, bounds: tuple[float, float, float, float] | None = None) -> dict[str, list[HotSpot]]:
     """Find the strongest places, and those that are rising or fading.
 
     Parameters
     ----------
     fitted : Fitted
         A fit that has its events, which must have positions.
+    bounds : tuple of float, optional
+        Where to look, on the chart. By default, the whole window.
 
     Returns
     -------
@@ -67,7 +76,7 @@ def hot_spots(fitted: Fitted) -> dict[str, list[HotSpot]]:
     window = fitted.model.window
     weight = fitted.events.weight
     assert fitted.event_index is not None
-    grid = Grid.fitting(window.surface, window.outline.bounds, 180 if window.is_globe else 72)
+    grid = Grid.fitting(window.surface, bounds or window.outline.bounds, 180 if window.is_globe else 72)
     mean = ndimage.uniform_filter(
         rate_of(fitted.model).painter(grid)(window.spans) * grid.watched(window), 3, mode="constant"
     )
@@ -94,11 +103,12 @@ def hot_spots(fitted: Fitted) -> dict[str, list[HotSpot]]:
         if counts.sum() >= 3 and (watched := box.clip(window)):
             spots.append(_measure(watched, counts, window, len(peaks), weight))
     changed = [(spot.change, spot) for spot in spots if spot.change]
-    return {
+    lists = {
         "strongest": sorted(spots, key=lambda spot: -spot.rate[0])[:_LISTED],
         "rising": [spot for change, spot in sorted(changed, key=lambda pair: -pair[0][1]) if change[1] > 1][:_LISTED],
         "fading": [spot for change, spot in sorted(changed, key=lambda pair: pair[0][2]) if change[2] < 1][:_LISTED],
     }
+    return {kind: [replace(spot, name=_name(spot)) for spot in listed] for kind, listed in lists.items()}
 
 
 def _measure(area: Window, counts: Array, window: Window, candidates: int, weight: float) -> HotSpot:
@@ -119,4 +129,13 @@ def _measure(area: Window, counts: Array, window: Window, candidates: int, weigh
         change = ratio, ratio / spread, ratio * spread
     volume = area.area * window.duration / weight
     low, high = stats.gamma.interval(LEVEL, total / dispersion + 0.5, scale=dispersion / volume)
-    return HotSpot(area, int(total), (total / volume, low, high), change)
+    curve = tuple(map(int, counts)) * window.has_time
+    return HotSpot("", area, int(total), (total / volume, low, high), change, curve)
+
+
+def _name(spot: HotSpot) -> str:
+    middle = spot.area.outline.centroid
+    if spot.area.crs is not None:
+        return name_spot(middle.x, middle.y, float(np.sqrt(spot.area.area)) / 2)
+    digits = int(np.clip(np.ceil(-np.log10(spot.area.outline.length / 4)), 0, 6))
+    return f"x {middle.x:.{digits}f}, y {middle.y:.{digits}f}"

@@ -1,7 +1,8 @@
 """`ratefield export`."""
 
+import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -10,6 +11,7 @@ from ._reading import as_for_the_fit, read_and_tell, with_reading_options
 
 if TYPE_CHECKING:
     from ratefield.app.state.layers import Layer
+    from ratefield.app.state.workspace import Workspace
 
 
 @with_reading_options(window=False)
@@ -30,20 +32,31 @@ def export(
         int | None, typer.Option(help="Cells or pixels across. Default: 360 cells, or 1000 pixels.")
     ] = None,
     frame: Annotated[
-        str | None, typer.Option(metavar="LENGTH", help="hour, day, week, month, year, or a number.")
+        str | None,
+        typer.Option(metavar="LENGTH", help="hour, day, week, month, year, a number, or average-day, -week or -year."),
     ] = None,
     view: Annotated[str | None, typer.Option(metavar="{map,globe}", help="Optionally followed by ,x,y,zoom.")] = None,
     at: Annotated[
-        str | None, typer.Option(metavar="TIME", help="The time of a PNG. Default: the busiest frame.")
+        str | None,
+        typer.Option(
+            metavar="TIME", help="The time of a PNG, or all. Default: the busiest frame, or all if events are few."
+        ),
     ] = None,
     region: Annotated[str | None, typer.Option(metavar="FILE", help="Polygons, for a region table.")] = None,
     events: Annotated[str | None, typer.Option(metavar="FILE", help="The fitted events, for observed counts.")] = None,
+    title: Annotated[str | None, typer.Option(help="The heading of a picture, film or page.")] = None,
+    theme: Annotated[Literal["dark", "light"] | None, typer.Option(help="The map's ground. Default: dark.")] = None,
+    smoothing: Annotated[
+        float | None, typer.Option(metavar="KM", help="A picture's blur; 0 for none. Default: to suit the view.")
+    ] = None,
+    scale: Annotated[Literal["log", "linear", "equalised"] | None, typer.Option(help="Of the colour bar.")] = None,
+    palette: Annotated[Literal["heat", "viridis", "ice", "grey"] | None, typer.Option(help="The colours.")] = None,
+    low: Annotated[float | None, typer.Option(help="The colour bar's low end, in its own unit.")] = None,
+    high: Annotated[float | None, typer.Option(help="The colour bar's high end.")] = None,
     *,
     reading: dict[str, Any],
 ) -> None:
     """Write a grid, picture, film, page or table."""
-    import re
-
     from ratefield.app.analysis.regions import districts_in
     from ratefield.app.exports import FORMATS, Request
     from ratefield.app.state.project_file import Project, read_project
@@ -66,13 +79,16 @@ def export(
         project = Project(Workspace((_layer_of(source, events, reading, kind),)))
     workspace = project.workspace
     window = project.workspace.layer.fitted.model.window
+    look = {"title": title, "smoothing": smoothing, "spacing": scale, "palette": palette, "low": low, "high": high}
+    workspace = workspace.showing(**{name: value for name, value in look.items() if value is not None})
     if frame is not None:
-        workspace = workspace.showing(length=float(frame) if re.fullmatch(r"\d*\.?\d+", frame) else frame)
+        workspace = _with_frames(workspace, frame)
     if view is not None and not re.fullmatch(r"(map|globe)((,-?\d*\.?\d+){2},\d*\.?\d*[1-9]\d*)?", view):
         raise InputError(f"--view must be map or globe, optionally followed by ,x,y,zoom, but got {view!r}.")
-    given = [f"view={view}"] * bool(view) + (
-        [f"time={window.to_numbers(parse_instant(at, window.is_dated, '--at'))}"] if at else []
-    )
+    moment = window.to_numbers(parse_instant(at, window.is_dated, "--at")) if at and at != "all" else at
+    given = [
+        f"{name}={value}" for name, value in (("view", view), ("time", moment), ("theme", theme)) if value is not None
+    ]
     regions = districts_in(load_tables(region, ReadOptions())[0], window) if region else []
     with progress_bar() as progress:
         write_atomically(
@@ -82,11 +98,25 @@ def export(
     say(f"Wrote {output}")
 
 
+def _with_frames(workspace: "Workspace", frame: str) -> "Workspace":
+    from ratefield.app.render.cycles import cycles_to_play
+    from ratefield.data import InputError
+
+    if not frame.startswith("average-"):
+        return workspace.showing(length=float(frame) if re.fullmatch(r"\d*\.?\d+", frame) else frame, cycle=None)
+    if (cycle := frame.removeprefix("average-")) not in cycles_to_play(workspace.layer.fitted):
+        raise InputError(
+            f"There is no {frame} of these events. It needs a day, week or year that the period holds twice, and "
+            "times that are fine enough to show it."
+        )
+    return workspace.showing(cycle=cycle)
+
+
 def _layer_of(source: Path, file: str | None, reading: dict[str, Any], kind: str) -> "Layer":
     """A model file as a layer, with its events if a file of them is given."""
     from ratefield.app.state.event_index import EventIndex
-    from ratefield.app.state.layers import Layer, Origin
-    from ratefield.data import Events, InputError
+    from ratefield.app.state.layers import Layer, Origin, layer_without_events
+    from ratefield.data import InputError
     from ratefield.models import load
     from ratefield.models.core.internals import reading_options_of
 
@@ -95,9 +125,7 @@ def _layer_of(source: Path, file: str | None, reading: dict[str, Any], kind: str
     if file is None:
         if kind in ("py", "ratefield"):
             raise InputError("A script or project needs the events as well as the model. Give them with --events.")
-        place: list[float] | None = [] if window.has_space else None
-        empty = Events(place, place, [] if window.has_time else None, window)
-        return Layer(source.stem, empty).with_fit(model, None)
+        return layer_without_events(source.stem, model)
     options = as_for_the_fit(model, reading) | {"window": window}
     events = read_and_tell([file], options)
     thin = reading_options_of(model).get("thin")

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ratefield.app.analysis.regions import district_table
-from ratefield.app.render.scene import build_scene, frames_of
+from ratefield.app.render.scene import build_scene
+from ratefield.app.render.timeline import frames_of
 from ratefield.app.state.project_file import Project, encode_project
 from ratefield.app.state.workspace import Workspace
 from ratefield.data import InputError, Window
@@ -38,12 +39,15 @@ class Request:
         Cells across a grid, or pixels across an image. None means 360 cells or 1,000 pixels.
     regions : list[tuple[str, Window]]
         The name and area of each row of a region table.
+    pins : list[tuple[float, float]]
+        The hot spots to number on a map.
     """
 
     workspace: Workspace
     view: str = ""
     size: int | None = None
     regions: list[tuple[str, Window]] = field(default_factory=list)
+    pins: list[tuple[float, float]] = field(default_factory=list)
 
 
 def _grid(request: Request) -> Any:
@@ -103,7 +107,7 @@ def _images(suffix: str) -> Callable[[Request, Monitor], bytes]:
         _with_space(request)
         scene = build_scene(request.workspace)
         return _through_file(
-            suffix, lambda path: images.write(scene, request.view, request.size or 1000, path, monitor)
+            suffix, lambda path: images.write(scene, request.view, request.size or 1000, request.pins, path, monitor)
         )
 
     return export
@@ -128,7 +132,10 @@ FORMATS: dict[str, tuple[str, Callable[[Request, Monitor], bytes]]] = {
     "png": ("Picture (PNG)", _images(".png")),
     "gif": ("Animation (GIF)", _images(".gif")),
     "mp4": ("Video (MP4)", _images(".mp4")),
-    "html": ("Offline page (HTML)", lambda r, monitor: page.offline_page(build_scene(r.workspace), r.view, monitor)),
+    "html": (
+        "Offline page (HTML)",
+        lambda r, monitor: page.offline_page(build_scene(r.workspace), r.view, r.pins, monitor),
+    ),
     "nc": ("Grid (NetCDF)", _netcdf),
     "tif": ("Grid (GeoTIFF)", _geotiff),
     "csv": ("Region table (CSV)", lambda r, monitor: to_safe_csv(_regions(r, monitor).drop(columns="geometry"))),

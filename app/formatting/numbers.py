@@ -77,6 +77,27 @@ def round_step(least: float) -> float:
     return float(next(power * size for size in (1, 2, 5, 10) if power * size >= least * 0.999))
 
 
+def describe_length(length: float, on_earth: bool) -> str:
+    """Write a distance to two digits, with its unit.
+
+    Parameters
+    ----------
+    length : float
+        In km, or in the input's own units.
+    on_earth : bool
+        Whether it is in km.
+
+    Returns
+    -------
+    str
+        Such as "150 m" or "20 units".
+    """
+    length = float(f"{length:.2g}")
+    if not on_earth:
+        return f"{describe_number(length)} unit{'s' * (length != 1)}"
+    return f"{describe_number(length)} km" if length >= 1 else f"{describe_number(1000 * length)} m"
+
+
 def describe_number(value: float, digits: int = 3) -> str:
     """Write a number to a few digits, with commas between thousands.
 

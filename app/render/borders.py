@@ -1,36 +1,11 @@
-"""The lines drawn over a rate: coasts and borders, and the window's own edge."""
+"""The edges of windows and regions, as lines to draw over a rate."""
 
 import numpy as np
 import shapely
 
 from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
-from ratefield.data.datasets.boundaries import outlines
 from ratefield.data.geometry.polygons import polygons_of
-from ratefield.models.core.grid import Grid
-
-
-def coasts(window: Window, grid: Grid | None = None) -> list[Array]:
-    """Find the coasts and borders to draw.
-
-    Parameters
-    ----------
-    window : Window
-        The layer's window. One on a plain plane has none.
-    grid : Grid, optional
-        The grid in view, for lines as fine as its cells. By default they are coarse, and cover the whole world.
-
-    Returns
-    -------
-    list[ndarray]
-        Lines, each with a row of longitude and latitude for every point.
-    """
-    if window.crs is None:
-        return []
-    if grid is None:
-        west, _, east, _ = window.outline.bounds
-        return outlines((west + east) / 2 - 180, -90, (west + east) / 2 + 180, 90, tolerance=0.12)
-    return outlines(*grid.bounds, tolerance=min(grid.step) / 2)
 
 
 def edge(window: Window) -> list[Array]:

@@ -1,25 +1,26 @@
-"""From values to the 255 levels of a palette. Level 0 is kept for cells that were not watched."""
+"""From values to the 255 levels of a palette, by datashader. Level 0 is kept for cells that were not watched."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
-import colorcet
 import numpy as np
-from bokeh.palettes import Inferno256, Viridis256
 
 from ratefield.app.formatting.numbers import DisplayUnit, describe_number, round_step
-from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
 
-PALETTES = {"rate": list(Inferno256), "plain": list(Viridis256), "diverging": list(colorcet.CET_D4)}
+SPACINGS = {"log": "Logarithmic", "linear": "Linear", "equalised": "Equalised"}
 # Over this many decades, these multiples of each power of ten leave room for their labels.
 _TICK_STEPS = ((2.4, (1,)), (1.6, (1, 3)), (0.9, (1, 2, 5)), (0, (1, 1.5, 2, 3, 5, 7)))
 # The fewest and most decades on a rate's colour bar. A judgement: fewer make noise look like structure, and more
 # leave too few colours for each decade.
 _DECADES = (0.5, 5.0)
-# The bits that remain resolve a value to 0.2%.
-_DROPPED_BITS = 14
+# The shares of the events that lie where the rate is below the bar's low end, and below its high end. A linear bar
+# has the third as its top, since the peaks would leave all else clear. All are judgements.
+_LOW_SHARE = 0.03
+HIGH_SHARE = 0.995
+_LINEAR_SHARE = 0.93
+# The stretches of an equalised bar, and of the table by which the browser reads a level back.
+_STRETCHES = 16
 
 
 @dataclass(frozen=True)
@@ -34,21 +35,24 @@ class ColourScale:
         The unit written on the colour bar.
     factor : float
         Painted values times this are in `unit`.
-    logarithmic : bool
-        Whether equal ratios, and not equal differences, are equally far apart.
+    spacing : str
+        A key of `SPACINGS`.
     palette : str
-        A key of `PALETTES`.
+        A name that `palettes.palette_colours` takes.
+    stops : tuple of float
+        For an equalised scale, the values that lie evenly along the bar, from `low` to `high`.
     """
 
     low: float
     high: float
     unit: str
     factor: float = 1.0
-    logarithmic: bool = True
-    palette: str = "rate"
+    spacing: str = "log"
+    palette: str = "heat"
+    stops: tuple[float, ...] = ()
 
     @classmethod
-    def for_rate(cls, mean: Array, busiest: Array, area: Array, window: Window) -> Self:
+    def for_rate(cls, mean: Array, busiest: Array, area: Array, unit: DisplayUnit, spacing: str = "log") -> Self:
         """Span the rates at which the events happen, with headroom for the busiest frame.
 
         Parameters
@@ -59,51 +63,85 @@ class ColourScale:
             The same over the busiest frame.
         area : ndarray
             The cells' areas, which broadcast against the rates.
-        window : Window
-            The model's window, which decides the unit.
+        unit : DisplayUnit
+            The unit of the bar.
+        spacing : str, default "log"
+            A key of `SPACINGS`. An equalised scale still needs `equalised`.
 
         Returns
         -------
         ColourScale
-            A logarithmic scale.
         """
-        low, middle, high = weighted_quantiles(mean, mean * area, [0.01, 0.5, 0.995])
-        high = float(np.clip(weighted_quantiles(busiest, busiest * area, [0.99])[0], high, 10 * high))
+        share = _LINEAR_SHARE if spacing == "linear" else HIGH_SHARE
+        low, middle, high = weighted_quantiles(mean, mean * area, [_LOW_SHARE, 0.5, share])
+        high = float(np.clip(weighted_quantiles(busiest, busiest * area, [share - 0.01])[0], high, 10 * high))
         decades = np.clip(np.log10(high / low), *_DECADES)
-        top = max(high, middle * 10 ** (_DECADES[0] / 2))
-        unit = DisplayUnit.suiting(window, middle)
-        return cls(float(top / 10**decades * unit.factor), float(top * unit.factor), unit.name, unit.factor)
+        top = float(max(high, middle * 10 ** (_DECADES[0] / 2)) * unit.factor)
+        return cls(0.0 if spacing == "linear" else float(top / 10**decades), top, unit.name, unit.factor, spacing)
+
+    def equalised(self, mean: Array, area: Array) -> Self:
+        """Give each colour an equal share of the ground whose mean rate is on the bar.
+
+        Parameters
+        ----------
+        mean, area : ndarray
+            As for `for_rate`.
+
+        Returns
+        -------
+        ColourScale
+            With its `stops`, which then serve every frame.
+        """
+        values = mean * self.factor
+        on_bar = (values > self.low) & (values < self.high)
+        even = np.geomspace(self.low, self.high, _STRETCHES + 1)
+        shares = np.linspace(0, 1, _STRETCHES + 1)
+        stops = weighted_quantiles(values, on_bar * area, list(shares)) if on_bar.any() else even
+        stops = np.r_[self.low, stops[1:-1], self.high]
+        # A little of the even spacing keeps the stops apart where the rate is flat.
+        return replace(self, stops=tuple((stops**0.95 * even**0.05).tolist()))
+
+    def times(self, ratio: float) -> Self:
+        """Move the whole bar.
+
+        Parameters
+        ----------
+        ratio : float
+            The new ends over the old.
+
+        Returns
+        -------
+        ColourScale
+        """
+        stops = tuple(stop * ratio for stop in self.stops)
+        return replace(self, low=self.low * ratio, high=self.high * ratio, stops=stops)
 
     def levels(self, values: Array) -> Array:
-        """Turn values into levels of the palette.
+        """Shade values with datashader.
+
+        It shades in opacity alone, which is the level. So a frame takes one byte a cell, and serves both themes.
 
         Parameters
         ----------
         values : ndarray
-            As painted, before `factor`. Those beyond the ends take the ends' levels.
+            A grid as painted, before `factor`. Values beyond the ends take the ends' levels.
 
         Returns
         -------
         ndarray
             Bytes from 1 to 255, and 0 for NaN.
         """
-        if not self.logarithmic:
-            return np.asarray(
-                np.nan_to_num(
-                    1.5 + 254 * ((values * self.factor - self.low) / (self.high - self.low)).clip(0, 1)
-                ).astype(np.uint8)
-            )
-        return np.asarray(self._table.take(values.astype(np.float32, copy=False).view(np.uint32) >> _DROPPED_BITS))
+        import xarray
+        from datashader.transfer_functions import shade
 
-    @cached_property
-    def _table(self) -> Array:
-        """A level for each value of a float's leading bits: a look-up is several times faster than a logarithm."""
-        leading = np.arange(2 ** (32 - _DROPPED_BITS), dtype=np.uint32) << _DROPPED_BITS
-        values = (leading + np.uint32(2 ** (_DROPPED_BITS - 1))).view(np.float32)
-        with np.errstate(invalid="ignore", over="ignore"):
-            position = self._position(np.clip(values.astype(np.float64) * self.factor, self.low, self.high))
-        low, high = self._position(np.array([self.low, self.high]))
-        return np.asarray(np.nan_to_num(1.5 + 254 * (position - low) / (high - low)).astype(np.uint8))
+        low = np.float32(self.low / self.factor)
+
+        def how(above_low: Any, _: Any) -> Array:
+            return self._position((np.asarray(above_low, np.float32) + low) * np.float32(self.factor))
+
+        grid = xarray.DataArray(values.astype(np.float32, copy=False))
+        shaded = shade(grid, cmap="#000000", how=how, span=(low, np.float32(self.high / self.factor)), min_alpha=1)
+        return np.asarray(shaded.data.view(np.uint8)[:, 3::4])
 
     def ticks(self) -> list[tuple[float, str]]:
         """Choose round values to mark on the colour bar.
@@ -113,13 +151,16 @@ class ColourScale:
         list[tuple[float, str]]
             Each one's place along the bar, from 0 to 1, and its label.
         """
-        if self.logarithmic:
+        if self.stops:
+            values = np.unique([float(f"{stop:.2g}") for stop in self.stops[2::4]])
+        elif self.spacing == "linear":
+            step = round_step((self.high - self.low) / 5)
+            values = np.arange(np.ceil(self.low / step), self.high / step + 1) * step
+        else:
             powers = 10.0 ** np.arange(np.floor(np.log10(self.low)), np.log10(self.high) + 1)
             decades = np.log10(self.high / self.low)
             values = np.outer(powers, next(steps for least, steps in _TICK_STEPS if decades > least)).ravel()
-        else:
-            step = round_step((self.high - self.low) / 5)
-            values = np.arange(np.ceil(self.low / step), self.high / step + 1) * step
+            values = values[:: int(decades // 6) + 1]
         low, high = self._position(np.array([self.low, self.high]))
         places = (self._position(values) - low) / (high - low)
         return [(float(p), describe_number(v)) for p, v in zip(places, values, strict=True) if -1e-9 <= p <= 1 + 1e-9]
@@ -130,29 +171,17 @@ class ColourScale:
         Returns
         -------
         dict
-            Its ends, unit, kind, colours and ticks.
+            Its unit and ticks, and values that lie evenly along it, between which it is linear or logarithmic.
         """
-        facts = {"low": self.low, "high": self.high, "unit": self.unit, "logarithmic": self.logarithmic}
-        return facts | {"palette": PALETTES[self.palette], "ticks": self.ticks()}
+        stops = self.stops or (self.low, self.high)
+        return {"stops": stops, "logarithmic": self.spacing != "linear", "unit": self.unit, "ticks": self.ticks()}
 
     def _position(self, values: Array) -> Array:
-        return np.log(values) if self.logarithmic else values
-
-
-def palette_colours(name: str) -> Array:
-    """Look up a palette's colours.
-
-    Parameters
-    ----------
-    name : str
-        A key of `PALETTES`.
-
-    Returns
-    -------
-    ndarray
-        A row of red, green and blue bytes for each level.
-    """
-    return np.array([list(bytes.fromhex(colour[1:7])) for colour in PALETTES[name]], dtype=np.uint8)
+        if self.spacing == "linear":
+            return values
+        if self.stops:
+            return np.interp(np.log(values), np.log(self.stops), np.arange(len(self.stops)))
+        return np.log(values)
 
 
 def weighted_quantiles(values: Array, weights: Array, shares: list[float]) -> Array:

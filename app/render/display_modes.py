@@ -18,7 +18,9 @@ from ratefield.models.core.rate import ExplainedRate, Painter, Rate, UncertainRa
 from ratefield.models.hawkes.rate import ConditionalIntensity
 
 from .colour_scale import ColourScale
-from .raster import Raster
+from .raster import Prepare, Raster, Smoothing, blurred
+from .smoothing import Blur
+from .survey import RateColours
 from .timeline import LEVEL
 
 
@@ -36,15 +38,18 @@ class Subject:
         Its rate, after any forecast or what-if.
     raster : Raster
         The plain raster of that rate.
+    colours : RateColours
+        Its colours.
     """
 
     workspace: Workspace
     fitted: Fitted
     rate: Rate
     raster: Raster
+    colours: RateColours
 
     def painted(
-        self, title: str, prepare: Callable[[Grid], Painter], scale: ColourScale | None = None, coarseness: int = 1
+        self, title: str, prepare: Prepare, scale: ColourScale | None = None, coarseness: int = 1, sharp: bool = False
     ) -> Raster:
         """Make a raster of something else over the same window.
 
@@ -52,19 +57,22 @@ class Subject:
         ----------
         title : str
             What it shows.
-        prepare : callable
-            Given a grid, makes the function that paints it for spans of time.
+        prepare : Prepare
+            Makes its painter.
         scale : ColourScale, optional
             Its colours. By default, those of the plain rate.
         coarseness : int, default 1
             Paint with cells this many times as wide, for what is costly or smooth.
+        sharp : bool, default False
+            Whether it is not made of rates, and so is never blurred.
 
         Returns
         -------
         Raster
             The new raster.
         """
-        return Raster(title, self.raster.window, prepare, scale or self.raster.scale, coarseness)
+        smoothing = Smoothing() if sharp else self.raster.smoothing
+        return Raster(title, self.raster.window, prepare, smoothing, scale, coarseness)
 
 
 @dataclass(frozen=True)
@@ -86,22 +94,24 @@ class DisplayMode:
     build: Callable[[Subject], Raster]
 
 
-def threshold_of(workspace: Workspace, scale: ColourScale) -> float:
+def threshold_of(workspace: Workspace, colours: RateColours) -> float:
     """Find the level whose chance of being exceeded is shown.
 
     Parameters
     ----------
     workspace : Workspace
         The workspace on show.
-    scale : ColourScale
-        The plain rate's colour scale.
+    colours : RateColours
+        The plain rate's colours.
 
     Returns
     -------
     float
-        The chosen level, or else a round one near the middle of the scale, in the scale's unit.
+        The chosen level, or else a round one near the middle of the scale, in their `sharp_unit`.
     """
-    return workspace.display.threshold or float(f"{np.sqrt(scale.low * scale.high):.1g}")
+    scale = colours.in_frames
+    middle = np.sqrt((scale.low or scale.high / 4) * scale.high) / scale.factor
+    return workspace.display.threshold or float(f"{middle * colours.sharp_unit.factor:.1g}")
 
 
 def periods_of(workspace: Workspace) -> tuple[float, float, float, float]:
@@ -166,12 +176,12 @@ def _from_posterior(
     rate = subject.rate
     assert isinstance(rate, UncertainRate)
 
-    def prepare(grid: Grid) -> Painter:
+    def prepare(grid: Grid, blur: Blur) -> Painter:
         paint = rate.posterior_painter(grid)
-        return lambda spans: read(paint(spans))
+        return lambda spans: blur(read(paint(spans)))
 
     # Quantiles cost several times what the mean does, and are smoother.
-    return subject.painted(title, prepare, scale, coarseness=2)
+    return subject.painted(title, prepare, scale, coarseness=2, sharp=scale is not None)
 
 
 def _bound(share: float, name: str) -> DisplayMode:
@@ -197,18 +207,24 @@ def _width(subject: Subject) -> Raster:
 
 
 def _exceedance(subject: Subject) -> Raster:
-    scale = subject.raster.scale
-    threshold = threshold_of(subject.workspace, scale)
-    title = f"Rate above {describe_number(threshold)} {scale.unit}"
-    chances = ColourScale(0, 1, "probability", logarithmic=False, palette="plain")
-    return _from_posterior(subject, title, lambda posterior: posterior.above(threshold / scale.factor), chances)
+    unit = subject.colours.sharp_unit
+    threshold = threshold_of(subject.workspace, subject.colours)
+    title = f"Rate above {describe_number(threshold)} {unit.name}"
+    chances = ColourScale(0, 1, "probability", spacing="linear", palette="plain")
+    return _from_posterior(subject, title, lambda posterior: posterior.above(threshold / unit.factor), chances)
 
 
 def _part(name: str) -> DisplayMode:
     label = f"{name.capitalize()} part"
     return DisplayMode(
-        label, _is(ConditionalIntensity), lambda subject: subject.painted(label, getattr(subject.rate, name).painter)
+        label, _is(ConditionalIntensity), lambda subject: subject.painted(label, blurred(getattr(subject.rate, name)))
     )
+
+
+def _faint(subject: Subject) -> float:
+    """A rate too low to show, in the model's unit."""
+    scale = subject.colours.in_frames
+    return (scale.low or scale.high / 100) / scale.factor
 
 
 def _ratio_scale(middle: float, unit: str) -> ColourScale:
@@ -222,13 +238,13 @@ def _ratio(subject: Subject) -> Raster:
     choices = comparable_layers(workspace)
     layer = workspace.layers[workspace.display.other if workspace.display.other in choices else choices[0]]
     other = layer.fitted.model
-    faint = subject.raster.scale.low / subject.raster.scale.factor
+    faint = _faint(subject)
     shared = own.window.clip(other.window) or own.window
     usual = rate_of(own).total(shared) / rate_of(other).total(shared)
 
-    def prepare(grid: Grid) -> Painter:
-        above = subject.rate.painter(grid)
-        below = rate_of(other).painter(grid)
+    def prepare(grid: Grid, blur: Blur) -> Painter:
+        above = blurred(subject.rate)(grid, blur)
+        below = blurred(rate_of(other))(grid, blur)
         known = grid.watched(other.window)
         return lambda spans: np.where(known, (above(spans) + faint) / (below(spans) + faint / usual), np.nan)
 
@@ -238,10 +254,10 @@ def _ratio(subject: Subject) -> Raster:
 def _change(subject: Subject) -> Raster:
     window = subject.fitted.model.window
     spans = np.reshape(periods_of(subject.workspace), (2, 1, 2))
-    faint = 3 * subject.raster.scale.low / subject.raster.scale.factor
+    faint = 3 * _faint(subject)
 
-    def prepare(grid: Grid) -> Painter:
-        paint = subject.rate.painter(grid)
+    def prepare(grid: Grid, blur: Blur) -> Painter:
+        paint = blurred(subject.rate)(grid, blur)
         before, after = (paint(span) + faint for span in spans)
         return lambda _: after / before
 
@@ -257,8 +273,8 @@ def _forecast(subject: Subject) -> Raster:
     window = subject.fitted.model.window
     span = window.spans[-1, 1] + np.array([0, subject.workspace.display.horizon])
 
-    def prepare(grid: Grid) -> Painter:
-        mean = subject.rate.painter(grid)(span[None])
+    def prepare(grid: Grid, blur: Blur) -> Painter:
+        mean = blurred(subject.rate)(grid, blur)(span[None])
         return lambda _: mean
 
     return subject.painted(f"Forecast, {_describe_span(span, window)}", prepare)
@@ -278,7 +294,7 @@ def _covariate(subject: Subject) -> Raster:
         values = np.where(values == "", np.nan, codes.reshape(values.shape))
     moments = window.to_numbers(variable.time.to_numpy()) if "time" in variable.dims else np.zeros(1)
 
-    def prepare(grid: Grid) -> Painter:
+    def prepare(grid: Grid, blur: Blur) -> Painter:
         own = window.from_chart(*grid.centres())
         column, row = (
             np.searchsorted((axis[1:] + axis[:-1]) / 2, v)
@@ -290,9 +306,9 @@ def _covariate(subject: Subject) -> Raster:
 
     low, high = np.nanquantile(values, [0.005, 0.995])
     scale = ColourScale(
-        float(low), float(max(high, low + 1e-9 + abs(low) * 1e-6)), unit, logarithmic=False, palette="plain"
+        float(low), float(max(high, low + 1e-9 + abs(low) * 1e-6)), unit, spacing="linear", palette="plain"
     )
-    return subject.painted(f"Covariate: {name}", prepare, scale)
+    return subject.painted(f"Covariate: {name}", prepare, scale, sharp=True)
 
 
 def _is(kind: type) -> Callable[[Workspace], bool]:

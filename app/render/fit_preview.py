@@ -9,11 +9,13 @@ import numpy as np
 import torch
 from PIL import Image
 
+from ratefield.app.formatting.numbers import DisplayUnit
 from ratefield.data import Window
 from ratefield.models.core.grid import Grid
 from ratefield.models.core.rate import Rate
 
-from .colour_scale import ColourScale, palette_colours
+from .colour_scale import ColourScale
+from .palettes import THEMES, palette_colours
 
 # Cells along the longer side of a preview: about the width of the sidebar, in pixels.
 _SIZE = 260
@@ -56,7 +58,10 @@ class FitPreview:
         if not np.isfinite(values).all():
             # The fit is diverging, and will say so itself.
             return
-        levels = ColourScale.for_rate(values, values, grid.cell_area, self.window).levels(values)
-        Image.fromarray(palette_colours("rate")[levels[::-1]]).save(file := io.BytesIO(), "png")
+        levels = ColourScale.for_rate(values, values, grid.cell_area, DisplayUnit(1, "")).levels(values)
+        rate = Image.fromarray(palette_colours("heat", "dark")[levels[::-1]])
+        Image.alpha_composite(Image.new("RGBA", rate.size, THEMES["dark"]["land"]), rate).save(
+            file := io.BytesIO(), "png"
+        )
         self.send("data:image/png;base64," + base64.b64encode(file.getvalue()).decode())
         self.due = monotonic() + max(_PAUSE_SECONDS, _PAUSE_OVER_COST * (monotonic() - began))

@@ -1,9 +1,8 @@
 """All that the viewer shows at one time. A scene is built off the event loop, and never changes afterwards."""
 
 import uuid
-import zlib
-from copy import copy
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -13,41 +12,46 @@ from ratefield.app.formatting.numbers import describe_number
 from ratefield.app.state.event_index import EventIndex
 from ratefield.app.state.layers import Fitted
 from ratefield.app.state.workspace import Workspace
-from ratefield.data import InputError, Window
+from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
 from ratefield.data.out_of_core.archive import in_memory
 from ratefield.models.core.grid import Grid
 from ratefield.models.core.internals import rate_of, takes_history
 from ratefield.models.core.rate import Rate
-from ratefield.models.core.time_bins import Frames, days_in, usual_lengths
+from ratefield.models.core.time_bins import Frames
 from ratefield.models.evaluation import RecordingChange
 
-from .colour_scale import ColourScale
+from . import geography
+from .cycles import MONDAY, Cycle, cycles_to_play
 from .display_modes import DISPLAY_MODES, Subject, shiftable
-from .raster import Canvas, Raster, overview_grid, rate_raster
-from .timeline import Timeline
+from .palettes import THEMES, palette_colours
+from .picture import Picture
+from .raster import Raster, blurred, overview_grid, regrid
+from .survey import RateColours, Survey
+from .tiles import placement, tile
+from .timeline import Timeline, frame_lengths, frames_of
 
-# A judgement. Frames are drawn only on request, so this limit only refuses lengths that are absurdly short.
-MAX_FRAMES = 1_000_000
-# The most frames when no length is chosen. A judgement: more show finer changes, but each holds fewer events.
-_USUAL_FRAMES = 600
-# A forecast's last frame is dropped if it is under this part of a whole one, as when 1y overshoots 365 days.
-_SLIVER = 0.1
-# As red, green and blue, in the order of the layers that are drawn. The active layer comes first.
+# The index that stands for the whole period, in place of a frame.
+ALL_TIME = -1
+# The page opens on the whole period if a usual frame has fewer events than this. A judgement: they outline no shape.
+_FEWEST_IN_A_FRAME = 100
+# The whole period's events are drawn as dots up to this many. A judgement: more would hide the rate.
+_MOST_DOTS = 1500
+# As red, green and blue, on the dark map and the light one, in the order of the layers. The active layer comes first.
 EVENT_COLOURS = (
-    "150, 235, 255",
-    "140, 255, 150",
-    "255, 255, 255",
-    "255, 150, 230",
-    "255, 230, 110",
-    "130, 160, 255",
-    "200, 200, 200",
-    "255, 130, 130",
+    ("150, 235, 255", "0, 70, 120"),
+    ("140, 255, 150", "0, 120, 40"),
+    ("255, 255, 255", "0, 0, 0"),
+    ("255, 150, 230", "170, 0, 140"),
+    ("255, 230, 110", "130, 100, 0"),
+    ("130, 160, 255", "40, 60, 230"),
+    ("200, 200, 200", "110, 110, 110"),
+    ("255, 130, 130", "200, 0, 0"),
 )
 # What is slow to make of a fit's own rate. Each entry lasts as long as its fit, so no value may refer to that fit.
-_RASTERS: WeakKeyDictionary[Fitted, Raster] = WeakKeyDictionary()
-_TIMELINES: WeakKeyDictionary[Fitted, dict[Frames, Timeline]] = WeakKeyDictionary()
+_SURVEYS: WeakKeyDictionary[Fitted, Survey] = WeakKeyDictionary()
+_TIMELINES: WeakKeyDictionary[Fitted, dict[Any, Any]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -57,21 +61,31 @@ class Scene:
     Attributes
     ----------
     title : str
-        The active layer's name.
+        The heading: the one that was set, or the active layer's name.
     credit : str
         A line about its source.
     window : Window
         The fit's window.
     timeline : Timeline
         The frames, with their observed and fitted counts.
-    rasters : tuple[Raster, ...]
-        One, or two side by side. There are none for time alone.
     event_layers : tuple[tuple[str, EventIndex], ...]
         The name and events of each layer whose events are drawn.
-    rate_scale : ColourScale or None
-        The plain rate's colour scale, whatever is shown. None for time alone.
     changes : tuple[RecordingChange, ...]
         The changes in the recording, which the timeline marks.
+    cycles : tuple[str, ...]
+        The cycles of which an average turn could be played.
+    cycle : Cycle or None
+        The one that is.
+    week : ndarray or None
+        The events expected in each hour of an average week, if the rate has a daily or weekly cycle.
+    rasters : tuple[Raster, ...]
+        One, or two side by side. There are none for time alone, and then the next three are None.
+    plain : Raster or None
+        The fit's own rate, whatever is shown.
+    colours : RateColours or None
+        Its colours.
+    bulk : tuple of float, or None
+        The bounds of the first view.
     id : str
         Tells the browser's requests for this scene from those for an earlier one.
     """
@@ -80,10 +94,15 @@ class Scene:
     credit: str
     window: Window
     timeline: Timeline
-    rasters: tuple[Raster, ...]
     event_layers: tuple[tuple[str, EventIndex], ...]
-    rate_scale: ColourScale | None
-    changes: tuple[RecordingChange, ...] = ()
+    changes: tuple[RecordingChange, ...]
+    cycles: tuple[str, ...]
+    cycle: Cycle | None
+    week: Array | None
+    rasters: tuple[Raster, ...] = ()
+    plain: Raster | None = None
+    colours: RateColours | None = None
+    bulk: tuple[float, float, float, float] | None = None
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     @property
@@ -91,61 +110,114 @@ class Scene:
         """The division of the period into frames."""
         return self.timeline.frames
 
+    @property
+    def opens_on_all_time(self) -> bool:
+        """Whether single frames would be nearly empty."""
+        usual = np.median(self.timeline.fitted) / self.timeline.starts[1]
+        return bool(self.rasters and self.window.has_time and not self.cycle and usual < _FEWEST_IN_A_FRAME)
+
+    @cached_property
+    def overview(self) -> list[Picture]:
+        """Each raster over the whole window."""
+        return self.pictures(overview_grid(self.window), closer=False)
+
+    def pictures(self, view: Grid, magnified: float | None = None, closer: bool = True) -> list[Picture]:
+        """Get ready to paint each raster in a view.
+
+        Parameters
+        ----------
+        view : Grid
+            Its cells are about a pixel each.
+        magnified : float, optional
+            As for `Raster.canvas`.
+        closer : bool, default True
+            Whether the view may be closer than the first, and so need its colours raised.
+
+        Returns
+        -------
+        list[Picture]
+        """
+        if self.colours is None or self.plain is None:
+            return []
+        lift = 1.0
+        if closer and any(raster.scale is None for raster in self.rasters):
+            lift = self.colours.lift(
+                replace(self.plain, coarseness=2).canvas(view.coarser(round(magnified or 1))), self.window.spans
+            )
+        usual = self.colours.in_frames.times(lift), self.colours.all_time.times(lift)
+        return [
+            Picture(raster.canvas(view, magnified), *((raster.scale,) * 2 if raster.scale else usual))
+            for raster in self.rasters
+        ]
+
+    def spans(self, index: int) -> Array:
+        """The spans of time that a frame, or `ALL_TIME`, averages."""
+        if index == ALL_TIME:
+            return self.window.spans
+        return self.cycle.spans(index) if self.cycle else self.frames.span(index)
+
     def label(self, index: int) -> str:
         """Name a frame, and say if it is a forecast.
 
         Parameters
         ----------
         index : int
-            The frame's number, from 0.
+            The frame's number, from 0, or `ALL_TIME`.
 
         Returns
         -------
         str
             Its date or time. It is empty if the events have no times.
         """
-        ahead = self.frames.span(index)[0, 1] > self.window.spans[-1, 1] + 1e-9
-        return self.frames.label(index) + " (forecast)" * bool(ahead) if self.window.has_time else ""
+        window = self.window
+        if not window.has_time:
+            return ""
+        if index == ALL_TIME:
+            ends = times.from_numbers(window.spans[[0, -1], [0, 1]] - [0, 1e-6 * window.is_dated], window.is_dated)
+            return " to ".join(dict.fromkeys(str(end)[:10] if window.is_dated else f"{end:.6g}" for end in ends))
+        if self.cycle:
+            return self.cycle.label(index)
+        ahead = self.frames.span(index)[0, 1] > window.spans[-1, 1] + 1e-9
+        return self.frames.label(index) + " (forecast)" * bool(ahead)
 
-    def frame(self, index: int, details: list[Canvas], coarseness: int = 1) -> dict[str, Any]:
+    def frame(self, index: int, details: list[Picture], coarseness: int = 1, backdrop: bool = False) -> dict[str, Any]:
         """Draw one frame for the browser.
 
         Parameters
         ----------
         index : int
-            The frame's number, from 0.
-        details : list[Canvas]
-            A canvas for each raster when the view is zoomed in, and otherwise none. The overview then fills the edges,
-            at half its resolution.
+            The frame's number, from 0, or `ALL_TIME`.
+        details : list[Picture]
+            A picture of each raster when the view is zoomed in, and otherwise none.
         coarseness : int, default 1
-            Merge this many cells along each side, where the grid divides evenly, keeping the highest level.
+            Merge this many cells along each side.
+        backdrop : bool, default False
+            Whether to send the overview behind the details too, to fill the edges while the view is dragged.
 
         Returns
         -------
         dict
             The frame's label and span, compressed levels under "panes", and counts by cell under "events".
         """
-        span = self.frames.span(index)
+        spans = self.spans(index)
+        whole = index == ALL_TIME
+        pictures = details or self.overview
         panes = []
-        events = []
-        for number, raster in enumerate(self.rasters):
-            canvases = [raster.overview, *details[number : number + 1]]
-            panes.append(
-                [_tile(c.grid, raster.levels(c, span), coarseness * (1 + (c is not canvases[-1]))) for c in canvases]
-            )
-        grid = (details[0].grid if details else overview_grid(self.window)).coarser(2)
-        for colour, (_, event_index) in zip(EVENT_COLOURS, self.event_layers if panes else (), strict=False):
-            counts = event_index.counts(grid, span).ravel()
-            cells = np.flatnonzero(counts != 0)
-            found = {"cells": cells.astype(np.uint32).tobytes(), "counts": counts[cells].astype(np.uint32).tobytes()}
-            events.append(_placement(grid) | found | {"colour": colour})
+        for picture, behind in zip(pictures, self.overview, strict=True):
+            canvases = [behind.canvas] * (backdrop and behind is not picture) + [picture.canvas]
+            tiles = []
+            for canvas in canvases:
+                grid = canvas.grid.coarser(coarseness)
+                tiles.append(tile(grid, picture.scale(whole).levels(regrid(canvas.values(spans), grid))))
+            panes.append({"tiles": tiles, "legend": picture.legends[whole]})
+        start, end = spans[[0, -1], [0, 1]] if whole else self.frames.span(index)[0]
         return {
             "index": index,
             "label": self.label(index),
-            "start": float(span[0, 0]),
-            "end": float(span[0, 1]),
+            "start": float(start),
+            "end": float(end),
             "panes": panes,
-            "events": events,
+            "events": self._dots(pictures[0].canvas.view.coarser(2), index) if pictures else [],
         }
 
     def to_json(self) -> dict[str, Any]:
@@ -154,36 +226,61 @@ class Scene:
         Returns
         -------
         dict
-            What all its frames share, such as the bounds, the timeline and the colour scales.
+            What all its frames share, such as the bounds, the timeline and the palettes.
         """
         window = self.window
         frames = self.frames
+        averages = [f"average {name}" for name in self.cycles]
         return {
             "id": self.id,
             "title": self.title,
             "credit": self.credit,
+            "mapCredit": geography.CREDIT * bool(window.crs),
             "spherical": window.crs is not None,
             "bounds": list(window.outline.bounds),
+            "bulk": list(self.bulk or window.outline.bounds),
             "focus": self.focus(),
             "frames": len(frames),
             "period": [frames.start, frames.end],
-            "length": str(frames.length),
-            "lengths": [str(length) for length in frame_lengths(window)],
+            "length": f"average {self.cycle.name}" if self.cycle else str(frames.length),
+            "lengths": [*map(str, frame_lengths(window)), *averages],
+            "average": self.cycle.title if self.cycle else "",
+            "week": None if self.week is None else [float(f"{count:.3g}") for count in self.week],
+            "allTime": self.opens_on_all_time,
             "timeline": self.timeline.to_json(window, self.changes) if window.has_time else None,
             "columns": overview_grid(window).columns,
-            "layers": [[name, colour] for (name, _), colour in zip(self.event_layers, EVENT_COLOURS, strict=False)],
-            "panes": [{"title": raster.title, "scale": raster.scale.to_json()} for raster in self.rasters],
+            "layers": [[name, *colours] for (name, _), colours in zip(self.event_layers, EVENT_COLOURS, strict=False)],
+            "themes": THEMES,
+            "panes": [
+                {
+                    "title": raster.title,
+                    "palettes": {t: palette_colours(picture.in_frames.palette, t).tobytes().hex() for t in THEMES},
+                }
+                for raster, picture in zip(self.rasters, self.overview, strict=True)
+            ],
         }
 
+    def _dots(self, grid: Grid, index: int) -> list[dict[str, Any]]:
+        """An average turn has no events of its own."""
+        found = []
+        for number, (_, event_index) in enumerate(self.event_layers):
+            if len(event_index.events) > _MOST_DOTS if index == ALL_TIME else self.cycle:
+                continue
+            counts = event_index.counts(grid, self.spans(index)[[0, -1], [0, 1]]).ravel()
+            cells = np.flatnonzero(counts != 0)
+            packed = {"cells": cells.astype(np.uint32).tobytes(), "counts": counts[cells].astype(np.uint32).tobytes()}
+            found.append(placement(grid) | packed | {"layer": number})
+        return found
+
     def focus(self) -> list[float]:
-        """Choose where to look at first: the window's middle, or for most of the globe, towards most of the events.
+        """Choose where to look at first: the middle of the bulk, or for most of the globe, towards most of the events.
 
         Returns
         -------
         list[float]
             The two coordinates on the chart.
         """
-        west, south, east, north = self.window.outline.bounds
+        west, south, east, north = self.bulk or self.window.outline.bounds
         if not self.event_layers or self.window.crs is None or east - west < 200:
             return [(west + east) / 2, (south + north) / 2]
         x, y, _ = (axis[:: len(axis) // 5000 + 1] for axis in in_memory(self.event_layers[0][1].events).chart)
@@ -191,65 +288,10 @@ class Scene:
         return [float(lon), float(np.clip(lat + 12, -90, 90))]
 
 
-def frame_lengths(window: Window) -> list[str | float]:
-    """List the frame lengths to offer.
-
-    Parameters
-    ----------
-    window : Window
-        The fit's window.
-
-    Returns
-    -------
-    list[str or float]
-        The usual lengths that give at most `MAX_FRAMES` frames. There are none without times.
-    """
-    usual = usual_lengths(window) if window.has_time else []
-    return [length for length in usual if len(Frames.over(window, length)) <= MAX_FRAMES]
-
-
-def frames_of(fitted: Fitted, length: str | float | None, horizon: float = 0.0) -> Frames:
-    """Divide a fit's period into frames.
-
-    Parameters
-    ----------
-    fitted : Fitted
-        The fit.
-    length : str or float or None
-        A name such as "month", or a number in the unit of time. None chooses one that suits the period and how finely
-        the times were recorded.
-    horizon : float, default 0.0
-        How far to run on past the period, in days or the events' own unit of time.
-
-    Returns
-    -------
-    Frames
-        The frames.
-
-    Raises
-    ------
-    InputError
-        If there would be more than `MAX_FRAMES`.
-    """
-    window = fitted.model.window
-    most = _USUAL_FRAMES if window.has_space else 130
-    if fitted.event_index is not None and fitted.events.resolution.time:
-        # Frames finer than the recorded times would show every event of a month on its first day.
-        most = min(most, int(np.ptp(window.spans) / fitted.events.resolution.time) + 2)
-    frames = Frames.over(window, length, most)
-    frames = replace(frames, end=frames.end + horizon)
-    last = frames.span(len(frames) - 1)[0]
-    if horizon and last[0] > window.spans[-1, 1] and np.ptp(last) < _SLIVER * days_in(frames.length):
-        frames = replace(frames, end=float(last[0]))
-    if len(frames) > MAX_FRAMES:
-        raise InputError(f"That would be {len(frames):,} frames; the limit is {MAX_FRAMES:,}. Choose longer ones.")
-    return frames
-
-
 def build_scene(workspace: Workspace) -> Scene:
     """Build the scene for a workspace's active layer. This can be slow, so keep it off the event loop.
 
-    The plain raster and the timelines are remembered for as long as the fit lasts. A display mode that does not apply
+    The survey and the timelines are remembered for as long as the fit lasts. A display mode that does not apply
     falls back to the rate.
 
     Parameters
@@ -265,48 +307,54 @@ def build_scene(workspace: Workspace) -> Scene:
     layer = workspace.layer
     display = workspace.display
     fitted = layer.fitted
-    window = layer.fitted.model.window
-    frames = frames_of(fitted, display.length, display.horizon)
+    window = fitted.model.window
     rate = _displayed_rate(workspace, fitted)
-    timeline = _timeline(fitted, rate, frames)
-    changes = tuple(fitted.changes)
+    through_time = _timeline(fitted, rate, frames_of(fitted, display.length, display.horizon))
+    cycles = cycles_to_play(fitted)
+    cycle = Cycle.of(window, display.cycle, cycles[display.cycle]) if display.cycle in cycles else None
     others = [
         other for other in workspace.layers if other is not layer and other.fitted.model.unit == fitted.model.unit
     ]
     event_layers = tuple(
         (other.name, other.fitted.event_index) for other in (layer, *others) if other.shown and other.fitted.event_index
     )
-    if not window.has_space:
-        return Scene(layer.name, layer.credit, window, timeline, (), event_layers, None, changes)
-    subject = _subject(workspace, fitted, rate, timeline)
-    mode = DISPLAY_MODES[display.quantity]
-    rasters = [(mode if mode.applies(workspace) else DISPLAY_MODES["rate"]).build(subject)]
-    if display.beside is not None and display.beside < len(layer.fits):
-        other = layer.fits[display.beside]
-        rasters = [
-            copy(subject.raster),
-            copy(_subject(workspace, other, _displayed_rate(workspace, other), timeline).raster),
-        ]
-        for raster, number in zip(rasters, (layer.current, display.beside), strict=True):
-            raster.title = f"Fit {number + 1}: {layer.fits[number].describe()}"[:80]
-            raster.scale = subject.raster.scale
-    for raster in rasters:
-        # Paint once here, so that the slow first frame does not hold up the viewer.
-        raster.overview.values(frames.span(0))
-    return Scene(
-        layer.name, layer.credit, window, timeline, tuple(rasters), event_layers, subject.raster.scale, changes
+    scene = Scene(
+        display.title or layer.name,
+        layer.credit,
+        window,
+        cycle.timeline(rate, window, fitted.event_index) if cycle else through_time,
+        event_layers,
+        () if cycle else tuple(fitted.changes),
+        tuple(cycles),
+        cycle,
+        _week(fitted) if cycles.get("week") == "hour" else None,
     )
+    if not window.has_space:
+        return scene
+    if fitted not in _SURVEYS:
+        _SURVEYS[fitted] = Survey.of(rate_of(fitted.model), window, through_time.busiest)
+    survey = _SURVEYS[fitted]
+    colours = RateColours(survey, window, display)
+    if cycle and not colours.is_set:
+        colours.in_frames = colours.all_time.times(_headroom(scene.timeline))
+    plain = Raster("", window, blurred(rate_of(fitted.model)), colours.smoothing)
+    rasters = _rasters(workspace, rate, plain, colours)
+    scene = replace(scene, rasters=rasters, plain=plain, colours=colours, bulk=survey.bulk)
+    # Paint once here, so that the slow first frame does not hold up the viewer.
+    for picture in scene.overview:
+        picture.canvas.values(scene.spans(0))
+    return scene
 
 
-def forget_raster(fitted: Fitted) -> None:
-    """Free the raster that `build_scene` remembers for a fit. It is made again when it is next needed.
+def forget_survey(fitted: Fitted) -> None:
+    """Free the survey that `build_scene` remembers for a fit. It is made again when it is next needed.
 
     Parameters
     ----------
     fitted : Fitted
         The fit.
     """
-    _RASTERS.pop(fitted, None)
+    _SURVEYS.pop(fitted, None)
 
 
 def _timeline(fitted: Fitted, rate: Rate, frames: Frames) -> Timeline:
@@ -315,7 +363,8 @@ def _timeline(fitted: Fitted, rate: Rate, frames: Frames) -> Timeline:
     if frames not in kept:
         window = fitted.model.window
         kept[frames] = Timeline.of(rate, window, fitted.event_index, frames, window)
-    return kept[frames]
+    timeline: Timeline = kept[frames]
+    return timeline
 
 
 def _displayed_rate(workspace: Workspace, fitted: Fitted) -> Rate:
@@ -330,35 +379,42 @@ def _displayed_rate(workspace: Workspace, fitted: Fitted) -> Rate:
     return rate_of(model).predictive(ahead, np.random.default_rng(0))[0]
 
 
-def _subject(workspace: Workspace, fitted: Fitted, rate: Rate, timeline: Timeline) -> Subject:
-    model = fitted.model
+def _week(fitted: Fitted) -> Array | None:
+    """Just past the period the rate has its cycles, and no bursts."""
+    rate = rate_of(fitted.model)
+    window = fitted.model.window
+    if not {"daily", "weekly"} & set(rate.cycles):
+        return None
+    kept = _TIMELINES.setdefault(fitted, {})
+    if "week" not in kept:
+        monday = MONDAY + 7 * np.ceil((window.spans[-1, 1] - MONDAY) / 7)
+        counts = rate.counts(window, monday + (np.arange(168)[:, None] + np.arange(2)) / 24)
+        kept["week"] = counts / counts.sum() * 7 * rate.total(window) / window.duration
+    return np.asarray(kept["week"])
+
+
+def _headroom(timeline: Timeline) -> float:
+    """An average turn has no bursts to make room for, but only its own peak."""
+    return float(np.sqrt(timeline.fitted.max() / timeline.fitted.mean()))
+
+
+def _rasters(workspace: Workspace, rate: Rate, plain: Raster, colours: RateColours) -> tuple[Raster, ...]:
+    layer = workspace.layer
     display = workspace.display
-    plain = _RASTERS.get(fitted) or rate_raster(rate_of(model), model.window, timeline.busiest)
-    _RASTERS[fitted] = plain
-    title = (
-        f"If {display.covariate} were {describe_number(abs(display.shift))} "
-        f"{'higher' if display.shift > 0 else 'lower'}"
-        if display.shift
-        else ""
-    )
-    return Subject(
-        workspace,
-        fitted,
-        rate,
-        plain if rate is rate_of(model) else Raster(title, model.window, rate.painter, plain.scale),
-    )
-
-
-def _placement(grid: Grid) -> dict[str, Any]:
-    return {"bounds": list(grid.bounds), "columns": grid.columns, "rows": grid.rows}
-
-
-def _tile(grid: Grid, levels: Array, coarseness: int) -> dict[str, Any]:
-    if coarseness > 1 and not (grid.columns % coarseness or grid.rows % coarseness):
-        levels = np.maximum.reduce(
-            [levels[i::coarseness, j::coarseness] for i in range(coarseness) for j in range(coarseness)]
+    if display.beside is not None and display.beside < len(layer.fits):
+        fits = {number: layer.fits[number] for number in (layer.current, display.beside)}
+        return tuple(
+            replace(
+                plain,
+                title=f"Fit {number + 1}: {fits[number].describe()}"[:80],
+                window=fits[number].model.window,
+                prepare=blurred(_displayed_rate(workspace, fits[number])),
+            )
+            for number in (layer.current, display.beside)
         )
-        grid = grid.coarser(coarseness)
-    # Run-length matching alone is several times faster than the usual search, and shrinks a frame nearly as much.
-    packer = zlib.compressobj(1, strategy=zlib.Z_RLE)
-    return _placement(grid) | {"levels": packer.compress(np.ascontiguousarray(levels).data) + packer.flush()}
+    way = "higher" if display.shift > 0 else "lower"
+    title = f"If {display.covariate} were {describe_number(abs(display.shift))} {way}" if display.shift else ""
+    shown = replace(plain, title=title, prepare=blurred(rate))
+    mode = DISPLAY_MODES[display.quantity]
+    mode = mode if mode.applies(workspace) else DISPLAY_MODES["rate"]
+    return (mode.build(Subject(workspace, layer.fitted, rate, shown, colours)),)

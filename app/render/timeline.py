@@ -1,7 +1,7 @@
-"""Observed and fitted counts through time."""
+"""The frames of a period, and the counts observed and fitted in them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,18 +9,25 @@ import numpy as np
 from ratefield.app.formatting.changes import describe_change, label_change
 from ratefield.app.formatting.numbers import describe_number, round_step
 from ratefield.app.state.event_index import EventIndex
-from ratefield.data import Window
+from ratefield.app.state.layers import Fitted
+from ratefield.data import InputError, Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
 from ratefield.models.core.distributions import Gamma
 from ratefield.models.core.rate import Rate, UncertainRate
-from ratefield.models.core.time_bins import Frames
+from ratefield.models.core.time_bins import Frames, days_in, usual_lengths
 from ratefield.models.evaluation import RecordingChange
 
 # The probability of every interval in the dashboard. It is the default of `Model.interval` too.
 LEVEL = 0.9
 # A judgement: with more, a bar would be only a pixel or so wide.
 _MOST_BARS = 600
+# A judgement. Frames are drawn only on request, so this limit only refuses lengths that are absurdly short.
+MAX_FRAMES = 1_000_000
+# The most frames when no length is chosen. A judgement: more show finer changes, but each holds fewer events.
+_USUAL_FRAMES = 600
+# A forecast's last frame is dropped if it is under this part of a whole one, as when 1y overshoots 365 days.
+_SLIVER = 0.1
 # numpy's unit for a tick, and the numbers of them that make a round step.
 _TICK_STEPS = (
     ("m", (10, 30)),
@@ -47,6 +54,8 @@ class Timeline:
         The events expected in each bar.
     band : tuple[ndarray, ndarray] or None
         The low and high ends of the fitted count's interval, where the model has a posterior. NaN past the period.
+    ticks : list of tuple, or None
+        Places along the axis, in frames, with their labels. By default they are round times.
     """
 
     frames: Frames
@@ -54,6 +63,7 @@ class Timeline:
     observed: Array
     fitted: Array
     band: tuple[Array, Array] | None
+    ticks: list[tuple[float, str]] | None = None
 
     @classmethod
     def of(cls, rate: Rate, window: Window, event_index: EventIndex | None, frames: Frames, area: Window) -> Self:
@@ -123,6 +133,7 @@ class Timeline:
         frames = self.frames
         top = float(np.nanmax([*self.observed, *self.fitted, 1e-9]))
         step = round_step(top / 4)
+        ahead = self.ticks is None and frames.end > window.spans[-1, 1]
         return {
             "starts": self.starts.tolist(),
             "observed": _numbers(self.observed),
@@ -138,11 +149,66 @@ class Timeline:
                 for change in changes
             ],
             "unit": self.unit,
-            "future": _place(frames, window.spans[-1, 1]) if frames.end > window.spans[-1, 1] else None,
+            "future": _place(frames, window.spans[-1, 1]) if ahead else None,
             "top": top,
             "levels": [[float(level), describe_number(level)] for level in np.arange(step, top, step)],
-            "ticks": _ticks(frames),
+            "ticks": self.ticks or _ticks(frames),
         }
+
+
+def frame_lengths(window: Window) -> list[str | float]:
+    """List the frame lengths to offer.
+
+    Parameters
+    ----------
+    window : Window
+        The fit's window.
+
+    Returns
+    -------
+    list[str or float]
+        The usual lengths that give at most `MAX_FRAMES` frames. There are none without times.
+    """
+    usual = usual_lengths(window) if window.has_time else []
+    return [length for length in usual if len(Frames.over(window, length)) <= MAX_FRAMES]
+
+
+def frames_of(fitted: Fitted, length: str | float | None, horizon: float = 0.0) -> Frames:
+    """Divide a fit's period into frames.
+
+    Parameters
+    ----------
+    fitted : Fitted
+        The fit.
+    length : str or float or None
+        A name such as "month", or a number in the unit of time. None chooses one that suits the period and how finely
+        the times were recorded.
+    horizon : float, default 0.0
+        How far to run on past the period, in days or the events' own unit of time.
+
+    Returns
+    -------
+    Frames
+        The frames.
+
+    Raises
+    ------
+    InputError
+        If there would be more than `MAX_FRAMES`.
+    """
+    window = fitted.model.window
+    most = _USUAL_FRAMES if window.has_space else 130
+    if fitted.event_index is not None and fitted.events.resolution.time:
+        # Frames finer than the recorded times would show every event of a month on its first day.
+        most = min(most, int(np.ptp(window.spans) / fitted.events.resolution.time) + 2)
+    frames = Frames.over(window, length, most)
+    frames = replace(frames, end=frames.end + horizon)
+    last = frames.span(len(frames) - 1)[0]
+    if horizon and last[0] > window.spans[-1, 1] and np.ptp(last) < _SLIVER * days_in(frames.length):
+        frames = replace(frames, end=float(last[0]))
+    if len(frames) > MAX_FRAMES:
+        raise InputError(f"That would be {len(frames):,} frames; the limit is {MAX_FRAMES:,}. Choose longer ones.")
+    return frames
 
 
 def fitted_counts(rate: Rate, window: Window, area: Window, edges: Array) -> tuple[Array, tuple[Array, Array] | None]:

@@ -8,7 +8,7 @@ import param
 
 from ratefield.app.analysis.checks import forget_held_out
 from ratefield.app.render.fit_preview import FitPreview
-from ratefield.app.render.scene import Scene, build_scene, forget_raster
+from ratefield.app.render.scene import Scene, build_scene, forget_survey
 from ratefield.app.state.layers import Fitted, Layer, Origin
 from ratefield.app.state.project_file import read_project
 from ratefield.app.state.workspace import Workspace
@@ -51,6 +51,8 @@ class Store(param.Parameterized):
         The named regions of the Region tab's table.
     flagged : shapely.Geometry or None
         The top cells of the Forecast tab's forecast, on the chart.
+    pins : list of tuple of float
+        The places of the numbered hot spots, on the chart.
     tab : str
         The title of the open tab, or empty.
     fitting, drawing : Job
@@ -66,6 +68,7 @@ class Store(param.Parameterized):
     region: tuple[str, Window] | None = param.Parameter(None)  # type: ignore[assignment]
     districts: list[tuple[str, Window]] = param.List([])  # type: ignore[assignment]
     flagged: Any = param.Parameter(None)
+    pins: list[tuple[float, float]] = param.List([])  # type: ignore[assignment]
     tool = param.String("", doc="What a click or drag on the map draws: box, polygon, country or window.")
     tab = param.String("")
     view = param.String("", doc="The browser's account of its camera and time.")
@@ -96,6 +99,11 @@ class Store(param.Parameterized):
         """
         self._jobs.append(Job(FITS if slow else QUERIES, self._deliver))
         return self._jobs[-1]
+
+    @property
+    def shown_pins(self) -> list[tuple[float, float]]:
+        """The hot spots to number on the map, which is only beside the tab that lists them."""
+        return self.pins if self.tab == "Hot spots" else []
 
     def close(self) -> None:
         """Cancel every job and let go of the fits, without telling the views."""
@@ -175,7 +183,7 @@ class Store(param.Parameterized):
         fitted = workspace.layer.fitted
         changes: dict[str, Any] = {"workspace": workspace, "scene": scene, "fit_preview": ""}
         if not old or old.fitted is not fitted:
-            changes |= {"model_name": fitted.model.name, "options": asdict(fitted.model.options)}
+            changes |= {"model_name": fitted.model.name, "options": asdict(fitted.model.options), "pins": []}
         if not old or old.events is not workspace.layer.events:
             changes |= {"region": None, "districts": [], "tool": ""}
         self.param.update(**changes)
@@ -310,5 +318,5 @@ class Store(param.Parameterized):
 def _release(fitted: Fitted) -> None:
     """Free what is kept for a fit that is large and can be made again."""
     release_units(fitted.model)
-    forget_raster(fitted)
+    forget_survey(fitted)
     forget_held_out(fitted)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from ratefield.data import InputError
+from ratefield.data import Events, InputError
 from ratefield.data.core.event_set import EventSet
 from ratefield.models import Model, create
 from ratefield.models.core.internals import fit_with_monitor, rate_of
@@ -220,3 +220,22 @@ class Layer:
             # Here the work shows its progress and can be cancelled, which it could not in the first frame.
             event_index.build(monitor.part(share, 1).report)
         return self.with_fit(model, event_index, chosen)
+
+
+def layer_without_events(name: str, model: Model[Any]) -> Layer:
+    """Make a layer of a fitted model whose events are not at hand.
+
+    Parameters
+    ----------
+    name : str
+        The layer's name.
+    model : Model
+        The fit.
+
+    Returns
+    -------
+    Layer
+    """
+    window = model.window
+    place: list[float] | None = [] if window.has_space else None
+    return Layer(name, Events(place, place, [] if window.has_time else None, window)).with_fit(model, None)

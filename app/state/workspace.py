@@ -21,7 +21,7 @@ class Display:
     length : str or float or None
         A frame's length: a name such as "month", or a number in the unit of time. None chooses one.
     threshold : float or None
-        The level whose chance of being exceeded is shown, in the unit of the rate's colour bar.
+        The level whose chance of being exceeded is shown, in a unit that suits the unblurred rate.
     horizon : float
         How far the frames run on past the period, in days or the events' own unit of time.
     beside : int or None
@@ -34,6 +34,18 @@ class Display:
         The covariate that is shown or shifted.
     shift : float
         The amount added to that covariate for a what-if, in its own unit.
+    smoothing : float or None
+        The standard deviation of the picture's blur, in km or input units. None suits it to the view.
+    spacing : str
+        How rates are spread along the colour bar: a key of `render.colour_scale.SPACINGS`.
+    palette : str
+        A key of `render.palettes.RATE_PALETTES`.
+    low, high : float or None
+        The ends of the rate's colour bar, in its unit. None chooses one.
+    cycle : str or None
+        "day", "week" or "year", to play an average one in place of the period.
+    title : str
+        The heading of the picture and its exports. If empty, it is the layer's name.
     """
 
     quantity: str = "rate"
@@ -45,6 +57,13 @@ class Display:
     periods: tuple[float, float, float, float] | None = None
     covariate: str | None = None
     shift: float = 0.0
+    smoothing: float | None = None
+    spacing: str = "log"
+    palette: str = "heat"
+    low: float | None = None
+    high: float | None = None
+    cycle: str | None = None
+    title: str = ""
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ import os
 import secrets
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from dataclasses import asdict, replace
 from threading import BoundedSemaphore
 from typing import Any, ClassVar
 from weakref import WeakValueDictionary
@@ -17,11 +17,14 @@ from panel.layout import Column
 from ratefield.app.analysis.regions import drawn_region
 from ratefield.app.browser import assets
 from ratefield.app.render import borders
-from ratefield.app.render.raster import Canvas
-from ratefield.app.render.scene import Scene, frame_lengths
+from ratefield.app.render.geography import Geography, world
+from ratefield.app.render.picture import Picture
+from ratefield.app.render.scene import ALL_TIME, Scene
+from ratefield.app.render.timeline import frame_lengths
 from ratefield.app.session.jobs import explain
 from ratefield.app.session.store import Store
 from ratefield.data import InputError
+from ratefield.data.datasets.places import search_places
 from ratefield.models.core.grid import Grid
 
 from .components.component import Component
@@ -64,8 +67,9 @@ class Viewer(Component):
         self._store = store
         self._epoch = None
         self._worker = ThreadPoolExecutor(1, thread_name_prefix="frames")
+        self._mapper = ThreadPoolExecutor(1, thread_name_prefix="geography")
         self._room = BoundedSemaphore(_MOST_QUEUED)
-        self._details: tuple[Any, list[Canvas]] = (None, [])
+        self._details: tuple[Any, list[Picture]] = (None, [])
         self._token = secrets.token_urlsafe(24)
         _OPEN_TABS[self._token] = store
         self.setup = {
@@ -78,6 +82,7 @@ class Viewer(Component):
         store.param.watch(lambda event: self.param.update(tool=event.new), "tool")
         store.param.watch(lambda *_: self._outline(), ["region", "districts", "workspace"])
         store.param.watch(lambda *_: self._outline_flags(), ["flagged", "tab"])
+        store.param.watch(lambda *_: self._send_msg({"kind": "pins", "places": store.shown_pins}), ["pins", "tab"])
         store.param.watch(lambda event: self._command(event.new), "command")
         store.drawing.param.watch(lambda event: self._command({"error": event.new}) if event.new else None, "error")
         self._show()
@@ -86,6 +91,7 @@ class Viewer(Component):
         """Stop drawing frames, and stop offering this tab's work to a reloaded page."""
         _OPEN_TABS.pop(self._token, None)
         self._worker.shutdown(wait=False, cancel_futures=True)
+        self._mapper.shutdown(wait=False, cancel_futures=True)
         self._details = (None, [])
 
     def _show(self) -> None:
@@ -134,14 +140,16 @@ class Viewer(Component):
             return
         elif kind == "length":
             lengths = {str(length): length for length in frame_lengths(store.scene.window)}
-            store.redisplay(length=lengths.get(data["length"]))
+            cycle = next((name for name in store.scene.cycles if data["length"] == f"average {name}"), None)
+            store.redisplay(cycle=cycle, **{} if cycle else {"length": lengths.get(data["length"])})
         elif kind == "shown":
             self._shown()
         elif kind == "shape":
             self._take_shape(data["tool"], data["points"], store.scene)
         elif self._room.acquire(blocking=False):
             self._epoch = data.get("epoch", self._epoch)
-            self._worker.submit(self._answer, store.scene, data).add_done_callback(lambda _: self._room.release())
+            worker = self._mapper if kind in ("geography", "search") else self._worker
+            worker.submit(self._answer, store.scene, data).add_done_callback(lambda _: self._room.release())
 
     def _resume(self, token: str) -> None:
         """After a reload, take over the work of the tab that this one was. Its session lingers for some seconds."""
@@ -176,26 +184,36 @@ class Viewer(Component):
     def _answer(self, scene: Scene, request: dict[str, Any]) -> None:
         try:
             grid = _detail_grid(scene, request.get("detail"))
-            if request["kind"] == "lines":
-                lines = {"coasts": borders.coasts(scene.window, grid), "edge": borders.edge(scene.window)}
-                self._send_msg(request | {name: borders.pack(found) for name, found in lines.items()})
+            if request["kind"] == "geography":
+                self._send_msg(request | _geography(scene, grid, bool(request.get("known"))))
+            elif request["kind"] == "search":
+                found = search_places(str(request["text"])[:100], scene.window.outline.bounds)
+                self._send_msg(request | {"places": [asdict(place) for place in found]})
             elif request["kind"] == "marks of":
-                found = (
-                    scene.event_layers[0][1].describe_near(request["box"], request["span"])
-                    if scene.event_layers
-                    else []
-                )
-                self._send_msg(request | {"lines": found})
+                layers = scene.event_layers
+                lines = layers[0][1].describe_near(request["box"], request["span"]) if layers else []
+                self._send_msg(request | {"lines": lines})
             elif request["epoch"] == self._epoch:
-                if self._details[0] != (scene.id, grid):
-                    self._details = (
-                        (scene.id, grid),
-                        [raster.canvas(grid) for raster in scene.rasters] if grid else [],
-                    )
-                index = request["index"] if "index" in request else scene.frames.index_of(request["time"])
-                self._send_msg(request | scene.frame(int(np.clip(index, 0, len(scene.frames) - 1)), self._details[1]))
+                self._send_msg(request | self._frame(scene, grid, request))
         except Exception as error:
             self._send_msg(request | {"kind": "error", "message": explain(error)})
+
+    def _frame(self, scene: Scene, grid: Grid | None, request: dict[str, Any]) -> dict[str, Any]:
+        if self._details[0] != (scene.id, grid):
+            self._details = (scene.id, grid), scene.pictures(grid) if grid else []
+        index = request["index"] if "index" in request else max(scene.frames.index_of(request["time"]), 0)
+        index = int(np.clip(index, ALL_TIME, len(scene.frames) - 1))
+        return scene.frame(index, self._details[1], backdrop=bool(request.get("backdrop")))
+
+
+def _geography(scene: Scene, grid: Grid | None, known: bool) -> dict[str, Any]:
+    """For a view; or else the window's edge, and the whole world unless the browser knows it or has no use for it."""
+    if grid is not None:
+        return {"sheet": Geography.of(grid).to_json()}
+    return {
+        "edge": borders.pack(borders.edge(scene.window)),
+        "sheet": world() if scene.window.crs and not known else None,
+    }
 
 
 def _detail_grid(scene: Scene, detail: dict[str, Any] | None) -> Grid | None:

@@ -30,6 +30,11 @@ class Rate(ABC):
         """Whether `predictive` looks at the latest events, although the rate itself does not depend on them."""
         return False
 
+    @property
+    def cycles(self) -> tuple[str, ...]:
+        """Which of "daily", "weekly" and "yearly" the rate repeats by."""
+        return ()
+
     @abstractmethod
     def at(self, x: Array, y: Array, t: Array) -> Array:
         """The rate at points.

@@ -79,6 +79,11 @@ class MultiscaleRate(SmoothedRate):
         return other
 
     @property
+    def cycles(self) -> tuple[str, ...]:
+        """Those of the network."""
+        return tuple(factor.name for factor in self._cycles.factors) if self._cycles else ()
+
+    @property
     def follows_the_present(self) -> bool:
         """Forecasts look at the latest events."""
         return self.unwatched is not None

@@ -66,6 +66,11 @@ class Modulated(ExplainedRate):
         """Forecasts look at the latest events if the base's do."""
         return self.base.follows_the_present
 
+    @property
+    def cycles(self) -> tuple[str, ...]:
+        """Those of the base."""
+        return self.base.cycles
+
     @override
     def release(self) -> None:
         self.base.release()

@@ -4,6 +4,8 @@ import { clamp } from "../ui/dom.js";
 export const RADIAN = Math.PI / 180;
 // Single-precision shaders place pixels well only up to this radius.
 const LARGEST_GLOBE = 40000;
+// In pixels. A judgement: past this, the overview looks out of focus.
+const COARSEST_CELL = 1.5;
 
 export class Camera {
   constructor(changed) {
@@ -21,16 +23,28 @@ export class Camera {
   }
 
   frame(scene) {
-    const [west, south, east, north] = scene.bounds;
-    const size = Math.max(east - west, north - south);
-    Object.assign(this, { bounds: scene.bounds, spherical: scene.spherical, focus: scene.focus });
+    const [, south, , north] = scene.bounds;
+    const size = Math.max(scene.bulk[2] - scene.bulk[0], scene.bulk[3] - scene.bulk[1]);
+    Object.assign(this, { bounds: scene.bounds, spherical: scene.spherical, bulk: scene.bulk });
     this.squeeze = scene.spherical ? Math.cos(((south + north) / 2) * RADIAN) : 1;
-    this.views.map = { x: (west + east) / 2, y: (south + north) / 2, zoom: 1 };
     this.views.globe = { x: scene.focus[0], y: scene.focus[1], zoom: clamp(80 / size, 1, 60) };
+    this.fill();
+  }
+
+  // The first view of the map: the bulk of the events, as large as fits. It follows the pane's size until it is moved.
+  fill() {
+    const [west, south, east, north] = this.bulk;
+    const zoom = this.fitting(this.bulk) / this.fitting(this.bounds);
+    this.views.map = this.first = { x: (west + east) / 2, y: (south + north) / 2, zoom };
+  }
+
+  fitting([west, south, east, north]) {
+    return Math.min(this.width / (east - west) / this.squeeze, this.height / (north - south));
   }
 
   resize(width, height) {
     Object.assign(this, { width: Math.max(width, 1), height: Math.max(height, 1) });
+    if (this.views.map === this.first) this.fill();
   }
 
   get radius() {
@@ -42,10 +56,9 @@ export class Camera {
     return this.mode === "globe" ? this.radius * RADIAN : this.mapScale;
   }
 
+  // A plane leaves room for its coordinates.
   get mapScale() {
-    const [west, south, east, north] = this.bounds;
-    const fitting = Math.min(this.width / (east - west) / this.squeeze, this.height / (north - south));
-    return 0.97 * fitting * this.views.map.zoom;
+    return (this.spherical ? 0.97 : 0.9) * this.fitting(this.bounds) * this.views.map.zoom;
   }
 
   get mapBounds() {
@@ -58,15 +71,18 @@ export class Camera {
   moveTo(x, y, zoom) {
     const globe = this.mode === "globe";
     const most = globe ? (LARGEST_GLOBE * this.view.zoom) / this.radius : 1e5;
-    this.views[this.mode] = { x, y: globe ? clamp(y, -90, 90) : y, zoom: clamp(zoom, globe ? 0.6 : 0.3, most) };
+    // A map of the Earth can be zoomed out until it shows all of it.
+    const least = globe ? 0.6 : 0.3 * (this.spherical ? Math.min(this.height / 60 / this.fitting(this.bounds), 1) : 1);
+    this.views[this.mode] = { x, y: globe ? clamp(y, -90, 90) : y, zoom: clamp(zoom, least, most) };
     this.changed();
   }
 
   // Brings a box to the middle of the view.
   show([west, south, east, north]) {
+    const turn = this.spherical ? 360 * Math.round((this.bounds[0] + this.bounds[2] - west - east) / 720) : 0;
     const squeeze = this.mode === "map" ? this.squeeze : Math.cos(((south + north) / 2) * RADIAN);
     const wanted = 0.8 * Math.min(this.width / (east - west) / squeeze, this.height / (north - south));
-    this.moveTo((west + east) / 2, (south + north) / 2, Math.max((this.view.zoom * wanted) / this.scale, 1));
+    this.moveTo((west + east) / 2 + turn, (south + north) / 2, (this.view.zoom * wanted) / this.scale);
   }
 
   pan(right, down) {
@@ -129,11 +145,29 @@ export class Camera {
     return box;
   }
 
-  // The grid to evaluate the model on, once the overview's cells would be wider than two pixels; otherwise null.
+  // The grid for the geography: the view with a margin to be dragged into. Null while the whole world's will do.
+  surroundings(worldColumns) {
+    if (!this.spherical || this.scale * 360 < worldColumns) return null;
+    const [west, south, east, north] = this.visibleBounds();
+    const [across, up] = [Math.min(east - west, 2 * (360 - east + west)) / 5, (north - south) / 5];
+    const bounds = [west - across, Math.max(south - up, -90), east + across, Math.min(north + up, 90)];
+    if (!(bounds[1] < bounds[3] && across >= 0)) return null;
+    const squeeze = this.mode === "map" ? this.squeeze : Math.max(Math.cos(this.view.y * RADIAN), 0.2);
+    const columns = Math.ceil((bounds[2] - bounds[0]) * this.scale * squeeze);
+    return { bounds, columns, rows: Math.ceil((bounds[3] - bounds[1]) * this.scale) };
+  }
+
+  // Whether a box holds all that is on screen.
+  isInside([west, south, east, north]) {
+    const seen = this.visibleBounds();
+    return seen[0] >= west && seen[2] <= east && Math.max(seen[1], -90) >= south && Math.min(seen[3], 90) <= north;
+  }
+
+  // The grid to evaluate the model on, once the overview's cells would look coarse; otherwise null.
   detail(overviewColumns) {
     const [west, south, east, north] = this.bounds;
     const squeeze = this.mode === "map" ? this.squeeze : 1;
-    if (((east - west) / overviewColumns) * this.scale * squeeze < 2) return null;
+    if (((east - west) / overviewColumns) * this.scale * squeeze < COARSEST_CELL) return null;
     const seen = this.visibleBounds();
     const wraps = this.mode === "globe" && east - west >= 360;
     const bounds = [

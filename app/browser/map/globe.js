@@ -29,12 +29,9 @@ void main() {
   float level = 0.0;
   if (detailBox.z > 0.0 && covers(at)) level = textureLod(detail, at, 0.0).r;
   else if (covers(at = within(overviewBox, place))) level = textureLod(overview, at, 0.0).r;
-  vec3 shade = texelFetch(palette, ivec2(int(level * 255.0 + 0.5), 0), 0).rgb;
-  // A faint haze at the limb keeps a dark globe apart from a dark page.
-  shade += vec3(0.10, 0.12, 0.20) * squared * squared * squared * squared;
-  colour = vec4(shade, 1.0) * min((1.0 - squared) * disc.z * 0.5, 1.0);
+  vec4 shade = texelFetch(palette, ivec2(int(level * 255.0 + 0.5), 0), 0);
+  colour = vec4(shade.rgb, 1.0) * shade.a * min((1.0 - squared) * disc.z * 0.5, 1.0);
 }`;
-const UNWATCHED = [38, 40, 48, 255];
 
 export class Globe {
   constructor() {
@@ -85,6 +82,7 @@ export class Globe {
     return this.places[name];
   }
 
+  // A palette is the bytes of red, green, blue and opacity for each level.
   draw(camera, tiles, palette) {
     if (!this.available) return;
     const { gl, canvas } = this;
@@ -122,10 +120,8 @@ export class Globe {
       this.loaded[unit] = tile;
     });
     if (this.loaded[2] === palette) return;
-    const channels = (hex) => [1, 3, 5].map((at) => Number.parseInt(hex.slice(at, at + 2), 16)).concat(255);
-    const colours = new Uint8Array([UNWATCHED, ...palette.slice(1).map(channels)].flat());
     gl.activeTexture(gl.TEXTURE2);
-    gl.texImage2D(gl.TEXTURE_2D, 0, gl.RGBA, 256, 1, 0, gl.RGBA, gl.UNSIGNED_BYTE, colours);
+    gl.texImage2D(gl.TEXTURE_2D, 0, gl.RGBA, 256, 1, 0, gl.RGBA, gl.UNSIGNED_BYTE, palette);
     this.loaded[2] = palette;
   }
 }

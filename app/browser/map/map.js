@@ -1,4 +1,6 @@
 // The HoloViews map. Frames go straight into its images, and its ranges and the camera follow each other.
+import { clamp, element } from "../ui/dom.js";
+import { Sheet } from "./overlay.js";
 
 // Changes made here stay in the browser.
 const LOCAL = { sync: false, check_eq: false };
@@ -41,46 +43,68 @@ export class FlatMap {
       if (off > 1e-6 * (end - start)) range.setv({ start, end }, LOCAL);
     }
     this.moving = false;
-    if (this.palette !== palette) [this.palette, this.colours, this.shown] = [palette, packColours(palette), []];
+    if (this.palette !== palette) [this.palette, this.shown] = [palette, []];
+    this.smooth();
     this.plot.renderers.forEach((renderer, number) => {
       const tile = tiles[number] ?? NOTHING;
       const [left, bottom, right, top] = tile.bounds;
-      const across = Math.ceil(((right - left) / (east - west)) * camera.width * window.devicePixelRatio);
-      const shrink = Math.min(across / tile.columns, 1);
-      const [columns, rows] = [tile.columns, tile.rows].map((side) => Math.max(Math.floor(side * shrink), 1));
-      if (this.shown[number]?.tile === tile && this.shown[number].columns === columns) return;
-      const image = new this.NDArray(colourIn(tile, columns, rows, this.colours).buffer, [rows, columns]);
+      if (this.shown[number] === tile) return;
+      const image = new this.NDArray(colourIn(tile, palette, tiles[number + 1]).buffer, [tile.rows, tile.columns]);
       const data = { image: [image], x: [left], y: [bottom], dw: [right - left], dh: [top - bottom] };
       renderer.data_source.setv({ data }, LOCAL);
-      this.shown[number] = { tile, columns };
+      this.shown[number] = tile;
     });
   }
+
+  // Bokeh turns interpolation off whenever it draws an image, and has no option to leave it on. Cells would be blocks.
+  smooth() {
+    const context = window.Bokeh.index.find_one(this.plot)?.canvas_view.primary.ctx;
+    if (!context || Object.hasOwn(context, "imageSmoothingEnabled")) return;
+    context.imageSmoothingEnabled = true;
+    Object.defineProperty(context, "imageSmoothingEnabled", { get: () => true, set() {} });
+  }
 }
 
-// Little-endian RGBA. Level 0, not watched, is clear.
-export function packColours(palette) {
-  const channel = (hex, at) => Number.parseInt(hex.slice(1 + 2 * at, 3 + 2 * at), 16) << (8 * at);
-  return Uint32Array.from(palette, (hex, level) =>
-    level ? channel(hex, 0) | channel(hex, 1) | channel(hex, 2) | (255 << 24) : 0,
-  );
-}
-
-// Where cells outnumber pixels, the highest one shows, so that no hot spot drops out between pixels.
-export function colourIn({ levels, columns: width, rows: height }, columns, rows, colours) {
-  const pixels = new Uint32Array(columns * rows);
-  const starts = Int32Array.from({ length: columns + 1 }, (_, column) => Math.floor((column * width) / columns));
-  const highest = new Uint8Array(width);
-  for (let row = 0; row < rows; row++) {
-    const [first, end] = [row, row + 1].map((edge) => Math.floor((edge * height) / rows) * width);
-    highest.set(levels.subarray(first, first + width));
-    for (let at = first + width; at < end; at += width) {
-      for (let i = 0; i < width; i++) if (levels[at + i] > highest[i]) highest[i] = levels[at + i];
-    }
-    for (let column = 0, pixel = row * columns; column < columns; column++, pixel++) {
-      let level = 0;
-      for (let i = starts[column]; i < starts[column + 1]; i++) if (highest[i] > level) level = highest[i];
-      pixels[pixel] = colours[level];
+// The same tiles on a plain canvas: for the ground, and for the exported page, which has no Bokeh.
+export class CanvasMap extends Sheet {
+  draw(camera, tiles, palette) {
+    if (this.palette !== palette) Object.assign(this, { palette, images: new WeakMap() });
+    const context = this.clear(camera);
+    const project = camera.projector();
+    for (const tile of tiles) {
+      const [west, south, east, north] = tile.bounds;
+      for (const turn of camera.spherical && east - west === 360 ? [-360, 0, 360] : [0]) {
+        const [[left, bottom], [right, top]] = [project(west + turn, south), project(east + turn, north)];
+        context.save();
+        context.transform((right - left) / tile.columns, 0, 0, (top - bottom) / tile.rows, left, bottom);
+        context.drawImage(this.image(tile), 0, 0);
+        context.restore();
+      }
     }
   }
+
+  image(tile) {
+    if (!this.images.has(tile)) {
+      const canvas = element("canvas", { width: tile.columns, height: tile.rows });
+      const pixels = new Uint8ClampedArray(colourIn(tile, this.palette).buffer);
+      canvas.getContext("2d").putImageData(new ImageData(pixels, tile.columns, tile.rows), 0, 0);
+      this.images.set(tile, canvas);
+    }
+    return this.images.get(tile);
+  }
+}
+
+// Cells under the tile `above` are left clear, or they would show through it.
+function colourIn({ levels, columns, rows, bounds }, palette, above) {
+  const colours = new Uint32Array(palette.buffer);
+  const pixels = new Uint32Array(columns * rows);
+  for (let cell = 0; cell < pixels.length; cell++) pixels[cell] = colours[levels[cell]];
+  if (!above) return pixels;
+  const [left, bottom, right, top] = above.bounds.map((side, number) => {
+    const [axis, cells] = [number % 2, number % 2 ? rows : columns];
+    const place = ((side - bounds[axis]) / (bounds[axis + 2] - bounds[axis])) * cells;
+    return clamp(number < 2 ? Math.floor(place) : Math.ceil(place), 0, cells);
+  });
+  for (let row = bottom; row < top; row++) pixels.fill(0, row * columns + left, row * columns + right);
   return pixels;
 }

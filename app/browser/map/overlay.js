@@ -1,7 +1,8 @@
 // What is drawn over the rate, in the same way on the globe and the map: lines, and the frame's events.
 import { element } from "../ui/dom.js";
+import { drawLettering } from "./lettering.js";
 
-class Sheet {
+export class Sheet {
   constructor() {
     this.canvas = element("canvas", { class: "sheet" });
   }
@@ -12,54 +13,68 @@ class Sheet {
     const [width, height] = [camera.width, camera.height].map((side) => Math.round(side * density));
     if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
     const context = canvas.getContext("2d");
+    context.restore();
+    context.save();
     context.setTransform(density, 0, 0, density, 0, 0);
     context.clearRect(0, 0, camera.width, camera.height);
+    const [west, , east] = camera.bounds;
+    if (camera.mode === "map" && camera.spherical && east - west >= 360) {
+      // The rate is drawn once round the world, and land beyond it would seem to have no events.
+      const [left, right] = [west, east].map((x) => camera.projector()(x, 0)[0]);
+      context.beginPath();
+      context.rect(left, 0, right - left, camera.height);
+      context.clip();
+    }
     return context;
   }
 }
 
+const WIDTHS = { rivers: 0.8, provinces: 0.7, borders: 0.8, shores: 0.6 };
+
 export class Lines extends Sheet {
-  // Each entry of `lines` is pairs of coordinates, with NaN between one line and the next.
-  draw(camera, lines) {
+  // Each line in `marks` and `sheet` is pairs of coordinates, with NaN between one line and the next.
+  draw(camera, sheet, marks, theme) {
     const context = this.clear(camera);
     const project = camera.projector();
-    const coast = "rgba(150, 170, 200, 0.75)";
-    lines.streets?.draw(context, camera);
-    if (!lines.fine) stroke(context, project, lines.coasts, coast, 0.7);
-    else {
-      const [west, south, east, north] = lines.fine.bounds;
-      const outside = (x, y) => {
-        const covered = (((x - west) % 360) + 360) % 360 < east - west && y > south && y < north;
-        return covered ? null : project(x, y);
-      };
-      stroke(context, outside, lines.coasts, coast, 0.7);
-      stroke(context, project, lines.fine.coasts, coast, 0.8);
+    // Longitudes may be written a turn away from the map's.
+    const [west, , east] = camera.mapBounds;
+    const onMap = camera.spherical && camera.mode === "map";
+    const turned = (turn) => (x, y) => project(x + turn, y);
+    const isWorld = sheet?.ground.bounds[0] === -180 && sheet.ground.bounds[2] === 180;
+    const turns = onMap && isWorld ? [-360, 0, 360].filter((turn) => turn - 180 < east && turn + 180 > west) : [0];
+    for (const [layer, lines] of Object.entries(sheet?.lines ?? {})) {
+      for (const turn of turns) stroke(context, turned(turn), lines, theme[layer], WIDTHS[layer]);
     }
-    stroke(context, project, lines.edge, "rgba(150, 170, 200, 0.9)", 1, [5, 4]);
-    // A region's longitudes may be written a turn away from the map's.
-    for (const turn of camera.spherical && camera.mode === "map" ? [-360, 0, 360] : [0]) {
-      const turned = (x, y) => project(x + turn, y);
-      stroke(context, turned, lines.districts, "rgba(255, 255, 255, 0.55)", 0.8);
-      // A dark edge keeps the flags visible over the brightest colours.
-      stroke(context, turned, lines.flags, "rgba(10, 10, 20, 0.7)", 3);
-      stroke(context, turned, lines.flags, "#5fe3ff", 1.3);
-      stroke(context, turned, lines.pending, "#3ddc84", 1.5, [6, 4]);
-      stroke(context, turned, lines.region, "#3ddc84", 1.8);
+    if (camera.mode === "globe") {
+      context.beginPath();
+      context.arc(camera.width / 2, camera.height / 2, camera.radius, 0, 2 * Math.PI);
+      Object.assign(context, { strokeStyle: theme.shores, lineWidth: 1 }).stroke();
     }
-    stroke(context, project, lines.draft, "#3ddc84", 1.5);
+    stroke(context, project, marks.edge, theme.edge, 1, [5, 4]);
+    for (const shifted of (onMap ? [-360, 0, 360] : [0]).map(turned)) {
+      stroke(context, shifted, marks.districts, theme.quiet, 0.8);
+      // An edge keeps the flags visible over the strongest colours.
+      stroke(context, shifted, marks.flags, theme.halo, 3);
+      stroke(context, shifted, marks.flags, theme.flags, 1.3);
+      stroke(context, shifted, marks.pending, theme.region, 1.5, [6, 4]);
+      stroke(context, shifted, marks.region, theme.region, 1.8);
+    }
+    stroke(context, project, marks.draft, theme.region, 1.5);
+    const labels = turns.flatMap((turn) => sheet?.labels.map((label) => ({ ...label, x: label.x + turn })) ?? []);
+    this.canvas.dataset.names = drawLettering(context, camera, labels, marks, theme).join("|");
   }
 }
 
 export class EventDots extends Sheet {
-  draw(camera, layers) {
+  draw(camera, layers, colours) {
     const some = layers.filter((layer) => layer.cells.length);
     if (!some.length && this.empty) return;
     const context = this.clear(camera);
     this.empty = !some.length;
-    for (const layer of some) this.drawLayer(context, camera, layer);
+    for (const layer of some) this.drawLayer(context, camera, layer, colours[layer.layer]);
   }
 
-  drawLayer(context, camera, { bounds, columns, rows, cells, colour }) {
+  drawLayer(context, camera, { bounds, columns, rows, cells }, colour) {
     const [across, up] = [(bounds[2] - bounds[0]) / columns, (bounds[3] - bounds[1]) / rows];
     const project = camera.projector();
     // Dots keep apart, and fade as they grow many, so that they never hide the rate.
@@ -78,7 +93,7 @@ export class EventDots extends Sheet {
   }
 }
 
-export function stroke(context, project, coordinates, colour, width, dash = []) {
+function stroke(context, project, coordinates, colour, width, dash = []) {
   if (!coordinates) return;
   context.beginPath();
   let down = false;

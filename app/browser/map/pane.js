@@ -1,7 +1,9 @@
 // One raster: the globe or the map, what is drawn over it, its colour bar, and the pointer and keys that move it.
 import { debounce, element, formatNumber, setText } from "../ui/dom.js";
 import { Globe } from "./globe.js";
-import { EventDots, Lines } from "./overlay.js";
+import { scaleBar } from "./lettering.js";
+import { CanvasMap } from "./map.js";
+import { EventDots, Lines, Sheet } from "./overlay.js";
 
 const ARROWS = { ArrowLeft: [60, 0], ArrowRight: [-60, 0], ArrowUp: [0, 60], ArrowDown: [0, -60] };
 const ZOOM_KEYS = { "+": 1.4, "=": 1.4, "-": 1 / 1.4 };
@@ -11,11 +13,17 @@ export class Pane {
   // `asks` has what to call on a click, and on resting the pointer over events.
   constructor(camera, map, asks) {
     Object.assign(this, { camera, map, asks, globe: new Globe(), lines: new Lines(), dots: new EventDots() });
+    Object.assign(this, { earth: new Globe(), ground: new CanvasMap(), streets: new Sheet() });
+    this.ground.canvas.classList.add("flat");
+    this.lines.canvas.classList.add("lines");
     this.legend = element("div", { class: "legend" });
+    this.scaleBar = element("div", { class: "scale-bar" });
     this.readout = element("div", { class: "readout", hidden: "" });
     this.mapHolder = element("div", { class: "map" }, map.element);
     const label = "The rate. Drag or use the arrow keys to move; scroll or use plus and minus to zoom.";
-    const parts = [this.mapHolder, this.globe.canvas, this.lines.canvas, this.dots.canvas, this.legend, this.readout];
+    const under = [this.earth, this.ground, this.streets].map((sheet) => sheet.canvas);
+    const over = [this.globe, this.dots, this.lines].map((sheet) => sheet.canvas);
+    const parts = [...under, this.mapHolder, ...over, this.legend, this.scaleBar, this.readout];
     this.element = element("div", { class: "pane", tabindex: 0, role: "application", "aria-label": label }, ...parts);
     this.listen();
   }
@@ -88,34 +96,62 @@ export class Pane {
     if (box) this.asks.hovered(box);
   }
 
-  describe(description, layers) {
-    this.description = description;
-    const { palette, ticks, unit } = description.scale;
+  // `colours` are those of each layer's events.
+  describe(description, theme, layers, colours) {
+    const palette = Uint8Array.from(description.palettes[theme.name].match(/../g), (byte) => Number.parseInt(byte, 16));
+    Object.assign(this, { title: description.title, theme, layers, colours, palette, legendText: null });
+    this.groundPalette = groundPalette(theme);
+  }
+
+  showLegend(text) {
+    if (text === this.legendText) return;
+    Object.assign(this, { legendText: text, scale: JSON.parse(text) });
+    const { ticks, unit, note } = this.scale;
+    const colour = (level) => {
+      const [red, green, blue, opacity] = this.palette.subarray(4 * level);
+      return `rgb(${red} ${green} ${blue} / ${opacity / 255})`;
+    };
+    const steps = Array.from({ length: 18 }, (_, step) => colour(Math.max(15 * step, 1)));
     const bar = element("div", { class: "bar" });
-    bar.style.background = `linear-gradient(to right, ${palette.filter((_, i) => i % 15 === 0).join()})`;
-    const marks = ticks.map(([place, text]) => element("span", { style: `left: ${100 * place}%` }, text));
-    const title = description.title ? [element("strong", {}, description.title)] : [];
-    const key = layers.map(([name, colour]) =>
-      element("div", {}, element("span", { style: `color: rgb(${colour})` }, "■ "), name),
+    bar.style.background = `linear-gradient(to right, ${steps.join()}), ${this.theme.land}`;
+    const marks = ticks.map(([place, label]) => element("span", { style: `left: ${100 * place}%` }, label));
+    const key = this.layers.map((name, number) =>
+      element("div", {}, element("span", { style: `color: rgb(${this.colours[number]})` }, "■ "), name),
     );
     this.legend.replaceChildren(
-      ...title,
+      ...(this.title ? [element("strong", {}, this.title)] : []),
       element("div", {}, unit),
       bar,
       element("div", { class: "ticks" }, ...marks),
+      element("div", { class: "note" }, note),
       ...(key.length > 1 ? key : []),
     );
   }
 
-  // Lines are given only when they or the camera have changed.
-  draw(tiles, eventLayers, lines) {
+  draw({ tiles, legend }, eventLayers) {
     const { camera } = this;
     this.content = { tiles, eventLayers };
+    this.showLegend(legend);
     if (camera.mode === "map") this.flat ??= this.map.make(camera);
-    (camera.mode === "map" ? this.flat : this.globe)?.draw(camera, tiles, this.description.scale.palette);
-    if (lines) this.lines.draw(camera, lines);
-    this.dots.draw(camera, eventLayers);
+    (camera.mode === "map" ? this.flat : this.globe)?.draw(camera, tiles, this.palette);
+    this.dots.draw(camera, eventLayers, this.colours);
     this.showReadout();
+  }
+
+  // All that stays still while frames play. `sheets` are the geography: the world's, and then that of closer views.
+  drawSurroundings(sheets, marks) {
+    const { camera, theme } = this;
+    const grounds = sheets.map((sheet) => sheet.ground);
+    const plane = { bounds: camera.bounds, columns: 1, rows: 1, levels: [255] };
+    if (camera.mode === "globe") this.earth.draw(camera, grounds, this.groundPalette);
+    else this.ground.draw(camera, camera.spherical ? grounds : [plane], this.groundPalette);
+    this.streets.canvas.hidden = !marks.streets;
+    marks.streets?.draw(this.streets.clear(camera), camera, theme);
+    const sheet = sheets.findLast((each, number) => !number || camera.isInside(each.ground.bounds));
+    this.lines.draw(camera, sheet, marks, theme);
+    const { pixels, text } = scaleBar(camera);
+    this.scaleBar.style.width = `${pixels}px`;
+    setText(this.scaleBar, text);
   }
 
   get waitingForMap() {
@@ -127,10 +163,12 @@ export class Pane {
     const found = place && this.lookUp(...place);
     this.readout.hidden = !found;
     if (!found) return;
-    const { low, high, logarithmic, unit } = this.description.scale;
-    const share = (found.level - 1) / 254;
+    const { stops, logarithmic, unit } = this.scale;
+    const along = (found.level > 1 ? Math.min(found.level - 0.5, 254) / 254 : 0) * (stops.length - 1);
+    const stretch = Math.min(Math.floor(along), stops.length - 2);
+    const [low, high, share] = [stops[stretch], stops[stretch + 1], along - stretch];
     const value = logarithmic ? low * (high / low) ** share : low + (high - low) * share;
-    const bound = !logarithmic ? "" : found.level === 1 ? "≤ " : found.level === 255 ? "≥ " : "";
+    const bound = found.level === 1 && logarithmic ? "≤ " : found.level === 255 ? "≥ " : "";
     const events = found.events ? `\n${found.events.toLocaleString("en")} near here in this frame` : "";
     setText(
       this.readout,
@@ -161,4 +199,13 @@ export class Pane {
     const [layer] = eventLayers;
     return level ? { level, events: layer?.counts[layer.cells.indexOf(cellIn(layer))] } : null;
   }
+}
+
+// From water at level 1 to land at level 255.
+function groundPalette({ water, land }) {
+  const channel = (hex, at) => Number.parseInt(`${hex}ff`.slice(1 + 2 * at, 3 + 2 * at), 16);
+  return Uint8Array.from({ length: 1024 }, (_, byte) => {
+    const [from, to] = [channel(water, byte % 4), channel(land, byte % 4)];
+    return from + ((to - from) * (byte >> 2)) / 255;
+  });
 }

@@ -1,17 +1,17 @@
-// Street tiles, drawn faintly over the rate. Nothing is requested until they are switched on.
+// Street tiles, drawn in grey under the rate. Nothing is requested until they are switched on.
 
 import { clamp } from "../ui/dom.js";
 import { RADIAN } from "./camera.js";
 
-// Tiles kept for reuse. A judgement: a few screens' worth, against the browser's memory.
-const MOST_TILES = 200;
+// Screens of tiles kept for reuse. A judgement against the browser's memory.
+const KEPT_SCREENS = 4;
 
 export class Streets {
   constructor(template, loaded) {
     Object.assign(this, { template, loaded, images: new Map() });
   }
 
-  draw(context, camera) {
+  draw(context, camera, theme) {
     const [west, south, east, north] = camera.visibleBounds();
     if (!(east - west < 20)) return;
     const zoom = clamp(Math.round(Math.log2((360 / (east - west)) * (camera.width / 256))), 0, 18);
@@ -21,9 +21,11 @@ export class Streets {
     const corner = (x, y) =>
       project((x / count) * 360 - 180, Math.atan(Math.sinh(Math.PI * (1 - (2 * y) / count))) / RADIAN);
     context.save();
-    Object.assign(context, { filter: "grayscale(1) invert(1) brightness(1.6)", globalAlpha: 0.4 });
+    context.filter = theme.name === "dark" ? "grayscale(1) invert(1) brightness(1.3)" : "grayscale(0.7)";
+    let shown = 0;
     for (let x = Math.floor(((west + 180) / 360) * count); x < ((east + 180) / 360) * count; x++) {
-      for (let y = row(north); y <= Math.min(row(south), row(north) + 12); y++) {
+      for (let y = row(north); y <= row(south); y++) {
+        shown++;
         const [image, from, to] = [
           this.image(zoom, ((x % count) + count) % count, y),
           corner(x, y),
@@ -33,15 +35,17 @@ export class Streets {
       }
     }
     context.restore();
+    this.most = Math.max(this.most ?? 0, KEPT_SCREENS * shown);
+    for (const address of [...this.images.keys()].slice(0, -this.most)) this.images.delete(address);
   }
 
   // A tile that fails to load stays empty, and is not asked for again.
   image(z, x, y) {
     const address = this.template.replace("{z}", z).replace("{x}", x).replace("{y}", y);
-    if (!this.images.has(address)) {
-      this.images.set(address, Object.assign(new Image(), { onload: this.loaded, src: address }));
-      if (this.images.size > MOST_TILES) this.images.delete(this.images.keys().next().value);
-    }
-    return this.images.get(address);
+    const image = this.images.get(address) ?? Object.assign(new Image(), { onload: this.loaded, src: address });
+    // The latest to be used are the last to go.
+    this.images.delete(address);
+    this.images.set(address, image);
+    return image;
   }
 }

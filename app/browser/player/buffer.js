@@ -7,6 +7,9 @@ const KEPT = 36;
 // Unanswered requests. A judgement: enough to hide the round trip, and few for a seek to wait behind.
 const IN_FLIGHT = 4;
 
+// The index that stands for the whole period.
+export const ALL_TIME = -1;
+
 export class FrameBuffer {
   constructor(send, arrived) {
     Object.assign(this, { send, arrived, epoch: 0, frames: new Map(), asked: new Set(), count: 0 });
@@ -26,12 +29,13 @@ export class FrameBuffer {
   want(index, playing) {
     // While still, one frame at a time keeps the server free to answer a scrub or a zoom at once.
     const room = playing ? IN_FLIGHT : this.frames.has(index) ? 1 : 2;
-    for (let step = 0; step < Math.min(AHEAD, this.count) && this.asked.size < room; step++) {
-      const next = (index + step) % this.count;
+    const ahead = index === ALL_TIME ? 1 : Math.min(AHEAD, this.count);
+    for (let step = 0; step < ahead && this.asked.size < room; step++) {
+      const next = step ? (index + step) % this.count : index;
       if (this.frames.has(next) || this.asked.has(next)) continue;
       if (step > 0 && !playing && !this.frames.has(index)) break;
       this.asked.add(next);
-      this.send({ kind: "frame", epoch: this.epoch, index: next, detail: this.detail });
+      this.send({ kind: "frame", epoch: this.epoch, index: next, detail: this.detail, backdrop: !playing });
     }
     const distance = (held) => (held - index + 4 + this.count) % this.count;
     const farthestFirst = [...this.frames.keys()].sort((a, b) => distance(b) - distance(a));
@@ -40,7 +44,7 @@ export class FrameBuffer {
 
   // For when the index is not known: the frame that holds a time.
   wantTime(time) {
-    this.send({ kind: "frame", epoch: this.epoch, time, detail: this.detail });
+    this.send({ kind: "frame", epoch: this.epoch, time, detail: this.detail, backdrop: true });
   }
 
   async receive(frame) {
@@ -52,11 +56,13 @@ export class FrameBuffer {
   }
 }
 
+export async function unpackTile(tile) {
+  const stream = new Response(tile.levels).body.pipeThrough(new DecompressionStream("deflate"));
+  tile.levels = new Uint8Array(await new Response(stream).arrayBuffer());
+}
+
 async function unpackFrame(frame) {
-  for (const tile of frame.panes.flat()) {
-    const stream = new Response(tile.levels).body.pipeThrough(new DecompressionStream("deflate"));
-    tile.levels = new Uint8Array(await new Response(stream).arrayBuffer());
-  }
+  for (const tile of frame.panes.flatMap((pane) => pane.tiles)) await unpackTile(tile);
   for (const layer of frame.events)
     Object.assign(layer, { cells: new Uint32Array(layer.cells), counts: new Uint32Array(layer.counts) });
 }

@@ -2,28 +2,43 @@
 
 import { Camera } from "../map/camera.js";
 import { Drawing, HINTS } from "../map/drawing.js";
+import { Geography } from "../map/geography.js";
 import { Pane } from "../map/pane.js";
+import { PlaceSearch } from "../map/search.js";
 import { Streets } from "../map/streets.js";
 import { debounce, element, setText } from "../ui/dom.js";
-import { FrameBuffer } from "./buffer.js";
+import { ALL_TIME, FrameBuffer } from "./buffer.js";
 import { Timeline } from "./timeline.js";
+import { WeekChart } from "./week.js";
 
 const SPEEDS = [1, 2, 5, 10, 15, 25, 30, 60];
 // The first speed is chosen to play the whole period in about this long. It is a judgement.
 const USUAL_SECONDS = 12;
+// Streets are offered once the view is under this many degrees wide. A judgement: a city and its surroundings.
+const STREET_DEGREES = 4;
 
 export class Player {
   // `setup` has the view to start with, whether to keep the page's address up to date, and the street tiles' template.
   constructor(send, maps, setup) {
-    Object.assign(this, { index: 0, playing: false, lines: {}, marks: {}, drawn: 0, setup, wantedView: setup.view });
+    Object.assign(this, { index: 0, playing: false, marks: {}, drawn: 0, setup, wantedView: setup.view });
     this.send = (message) => send({ ...message, scene: this.scene?.id });
     this.buffer = new FrameBuffer(this.send, (frame) => this.arrived(frame));
+    this.geography = new Geography(this.send, () => this.mark({ edge: this.geography.edge }));
+    this.search = new PlaceSearch(this.send, (place) => {
+      this.mark({ found: place });
+      this.obey({ fly: place.bounds });
+    });
+    this.week = new WeekChart((hour) => this.playWeekAt(hour));
+    this.themed = () => this.frame?.scene === this.scene?.id && this.frame && this.show(this.frame, true);
+    window.addEventListener("ratefield-theme", this.themed);
     this.settle = debounce(() => this.refine(), 80);
     this.camera = new Camera(() => this.moved());
     const asks = {
       clicked: (box) => this.send({ kind: "shape", tool: "point", points: [box.slice(0, 2), box.slice(2)] }),
       hovered: (box) =>
-        this.frame && !this.playing && this.send({ kind: "marks of", box, span: [this.frame.start, this.frame.end] }),
+        this.frame?.events.length &&
+        !this.playing &&
+        this.send({ kind: "marks of", box, span: [this.frame.start, this.frame.end] }),
     };
     this.panes = maps.map((map) => new Pane(this.camera, map, asks));
     this.drawing = new Drawing(
@@ -48,6 +63,7 @@ export class Player {
     const labelled = (text, control) => element("label", {}, text, control);
     this.modes = { globe: button("Globe", () => this.setMode("globe")), map: button("Map", () => this.setMode("map")) };
     this.toggle = button("Play", () => this.play(!this.playing), { class: "play primary" });
+    this.allTime = button("All time", () => this.seek(this.index === ALL_TIME ? this.lastIndex : ALL_TIME));
     this.events = element("input", { type: "checkbox", checked: "", onchange: () => this.redraw() });
     this.speed = element("select", {}, ...SPEEDS.map((speed) => new Option(`${speed} frames/s`, speed)));
     this.length = element("select", { onchange: () => this.send({ kind: "length", length: this.length.value }) });
@@ -55,16 +71,20 @@ export class Player {
     this.status = element("div", { class: "status", role: "status" }, "Fitting the first rate…");
     const tiles = new Streets(this.setup.tiles, () => this.mark({}));
     const toggleStreets = ({ target }) => {
-      this.attribution.hidden = !target.checked;
+      this.streetCredit.hidden = !target.checked;
       this.mark({ streets: target.checked ? tiles : null });
     };
-    this.streets = labelled(element("input", { type: "checkbox", onchange: toggleStreets }), "Streets");
+    this.streets = labelled(element("input", { type: "checkbox", onchange: toggleStreets }), "Show streets (online)");
+    this.streets.className = "streets";
     this.streets.title = "Shown when zoomed in. This asks an outside server for map tiles.";
-    this.attribution = element("div", { class: "attribution", hidden: "" }, "© OpenStreetMap contributors");
+    const link = { href: "https://www.openstreetmap.org/copyright", target: "_blank", rel: "noopener", hidden: "" };
+    this.streetCredit = element("a", link, " © OpenStreetMap contributors");
+    this.mapCredit = element("span");
+    const attribution = element("div", { class: "attribution" }, this.mapCredit, this.streetCredit);
     this.tools = element(
       "div",
       { class: "tools" },
-      this.streets,
+      this.search.element,
       labelled(this.events, "Events"),
       button("Reset view", () => this.reset()),
       element("div", { class: "modes" }, this.modes.globe, this.modes.map),
@@ -75,11 +95,13 @@ export class Player {
       { class: "panes" },
       ...this.panes.map((pane) => pane.element),
       this.status,
-      this.attribution,
+      this.streets,
+      attribution,
     );
     const options = [labelled("Speed", this.speed), labelled("Frame", this.length)];
-    const controls = element("div", { class: "controls" }, this.toggle, this.date, ...options);
-    const transport = element("div", { class: "transport" }, controls, this.timeline.caption, this.timeline.element);
+    const controls = element("div", { class: "controls" }, this.toggle, this.allTime, this.date, ...options);
+    const charts = element("div", { class: "charts" }, this.timeline.element, this.week.element);
+    const transport = element("div", { class: "transport" }, controls, this.timeline.caption, charts);
     this.element = element("div", { class: "player empty" }, heading, panes, transport);
   }
 
@@ -88,28 +110,33 @@ export class Player {
     const samePlace = old && `${old.bounds}` === `${scene.bounds}` && old.spherical === scene.spherical;
     const sameFrames = old && old.period[0] === scene.period[0] && old.length === scene.length;
     this.scene = scene;
+    this.describe(scene);
     if (!samePlace) {
-      Object.assign(this, { lines: {}, frame: null });
+      Object.assign(this, { frame: null, marks: { ...this.marks, found: null, edge: null } });
+      this.geography.clear();
+      this.measure();
       this.camera.frame(scene);
       const wide = scene.spherical && scene.bounds[2] - scene.bounds[0] > 200;
       this.setMode(wide ? "globe" : "map");
     }
-    if (!old || old.title !== scene.title) {
+    if (!samePlace || old.average !== scene.average) {
       this.speed.value = SPEEDS.find((speed) => speed >= Math.min(scene.frames / USUAL_SECONDS, 25));
     }
-    this.describe(scene);
-    this.send({ kind: "lines" });
     this.buffer.restart(scene.frames, null);
-    const time = this.frame && (this.frame.start + this.frame.end) / 2;
+    const keepsTime = this.frame && this.index !== ALL_TIME && !old.average && !scene.average;
+    const time = keepsTime ? (this.frame.start + this.frame.end) / 2 : Number.NaN;
     this.seeking = !sameFrames && time > scene.period[0] && time < scene.period[1] ? time : null;
-    this.index = sameFrames ? Math.min(this.index, scene.frames - 1) : 0;
+    if (samePlace && sameFrames) this.index = Math.min(this.index, scene.frames - 1);
+    else this.index = !samePlace && scene.allTime ? ALL_TIME : (this.wantedHour ?? 0);
+    this.lastIndex = samePlace && sameFrames ? Math.min(this.lastIndex, scene.frames - 1) : 0;
+    this.wantedHour = null;
     if (scene.frames < 2) this.play(false);
-    if (old && scene.period[1] > old.period[1] && sameFrames) this.seeking = old.period[1] + 1e-6;
+    if (samePlace && sameFrames && scene.period[1] > old.period[1]) this.seeking = old.period[1] + 1e-6;
     this.takeView();
     this.refine(true);
   }
 
-  // From the page's address or a saved project: view=globe,x,y,zoom&time=T.
+  // From the page's address or a saved project: view=globe,x,y,zoom&time=T, where T may be "all".
   takeView() {
     const fields = new URLSearchParams(this.wantedView ?? "");
     const [mode, ...numbers] = (fields.get("view") ?? "").split(",");
@@ -126,13 +153,25 @@ export class Player {
     }
     const time = Number.parseFloat(fields.get("time"));
     if (time >= this.scene.period[0] && time <= this.scene.period[1]) this.seeking = time;
+    else if (fields.get("time") === "all") Object.assign(this, { index: ALL_TIME, seeking: null });
+  }
+
+  playWeekAt(hour) {
+    if (this.scene.length === "average week") this.seek(hour);
+    else if (!this.scene.offline) {
+      this.wantedHour = hour;
+      this.send({ kind: "length", length: "average week" });
+    }
   }
 
   writeAddress() {
     if (!this.frame || this.playing) return;
     const { x, y, zoom } = this.camera.view;
     const numbers = [x, y, zoom].map((value) => Number(value.toPrecision(9)));
-    this.viewText = `view=${this.camera.mode},${numbers}&time=${(this.frame.start + this.frame.end) / 2}`;
+    const time = this.frame.index === ALL_TIME ? "all" : (this.frame.start + this.frame.end) / 2;
+    const place =
+      this.camera.view === this.camera.first ? "" : `,${numbers}&size=${this.camera.width},${this.camera.height}`;
+    this.viewText = `view=${this.camera.mode}${place}&time=${time}&theme=${this.themeName}`;
     if (this.setup.address) history.replaceState(null, "", `#${this.viewText}`);
     if (!this.element.matches(":hover")) this.tellView();
   }
@@ -177,9 +216,12 @@ export class Player {
       pane.element.hidden = number >= scene.panes.length;
     });
     setText(this.title, scene.title);
-    setText(this.credit, scene.credit);
+    setText(this.credit, [scene.average, scene.credit].filter(Boolean).join(". "));
     this.modes.globe.disabled = !scene.spherical;
-    this.streets.hidden = !scene.spherical || !this.setup.tiles || scene.bounds[2] - scene.bounds[0] > 200;
+    setText(this.mapCredit, scene.mapCredit);
+    this.search.element.hidden = !scene.spherical || Boolean(scene.offline);
+    this.allTime.hidden = !scene.panes.length;
+    this.week.describe(scene.week);
     this.length.replaceChildren(...scene.lengths.map((length) => new Option(length)));
     this.length.value = scene.length;
     if (scene.timeline) this.timeline.describe(scene.timeline, scene.frames);
@@ -210,15 +252,14 @@ export class Player {
     if (!this.scene) return;
     this.measure();
     const detail = this.scene.panes.length && !this.scene.offline ? this.camera.detail(this.scene.columns) : null;
+    this.geography.follow(this.camera, this.scene);
+    const [west, , east] = this.camera.visibleBounds();
+    const close = this.scene.spherical && east - west < STREET_DEGREES;
+    this.streets.hidden = !this.setup.tiles || !(close || this.marks.streets);
     if (!always && JSON.stringify(detail) === JSON.stringify(this.buffer.detail)) return;
     this.buffer.restart(this.scene.frames, detail);
     if (this.seeking === null) this.buffer.want(this.index, this.playing);
     else this.buffer.wantTime(this.seeking);
-    const { bounds, columns, spherical } = this.scene;
-    const regional = { bounds, columns, rows: columns };
-    const fine = detail ?? (bounds[2] - bounds[0] < 120 ? regional : null);
-    if (fine && spherical) this.send({ kind: "lines", detail: fine });
-    else this.lines.fine = null;
     this.element.dataset.sharp = false;
   }
 
@@ -233,6 +274,7 @@ export class Player {
         Object.fromEntries(["region", "districts", "pending"].map((name) => [name, new Float64Array(message[name])])),
       );
     if (message.kind === "flags") this.mark({ flags: new Float64Array(message.lines) });
+    if (message.kind === "pins") this.mark({ pins: message.places });
     if (!this.scene || message.scene !== this.scene.id) return;
     if (message.kind === "marks of") {
       for (const pane of this.panes) {
@@ -242,15 +284,8 @@ export class Player {
     }
     if (message.kind === "frame") this.buffer.receive(message);
     else if (message.kind === "error") setText(this.status, message.message);
-    else if (message.kind === "lines") {
-      const [coasts, edge] = [message.coasts, message.edge].map((bytes) => new Float64Array(bytes));
-      Object.assign(
-        this.lines,
-        message.detail ? { fine: { coasts, bounds: message.detail.bounds } } : { coasts, edge },
-      );
-      this.linesStale = true;
-      this.redraw();
-    }
+    else if (message.kind === "geography") this.geography.receive(message);
+    else if (message.kind === "search") this.search.receive(message);
   }
 
   arrived(frame) {
@@ -260,8 +295,9 @@ export class Player {
   }
 
   seek(index) {
+    if (index === ALL_TIME) this.play(false);
+    else this.timeline.point(index);
     Object.assign(this, { index, seeking: null });
-    this.timeline.point(index);
     if (this.buffer.get(index)) this.show(this.buffer.get(index));
     this.buffer.want(index, this.playing);
   }
@@ -274,6 +310,7 @@ export class Player {
     if (!playing && this.frame?.scene === this.scene.id) this.index = this.frame.index;
     this.remember();
     if (!playing) return;
+    if (this.index === ALL_TIME) this.seek(this.lastIndex);
     let due = performance.now();
     const tick = (now) => {
       this.ticking = requestAnimationFrame(tick);
@@ -289,10 +326,17 @@ export class Player {
     this.buffer.want(this.index, true);
   }
 
-  show(frame) {
-    if (frame.scene !== this.frame?.scene) {
+  get themeName() {
+    return getComputedStyle(this.element).colorScheme === "light" ? "light" : "dark";
+  }
+
+  show(frame, themeChanged = false) {
+    if (frame.scene !== this.frame?.scene || themeChanged) {
+      const name = this.themeName;
+      const layers = this.scene.layers.map(([layer]) => layer);
+      const colours = this.scene.layers.map(([, dark, light]) => (name === "dark" ? dark : light));
       this.scene.panes.forEach((description, number) => {
-        this.panes[number].describe(description, this.scene.layers);
+        this.panes[number].describe(description, { ...this.scene.themes[name], name }, layers, colours);
       });
       this.linesStale = true;
     }
@@ -300,7 +344,11 @@ export class Player {
     if (!this.drawn) setText(this.status, "");
     this.remember();
     setText(this.date, frame.label);
-    if (this.scene.timeline) this.timeline.point(frame.index, frame.label);
+    const whole = frame.index === ALL_TIME;
+    if (this.allTime.ariaPressed !== `${whole}`) this.allTime.ariaPressed = this.element.dataset.whole = whole;
+    if (!whole) this.lastIndex = frame.index;
+    if (this.scene.timeline && whole) this.timeline.sumUp();
+    else if (this.scene.timeline) this.timeline.point(frame.index, frame.label);
     this.draw();
     if (!this.drawn) {
       performance.mark("first picture");
@@ -317,18 +365,19 @@ export class Player {
   draw() {
     if (!this.frame) return;
     if (this.linesStale) this.measure();
-    this.frame.panes.forEach((tiles, number) => {
-      const lines = this.linesStale && { ...this.lines, ...this.marks };
-      this.panes[number].draw(tiles, this.events.checked ? this.frame.events : [], lines);
+    this.frame.panes.forEach((pane, number) => {
+      this.panes[number].draw(pane, this.events.checked ? this.frame.events : []);
+      if (this.linesStale) this.panes[number].drawSurroundings(this.geography.sheets, this.marks);
     });
     this.linesStale = false;
     const waiting = this.frame.panes.some((_, number) => this.panes[number].waitingForMap);
-    this.element.dataset.sharp = !waiting && this.frame.epoch === this.buffer.epoch;
+    this.element.dataset.sharp = !waiting && !this.geography.waiting && this.frame.epoch === this.buffer.epoch;
     if (waiting) this.redraw();
   }
 
   remove() {
     this.play(false);
     this.watcher.disconnect();
+    window.removeEventListener("ratefield-theme", this.themed);
   }
 }

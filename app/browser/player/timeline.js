@@ -78,18 +78,23 @@ export class Timeline {
     return element("div", { class: `change ${side}`, style: `left: ${(100 * at) / this.count}%` }, flag);
   }
 
+  sumUp() {
+    setText(
+      this.caption,
+      "The mean rate over the whole period. Press Play, or drag along the chart, to see it change.",
+    );
+  }
+
   point(index, label) {
     const { starts, observed, fitted, band, unit, level } = this.data;
     const bar = Math.floor(index / starts[1]);
     this.slider.value = index;
     if (label) this.slider.setAttribute("aria-valuetext", label);
     this.cursor.style.transform = `translateX(${(100 * (index + 0.5)) / this.count}%)`;
-    const seen = observed[bar] === null ? "Expected" : `Observed ${observed[bar].toLocaleString("en")}, expected`;
     const count = (value) => (value < 1000 ? formatNumber(value, 3) : Math.round(value).toLocaleString("en"));
-    const range =
-      band && band[0][bar] !== null
-        ? ` Band: ${level} uncertainty of the expected count, ${count(band[0][bar])} to ${count(band[1][bar])}.`
-        : "";
-    setText(this.caption, `${seen} ${count(fitted[bar])} ${unit}.${range}`);
+    const seen = observed[bar] === null ? "Expected" : `Observed ${count(observed[bar])}, expected`;
+    const known = band && band[0][bar] !== null;
+    const range = known ? ` (${level} band: ${count(band[0][bar])} to ${count(band[1][bar])})` : "";
+    setText(this.caption, `${seen} ${count(fitted[bar])} ${unit}${range}.`);
   }
 }

@@ -53,6 +53,7 @@ export function render({ model }) {
   function setTheme(theme) {
     page.dataset.theme = theme;
     setText(themeButton, theme === "dark" ? "Light theme" : "Dark theme");
+    window.dispatchEvent(new Event("ratefield-theme"));
   }
   const title = element("h1", {}, "ratefield");
   const header = element("header", {}, fold, title, element("nav", {}, ...tabs), exportButton, menu, themeButton);

@@ -25,15 +25,38 @@ export function render({ model }) {
   function line(row) {
     const choose = () => model.send_msg(row);
     const handlers = { tabindex: 0, onclick: choose, onkeydown: (event) => event.key === "Enter" && choose() };
-    return element("tr", model.clickable ? handlers : {}, ...model.rows[row].map((cell) => element("td", {}, cell)));
+    const curve = model.curves[row] ? [element("td", {}, sparkline(model.curves[row]))] : [];
+    return element("tr", model.clickable ? handlers : {}, ...model.rows[row].map(cell), ...curve);
   }
 
   function draw() {
     const rows = [...model.rows.keys()];
     if (order.column !== null) rows.sort(compare);
-    holder.replaceChildren(element("table", {}, element("tr", {}, ...model.header.map(heading)), ...rows.map(line)));
+    const headings = [...model.header.map(heading), ...(model.curves.length ? [element("th", {}, "Over time")] : [])];
+    holder.replaceChildren(element("table", {}, element("tr", {}, ...headings), ...rows.map(line)));
   }
   model.on("rows", draw);
   draw();
   return holder;
+}
+
+// A second line is a quiet remark under the first.
+function cell(text) {
+  const [main, remark] = text.split("\n");
+  return element("td", {}, main, ...(remark ? [element("small", {}, remark)] : []));
+}
+
+function sparkline(counts) {
+  const top = Math.max(...counts, 1);
+  const points = counts
+    .map((count, part) => `${(part * 64) / (counts.length - 1)},${21 - (20 * count) / top}`)
+    .join(" ");
+  const label = `Events in equal parts of the period: ${counts.join(", ")}`;
+  const area = element("svg:polygon", { points: `0,22 ${points} 64,22` });
+  return element(
+    "svg:svg",
+    { width: 64, height: 22, role: "img", "aria-label": label },
+    area,
+    element("svg:polyline", { points }),
+  );
 }

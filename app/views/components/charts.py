@@ -7,7 +7,7 @@ import numpy as np
 from holoviews.plotting import bokeh as _bokeh_backend  # noqa: F401
 from panel.pane import HoloViews
 
-from ratefield.app.render.colour_scale import PALETTES
+from ratefield.app.render.palettes import DIVERGING
 from ratefield.app.render.timeline import Timeline
 from ratefield.data.core import times
 from ratefield.models.core.forecasts import Forecast
@@ -188,7 +188,7 @@ def residual_map(residual: Any) -> HoloViews:
         The chart.
     """
     image = hv.Image((residual.x.to_numpy(), residual.y.to_numpy(), residual.to_numpy()))
-    image.opts(cmap=PALETTES["diverging"], clim=(-4, 4), backend="bokeh")
+    image.opts(cmap=DIVERGING, clim=(-4, 4), backend="bokeh")
     return _pane(
         hv.Overlay([image]), int(np.clip(320 * residual.shape[0] / residual.shape[1], 100, 260)), xaxis=None, yaxis=None
     )

@@ -5,12 +5,19 @@ from typing import Any
 import numpy as np
 from typing_extensions import override
 
+from ratefield.app.formatting.numbers import describe_length, round_step
+from ratefield.app.render.colour_scale import SPACINGS
 from ratefield.app.render.display_modes import DISPLAY_MODES, comparable_layers, covariate_of, periods_of, threshold_of
+from ratefield.app.render.palettes import RATE_PALETTES
+from ratefield.app.render.raster import overview_grid
+from ratefield.app.render.scene import Scene
+from ratefield.app.render.smoothing import cell_height
 from ratefield.app.state.workspace import Workspace
 from ratefield.app.views.components.base import View
+from ratefield.app.views.components.component import Section
 from ratefield.app.views.components.text import Note
-from ratefield.app.views.components.widgets import row, widget
-from ratefield.data import Window
+from ratefield.app.views.components.widgets import column, row, widget
+from ratefield.data import InputError, Window
 from ratefield.data.core import times
 from ratefield.data.io.parse.periods import parse_instant
 
@@ -26,14 +33,20 @@ class DisplayView(View):
 
     @override
     def key(self, workspace: Workspace) -> Any:
-        return workspace.display.quantity, _choices(workspace), workspace.layer.name, covariate_of(workspace)
+        return (
+            workspace.display.quantity,
+            _choices(workspace),
+            workspace.layer.name,
+            id(workspace.layer.events),
+            covariate_of(workspace),
+        )
 
     @override
     def build(self, workspace: Workspace) -> list[Any]:
         redisplay = self.store.redisplay
         choices = _choices(workspace)
         scene = self.store.scene
-        if scene is None or scene.rate_scale is None:
+        if scene is None or scene.colours is None:
             return [Note("These events have no positions, so the curve is all there is to show.", tone="quiet")]
         quantity = workspace.display.quantity if workspace.display.quantity in choices.values() else "rate"
         widgets = [
@@ -42,11 +55,11 @@ class DisplayView(View):
             )
         ]
         if quantity == "above":
-            level = threshold_of(workspace, scene.rate_scale)
+            level = threshold_of(workspace, scene.colours)
             widgets.append(
                 widget(
                     "FloatInput",
-                    f"Level, in {scene.rate_scale.unit}",
+                    f"Level, in {scene.colours.sharp_unit.name}",
                     lambda new: redisplay(threshold=new),
                     value=level,
                     start=0,
@@ -69,7 +82,62 @@ class DisplayView(View):
             )
         elif quantity == "change":
             widgets += self._period_widgets(workspace)
-        return widgets
+        colours = Section("Colours", lambda: column(*self._colour_widgets()))
+        return [*widgets, self._smoothing_widget(workspace, scene), colours]
+
+    def _smoothing_widget(self, workspace: Workspace, scene: Scene) -> Any:
+        """Round distances from a fraction of a pixel in the first view to a tenth of it."""
+        assert scene.bulk is not None
+        pixel = cell_height(overview_grid(scene.window, scene.bulk))
+        chosen = workspace.display.smoothing
+        lengths = {round_step(length) for length in np.geomspace(pixel / 4, 60 * pixel, 20)} | {chosen or 0.0}
+        on_earth = scene.window.crs is not None
+        choices = {"To suit the view": -1.0, "None": 0.0} | {
+            describe_length(n, on_earth): n for n in sorted(lengths) if n
+        }
+        return widget(
+            "Select",
+            "Smoothing",
+            lambda length: self.store.redisplay(smoothing=None if length < 0 else length),
+            options=choices,
+            value=-1.0 if chosen is None else chosen,
+        )
+
+    def _colour_widgets(self) -> list[Any]:
+        assert self.store.workspace is not None
+        display = self.store.workspace.display
+        redisplay = self.store.redisplay
+
+        def set_range() -> None:
+            try:
+                low, high = (float(end.value) if end.value.strip() else None for end in ends)
+            except ValueError as error:
+                raise InputError("The ends of the colour bar must be numbers, or empty.") from error
+            redisplay(low=low, high=high)
+
+        ends = [
+            widget(
+                "TextInput",
+                label,
+                lambda _: self.attempt(set_range),
+                value="" if value is None else f"{value:g}",
+                placeholder="automatic",
+            )
+            for label, value in (("Lowest rate", display.low), ("Highest rate", display.high))
+        ]
+        spacings = {label: name for name, label in SPACINGS.items()}
+        palettes = {name.capitalize(): name for name in RATE_PALETTES}
+        return [
+            row(
+                widget(
+                    "Select", "Scale", lambda name: redisplay(spacing=name), options=spacings, value=display.spacing
+                ),
+                widget(
+                    "Select", "Palette", lambda name: redisplay(palette=name), options=palettes, value=display.palette
+                ),
+            ),
+            row(*ends),
+        ]
 
     def _period_widgets(self, workspace: Workspace) -> list[Any]:
         dated = workspace.layer.events.window.is_dated

@@ -27,7 +27,7 @@ class ExportView(View):
 
     @override
     def key(self, workspace: Workspace) -> Any:
-        return None
+        return workspace.layer.name
 
     @override
     def build(self, workspace: Workspace) -> list[Any]:
@@ -36,21 +36,32 @@ class ExportView(View):
             "Format",
             options={label: suffix for suffix, (label, _) in FORMATS.items() if suffix != "ratefield"},
         )
+        title = widget(
+            "TextInput",
+            "Title",
+            lambda text: self.store.redisplay(title=text.strip()),
+            value=workspace.display.title,
+            placeholder=workspace.layer.name,
+            max_length=200,
+        )
         return [
+            title,
             kind,
-            button("Download", lambda: self._export(kind.value), color="primary"),
+            button("Download", lambda: self._export(kind.value, title), color="primary"),
             button(
                 "Save project",
-                lambda: self._export("ratefield"),
+                lambda: self._export("ratefield", title),
                 description="Layers, filters, fits and view. Drop the file here to reopen it.",
             ),
         ]
 
-    def _export(self, suffix: str) -> None:
+    def _export(self, suffix: str, title: Any) -> None:
         store = self.store
         if (workspace := store.workspace) is None:
             return
-        request = Request(workspace, store.view, regions=store.districts or ([store.region] if store.region else []))
+        regions = store.districts or ([store.region] if store.region else [])
+        # A title that was just typed may not have reached the workspace yet.
+        request = Request(workspace.showing(title=title.value.strip()), store.view, None, regions, store.shown_pins)
         stem = re.sub(r"\W+", "-", workspace.layer.name.rsplit(".", 1)[0]).strip("-")[:60] or "rate"
         self._job.start(
             lambda monitor: FORMATS[suffix][1](request, monitor),

@@ -31,6 +31,7 @@ class HotSpotsTab(Tab):
         super().__init__(store)
         self._job = self.job()
         self._lists = column()
+        self._numbered: list[HotSpot] = []
 
     @override
     def build(self, workspace: Workspace) -> list[Any]:
@@ -38,12 +39,16 @@ class HotSpotsTab(Tab):
         self._lists.objects = []
         if not fitted.model.window.has_space:
             return [Note("These events have no positions, so they have no hot spots.")]
-        self._job.start(lambda _: hot_spots(fitted), self._list)
+        bulk = self.store.scene.bulk if self.store.scene else None
+        self._job.start(lambda _: hot_spots(fitted, bulk), self._list)
         return [self._lists]
 
     def _list(self, found: dict[str, list[HotSpot]]) -> None:
         window = self.fitted.model.window
         strongest = found["strongest"]
+        # A place that is in two lists keeps one number.
+        self._numbered = list(dict.fromkeys(spot for spots in found.values() for spot in spots))
+        self.store.pins = [spot.area.outline.centroid.coords[0] for spot in self._numbered]
         unit = DisplayUnit.suiting(window, strongest[-1].rate[0] if strongest else 1)
         parts: list[Any] = [
             Note("Strongest", tone="heading"),
@@ -66,28 +71,16 @@ class HotSpotsTab(Tab):
 
     def _table(self, spots: list[HotSpot], heading: str, values: list[Any]) -> TextTable:
         def go(number: int) -> None:
-            self.store.region = _place(spots[number]), spots[number].area
+            self.store.region = spots[number].name, spots[number].area
             self.store.tell_browser(
                 fly=list(spots[number].area.outline.buffer(spots[number].area.outline.length / 3).bounds)
             )
 
         rows = [
             [
-                _place(spot),
-                f"{spot.observed:,}",
-                describe_number(value),
-                f"{describe_number(low, 2)} to {describe_number(high, 2)}",
+                f"{self._numbered.index(spot) + 1}. {spot.name}\n{spot.observed:,} events",
+                f"{describe_number(value)}\n{describe_number(low, 2)} to {describe_number(high, 2)}",
             ]
             for spot, (value, low, high) in zip(spots, values, strict=True)
         ]
-        return TextTable(["Place", "Events", heading, "Interval"], rows, go)
-
-
-def _place(spot: HotSpot) -> str:
-    middle = spot.area.outline.centroid
-    width = spot.area.outline.length / 4
-    digits = int(np.clip(np.ceil(-np.log10(width)), 0, 6))
-    if spot.area.crs is None:
-        return f"{middle.x:.{digits}f}, {middle.y:.{digits}f}"
-    lon = (middle.x + 180) % 360 - 180
-    return f"{abs(middle.y):.{digits}f}°{'NS'[middle.y < 0]} {abs(lon):.{digits}f}°{'EW'[lon < 0]}"
+        return TextTable(["Place", heading], rows, go, [list(spot.curve) for spot in spots if spot.curve])

@@ -9,8 +9,7 @@ from typing_extensions import override
 
 from ratefield.app.analysis.regions import RegionCount, count_in, district_table, districts_in, timeline_in
 from ratefield.app.formatting.numbers import DisplayUnit, describe_number
-from ratefield.app.render.scene import frames_of
-from ratefield.app.render.timeline import LEVEL
+from ratefield.app.render.timeline import LEVEL, frames_of
 from ratefield.app.session.store import Store
 from ratefield.app.session.uploads import Upload
 from ratefield.app.state.workspace import Workspace

@@ -202,7 +202,7 @@ class _MixturePainter:
             if space is None:
                 level += float(part.weight @ time.integral(active)) / length
             elif isinstance(time, Pulses):
-                live, shares = time.alive(active, _PAINTED_REACH)
+                live, shares = time.alive(active, _PAINTED_REACH, roughly=True)
                 mass = part.weight[live] * shares / length
                 self.pyramid.add(cells, space, live, mass, _faint_level(mass, space.height[live]))
             elif time.groups > 1 and self.frames <= _PLAIN_FRAMES:

@@ -1,12 +1,13 @@
 """Units in time: a pulse of its own for a burst, or profiles shared with its neighbours for a lasting unit."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 from scipy.special import ndtr
 
 from ratefield.data._utils.arrays import Array
@@ -17,6 +18,13 @@ from .gaussians import REACH
 
 # Pairs of a pulse and a time in one batch. A judgement: each array of a batch then takes 16 MB.
 _PAIRS_AT_ONCE = 2_000_000
+# With more spans than this, as in an average day, pulses are first merged onto a lattice in time. It has this many
+# steps to a standard deviation and this many widths to a factor of e, which keeps every sum within about 0.3%.
+_MOST_EXACT_SPANS = 2000
+_LATTICE_STEPS = 8
+_LATTICE_WIDTHS = 200
+# The same for a picture, which can bear that error sooner.
+_MOST_PAINTED_SPANS = 20
 
 
 @stored("pulses")
@@ -79,7 +87,7 @@ class Pulses:
         total[live] = shares
         return total
 
-    def alive(self, spans: Array, reach: float = REACH) -> tuple[Array, Array]:
+    def alive(self, spans: Array, reach: float = REACH, roughly: bool = False) -> tuple[Array, Array]:
         """The pulses that come near some spans, and their shares in them.
 
         Parameters
@@ -88,6 +96,8 @@ class Pulses:
             The start and end of each span, as numeric times.
         reach : float, default REACH
             How near, in standard deviations.
+        roughly : bool, default False
+            Whether a small error may be taken to save time on many spans, which must then be in order.
 
         Returns
         -------
@@ -96,6 +106,10 @@ class Pulses:
         shares : ndarray
             Each one's integral over all the spans.
         """
+        if roughly and len(spans) > _MOST_PAINTED_SPANS:
+            merged, mixing = self._on_lattice
+            shares = mixing @ merged._shares(spans)
+            return np.flatnonzero(shares > 0), shares[shares > 0]
         start = spans.min(initial=np.inf)
         end = spans.max(initial=-np.inf)
         live = _reaching(plain(self.centre), plain(self.width), float(reach), float(start), float(end))
@@ -122,21 +136,50 @@ class Pulses:
         -------
         ndarray of shape (m,)
         """
+        pulses = self
+        if len(spans) > _MOST_EXACT_SPANS and len(self):
+            pulses, mixing = self._on_lattice
+            weights = mixing.T @ weights
         edges, place = np.unique(spans, return_inverse=True)
-        begun, ended = (np.searchsorted(edges, limit) for limit in self._support)
+        begun, ended = (np.searchsorted(edges, limit) for limit in pulses._support)
         steps = np.bincount(ended, weights, len(edges) + 1)[:-1]
         partial = np.zeros(len(edges))
-        for rows in np.array_split(np.arange(len(weights)), (ended - begun).sum() // _PAIRS_AT_ONCE + 1):
-            lengths = (ended - begun)[rows]
-            pulse = np.repeat(rows, lengths)
-            edge = np.arange(len(pulse)) + np.repeat(begun[rows] - np.cumsum(lengths) + lengths, lengths)
-            shares = ndtr((edges[edge] - self.centre[pulse]) / self.width[pulse])
+        for pulse, edge in _pairs(begun, ended):
+            shares = ndtr((edges[edge] - pulses.centre[pulse]) / pulses.width[pulse])
             partial += np.bincount(edge, weights[pulse] * shares, len(edges))
         return np.diff((np.cumsum(steps) + partial)[place.reshape(-1, 2)]).ravel().clip(0)
+
+    def _shares(self, spans: Array) -> Array:
+        """Each pulse's integral over spans that are in order and apart."""
+        first, last = self._support
+        shares = np.zeros(len(self))
+        for pulse, span in _pairs(np.searchsorted(spans[:, 1], first), np.searchsorted(spans[:, 0], last)):
+            ends = ndtr((spans[span] - self.centre[pulse, None]) / self.width[pulse, None])
+            shares += np.bincount(pulse, ends[:, 1] - ends[:, 0], len(self))
+        return shares
+
+    @cached_property
+    def _on_lattice(self) -> tuple["Pulses", sparse.csr_array]:
+        """Fewer pulses, and the shares of the two of them that stand for each of these."""
+        size = np.rint(_LATTICE_WIDTHS * np.log(self.width))
+        place = self.centre * _LATTICE_STEPS / np.exp(size / _LATTICE_WIDTHS)
+        before = np.floor(place)
+        keys, column = np.unique(np.r_[size + 1j * before, size + 1j * (before + 1)], return_inverse=True)
+        entries = np.r_[before + 1 - place, place - before], (np.tile(np.arange(len(self)), 2), column)
+        width = np.exp(keys.real / _LATTICE_WIDTHS)
+        return Pulses(keys.imag * width / _LATTICE_STEPS, width), sparse.csr_array(entries, (len(self), len(keys)))
 
     @cached_property
     def _support(self) -> tuple[Array, Array]:
         return self.centre - REACH * self.width, self.centre + REACH * self.width
+
+
+def _pairs(begun: Array, ended: Array) -> Iterator[tuple[Array, Array]]:
+    """In batches, each pulse with each index from its `begun` up to its `ended`."""
+    for rows in np.array_split(np.arange(len(begun)), (ended - begun).sum() // _PAIRS_AT_ONCE + 1):
+        lengths = (ended - begun)[rows]
+        pulse = np.repeat(rows, lengths)
+        yield pulse, np.arange(len(pulse)) + np.repeat(begun[rows] - np.cumsum(lengths) + lengths, lengths)
 
 
 class SharedProfiles(ABC):

@@ -115,5 +115,5 @@ def test_bundled_data():
     assert quakes.marks.magnitude.min() == 4.5
     assert quakes.t[quakes.marks.magnitude.to_numpy() > 9.05][-1].astype("datetime64[D]") == np.datetime64("2011-03-11")
     assert "NA" in set(cyclones.marks.basin)
-    fiji = np.vstack(outlines(176, -20, 183, -15, tolerance=0.01))
+    fiji = np.vstack(outlines("shores", (176, -20, 183, -15), 0.01))
     assert fiji[:, 0].min() < 180 < fiji[:, 0].max()

@@ -1,0 +1,132 @@
+"""What tells a reader where a map is: land and water, rivers and borders, and the names of places."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Self
+
+import numpy as np
+from PIL import Image, ImageDraw
+
+from ratefield.data._utils.arrays import Array
+from ratefield.data.datasets.boundaries import land, outlines
+from ratefield.data.datasets.places import countries_in, towns_in
+from ratefield.data.geometry.surface import Surface
+from ratefield.models.core.grid import Grid
+
+from .borders import pack
+from .tiles import tile
+
+CREDIT = "Map: GSHHG, Natural Earth, GeoNames"
+# In the order in which they are drawn.
+LAYERS = ("rivers", "provinces", "borders", "shores")
+# One town is offered for each square of this many pixels. Whoever draws them leaves out those that would collide.
+_LABEL_CELL = 55
+# Countries are named while they are between these many pixels wide. Judgements: a name must fit, and towns take over.
+_COUNTRY_PIXELS = (34, 900)
+# Towns are named once a pixel is smaller than this many degrees. Further out, countries say enough.
+_TOWN_PIXEL = 0.15
+_WORLD = Grid(Surface.SPHERE, -180, -90, 180, 90, 2048, 1024)
+
+
+@dataclass(frozen=True)
+class Label:
+    """A name on the map.
+
+    Attributes
+    ----------
+    text : str
+        The name.
+    x, y : float
+        Its place on the chart.
+    kind : {"country", "city", "town"}
+        A city is one of the largest places in view.
+    """
+
+    text: str
+    x: float
+    y: float
+    kind: str
+
+
+@dataclass(frozen=True)
+class Geography:
+    """The geography of one part of the Earth, as fine as a grid.
+
+    Attributes
+    ----------
+    grid : Grid
+        Its cells are about the size of pixels.
+    ground : ndarray
+        A level for each cell: 1 for water and 255 for land.
+    lines : dict[str, list[ndarray]]
+        The lines of each of `LAYERS`.
+    labels : list[Label]
+        The most important first.
+    """
+
+    grid: Grid
+    ground: Array
+    lines: dict[str, list[Array]]
+    labels: list[Label]
+
+    @classmethod
+    def of(cls, grid: Grid) -> Self:
+        """Cut the geography for a grid on the sphere.
+
+        Parameters
+        ----------
+        grid : Grid
+            The view.
+
+        Returns
+        -------
+        Geography
+        """
+        pixel = grid.step[1]
+        return cls(grid, _ground(grid), {name: outlines(name, grid.bounds, pixel) for name in LAYERS}, _labels(grid))
+
+    def to_json(self) -> dict[str, Any]:
+        """Describe it for the browser.
+
+        Returns
+        -------
+        dict
+            The ground as a tile, and the packed lines and the labels.
+        """
+        labels = "\n".join(f"{label.x:.4f}\t{label.y:.4f}\t{label.kind}\t{label.text}" for label in self.labels)
+        lines = {name: pack(found) for name, found in self.lines.items()}
+        return {"ground": tile(self.grid, self.ground), "lines": lines, "labels": labels}
+
+
+@cache
+def world() -> dict[str, Any]:
+    """The whole Earth's geography for the browser, which every tab shares.
+
+    Returns
+    -------
+    dict
+        As from `Geography.to_json`.
+    """
+    return Geography.of(_WORLD).to_json()
+
+
+def _ground(grid: Grid) -> Array:
+    image = Image.new("L", (grid.columns, grid.rows), 1)
+    pen = ImageDraw.Draw(image)
+    for is_land, corners in land(grid.bounds, grid.step[1]):
+        # Pillow's coordinates are short of range. So far out, the cut bends no edge that shows.
+        pixels = ((corners - grid.bounds[:2]) / grid.step).clip(-30_000, 30_000)
+        pen.polygon(pixels.ravel().tolist(), 255 if is_land else 1)
+    return np.asarray(image)
+
+
+def _labels(grid: Grid) -> list[Label]:
+    pixel = grid.step[1]
+    least, most = (pixels * pixel for pixels in _COUNTRY_PIXELS)
+    too_large = countries_in(grid.bounds, most)
+    named = [place for place in countries_in(grid.bounds, least) if place not in too_large]
+    labels = [Label(place.name, place.x, place.y, "country") for place in named]
+    if pixel < _TOWN_PIXEL:
+        towns = towns_in(grid.bounds, grid.columns // _LABEL_CELL + 1, grid.rows // _LABEL_CELL + 1)
+        labels += [Label(town.name, town.x, town.y, "city" if rank < 5 else "town") for rank, town in enumerate(towns)]
+    return labels

@@ -1,0 +1,96 @@
+"""The colours of the map in each theme, for the page and for exports alike."""
+
+from functools import cache
+
+import colorcet
+import numpy as np
+from bokeh.palettes import Inferno256, Viridis256
+
+from ratefield.data._utils.arrays import Array
+
+THEMES = {
+    "dark": {
+        "paper": "#100f15",
+        "ink": "#ece9e4",
+        "quiet": "#a5a3ab",
+        "water": "#0d1420",
+        "land": "#272930",
+        "shores": "#8496ad99",
+        "rivers": "#4a6a9480",
+        "borders": "#b9b4c48c",
+        "provinces": "#b9b4c440",
+        "edge": "#aab4c8b0",
+        "halo": "#14141be0",
+        "region": "#3ddc84",
+        "flags": "#5fe3ff",
+    },
+    "light": {
+        "paper": "#ffffff",
+        "ink": "#1d1b22",
+        "quiet": "#5d5a66",
+        "water": "#cfdfea",
+        "land": "#f6f5f1",
+        "shores": "#5f7f9999",
+        "rivers": "#86aecbb0",
+        "borders": "#5c566899",
+        "provinces": "#5c566848",
+        "edge": "#4a5568b0",
+        "halo": "#fffffff0",
+        "region": "#087a3f",
+        "flags": "#0069a8",
+    },
+}
+# Each runs from dark to light, evenly to the eye.
+RATE_PALETTES = {"heat": Inferno256, "viridis": Viridis256, "ice": colorcet.CET_L6, "grey": colorcet.CET_L1}
+DIVERGING = list(colorcet.CET_D4)
+# The part of a palette that stands out from each theme's ground. On a light map the highest rates are the darkest.
+_STRETCH = {"dark": (0.16, 1.0), "light": (0.97, 0.1)}
+# A rate fades in over this share of the colour bar, up to this opacity. Judgements: the ground still shows through.
+_FADE = 0.36
+_OPACITY = 0.94
+
+
+@cache
+def palette_colours(name: str, theme: str) -> Array:
+    """Look up a palette's colours.
+
+    Parameters
+    ----------
+    name : str
+        A key of `RATE_PALETTES`, whose low end is clear; "diverging", whose middle nearly is; or "plain".
+    theme : str
+        A key of `THEMES`.
+
+    Returns
+    -------
+    ndarray of shape (256, 4)
+        Bytes of red, green, blue and opacity for each level. Level 0, for cells that were not watched, is clear.
+    """
+    share = np.linspace(0, 1, 255)
+    if name == "diverging":
+        source, along = DIVERGING if theme == "dark" else colorcet.CET_D1, share
+        opacity = np.interp(np.abs(share - 0.5), (0, 0.2), (0.25, _OPACITY))
+    elif name == "plain":
+        source, along = Viridis256, share
+        opacity = np.full(255, 0.8)
+    else:
+        source, along = RATE_PALETTES[name], np.interp(share, (0, 1), _STRETCH[theme])
+        opacity = _OPACITY * np.sin(np.minimum(share / _FADE, 1) * np.pi / 2) ** 2
+    colours = np.array([channels(source[round(255 * place)])[:3] for place in along])
+    return np.vstack([np.zeros(4), np.column_stack([colours, 255 * opacity])]).round().astype(np.uint8)
+
+
+def channels(colour: str) -> tuple[int, ...]:
+    """Read a colour.
+
+    Parameters
+    ----------
+    colour : str
+        As #rrggbb or #rrggbbaa.
+
+    Returns
+    -------
+    tuple of int
+        Red, green, blue and opacity.
+    """
+    return tuple(bytes.fromhex(f"{colour[1:]}ff"[:8]))

@@ -1,0 +1,206 @@
+"""The bundled towns and countries by name: to label a map, to name a spot, and to search."""
+
+import unicodedata
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ratefield.data._utils.arrays import Array
+from ratefield.data.geometry.polygons import polygons_of
+from ratefield.data.geometry.surface import KM_PER_DEGREE, wrap_longitude
+
+from .boundaries import BUNDLED, Box, countries
+
+# A town of n people is taken to reach this many km times √n, as it would with 3,500 people to the km². A judgement.
+_KM_PER_ROOT_PERSON = 0.0095
+# The least reach of a town, in km. Many have no recorded population.
+_LEAST_REACH = 1.0
+_COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
+
+
+@dataclass(frozen=True)
+class Place:
+    """A town or a country.
+
+    Attributes
+    ----------
+    name : str
+        Its own name.
+    country : str
+        The country that a town is in. It is empty for a country.
+    x, y : float
+        Its longitude and latitude.
+    bounds : tuple of float
+        A box that shows it, in degrees.
+    """
+
+    name: str
+    country: str
+    x: float
+    y: float
+    bounds: Box
+
+
+def towns_in(box: Box, columns: int, rows: int) -> list[Place]:
+    """Find the largest town in each cell of a grid, so that labels spread over a map.
+
+    Parameters
+    ----------
+    box : tuple of float
+        West, south, east and north, in degrees. Longitudes may run past 180°.
+    columns, rows : int
+        The grid's cells.
+
+    Returns
+    -------
+    list[Place]
+        The largest first, with longitudes in the box's own range.
+    """
+    found, x, y = _within(box)
+    west, south, east, north = box
+    cell = ((y - south) / (north - south) * rows).astype(int) * columns + ((x - west) / (east - west) * columns).astype(
+        int
+    )
+    first = np.sort(np.unique(cell, return_index=True)[1])
+    return _as_places(found[first], x[first])
+
+
+def countries_in(box: Box, least_width: float) -> list[Place]:
+    """Find the countries whose middles are in a box.
+
+    Parameters
+    ----------
+    box : tuple of float
+        As for `towns_in`.
+    least_width : float
+        Smaller countries are left out. In degrees.
+
+    Returns
+    -------
+    list[Place]
+        The largest first.
+    """
+    west, south, east, north = box
+    found = []
+    for width, place in _countries():
+        x = (place.x - west) % 360 + west
+        if width >= least_width and x <= east and south <= place.y <= north:
+            found.append(Place(place.name, "", x, place.y, place.bounds))
+    return found
+
+
+def name_spot(x: float, y: float, reach: float) -> str:
+    """Name a spot after the largest town in it, or else by its way from the nearest.
+
+    Parameters
+    ----------
+    x, y : float
+        The longitude and latitude of its middle.
+    reach : float
+        Its radius, in km.
+
+    Returns
+    -------
+    str
+        Such as "Flatbush", or "130 km E of Ishinomaki".
+    """
+    lon, lat = _positions()
+    east = ((x - lon + 180) % 360 - 180) * np.cos(np.radians((y + lat) / 2)) * KM_PER_DEGREE
+    north = (y - lat) * KM_PER_DEGREE
+    distance = np.hypot(east, north)
+    # Towns are sorted by size. One a little further off is a better landmark than a hamlet.
+    town = int(np.argmax(distance <= max(reach, 1.25 * distance.min())))
+    name = str(_towns().name.iloc[town])
+    if distance[town] <= max(reach, _LEAST_REACH):
+        return name
+    bearing = _COMPASS[round(np.arctan2(east[town], north[town]) / (np.pi / 4)) % 8]
+    return f"{float(f'{distance[town]:.2g}'):,.0f} km {bearing} of {name}"
+
+
+def search_places(text: str, near: Box, most: int = 8) -> list[Place]:
+    """Find towns and countries by the start of their name, whatever its case and accents.
+
+    Parameters
+    ----------
+    text : str
+        Such as "sao paulo", or "london, canada".
+    near : tuple of float
+        Places in this box come first, and then the largest.
+    most : int, default 8
+        How many to give.
+
+    Returns
+    -------
+    list[Place]
+    """
+    name, _, country = (part.strip() for part in _folded(text).partition(","))
+    if not name:
+        return []
+    names = _folded_names()
+    rows = np.flatnonzero(names.str.startswith(name) | names.str.contains(f" {name}", regex=False))
+    if country:
+        codes = _towns().country.cat
+        rows = rows[
+            np.array([_folded(known).startswith(country) for known in codes.categories])[codes.codes.iloc[rows]]
+        ]
+    people = _towns().people.to_numpy()[rows] + 1.0
+    # A whole name, and being in the box, each count as much as being many times as large.
+    weight = people * np.where(names.iloc[rows] == name, 30, 1) * np.where(np.isin(rows, _within(near)[0]), 1e4, 1)
+    rows = rows[np.argsort(-weight, kind="stable")[:most]]
+    towns = _as_places(rows, _positions()[0][rows])
+    whole = [place for _, place in _countries() if not country and _folded(place.name) == name]
+    begun = [place for _, place in _countries() if not country and _folded(place.name).startswith(name)]
+    return list(dict.fromkeys([*whole, *towns[:3], *begun, *towns[3:]]))[:most]
+
+
+def _within(box: Box) -> tuple[Array, Array, Array]:
+    west, south, east, north = box
+    lon, lat = _positions()
+    band = np.flatnonzero((lat >= south) & (lat < north))
+    x = wrap_longitude(lon[band], west)
+    inside = x < east
+    return band[inside], x[inside], lat[band[inside]]
+
+
+def _as_places(rows: Array, x: Array) -> list[Place]:
+    towns = _towns().iloc[rows]
+    y = _positions()[1][rows]
+    up = np.maximum(_KM_PER_ROOT_PERSON * np.sqrt(towns.people.to_numpy()), _LEAST_REACH) / KM_PER_DEGREE
+    across = up / np.cos(np.radians(y))
+    boxes = map(tuple, np.column_stack([x - across, y - up, x + across, y + up]).tolist())
+    return [Place(*facts) for facts in zip(towns.name, towns.country, x.tolist(), y.tolist(), boxes, strict=True)]
+
+
+def _folded(text: str) -> str:
+    return "".join(char for char in unicodedata.normalize("NFKD", text.lower()) if not unicodedata.combining(char))
+
+
+@cache
+def _folded_names() -> pd.Series:
+    return _towns().name.str.lower().str.normalize("NFKD").str.replace("[\u0300-\u036f]", "", regex=True)
+
+
+@cache
+def _towns() -> pd.DataFrame:
+    table = pd.read_parquet(BUNDLED / "places.parquet", read_dictionary=["country"])
+    return table.sort_values("people", ascending=False, kind="stable", ignore_index=True)
+
+
+@cache
+def _positions() -> tuple[Array, Array]:
+    return _towns().longitude.to_numpy() / 1000, _towns().latitude.to_numpy() / 1000
+
+
+@cache
+def _countries() -> list[tuple[float, Place]]:
+    """Each country's mainland, with its width in degrees of latitude."""
+    found = []
+    for name, shape in countries().items():
+        mainland = max(polygons_of(shape), key=lambda part: part.area * np.cos(np.radians(part.centroid.y)))
+        middle = mainland.centroid if mainland.contains(mainland.centroid) else shapely.point_on_surface(mainland)
+        width = float(np.sqrt(mainland.area * np.cos(np.radians(middle.y))))
+        found.append((width, Place(name, "", middle.x, middle.y, mainland.bounds)))
+    return sorted(found, key=lambda pair: -pair[0])
