@@ -107,7 +107,7 @@ def upload(tab, folder):
     path = Path(folder) / "simulated.csv"
     write(path, 4_000_000)
     tab.drop(path)
-    seconds, _ = timed(tab.page.get_by_text("4,000,000 rows read").wait_for)
+    seconds, _ = timed(tab.page.get_by_text("✓ 4,000,000").wait_for)
     row(f"upload and read {path.stat().st_size / 2**20:.0f} MB, s", seconds)
 
 

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import param
 
+from ratefield.app.formatting.messages import for_page
 from ratefield.data import InputError
 from ratefield.models import Cancelled
 from ratefield.models.core.progress import Monitor
@@ -29,7 +30,7 @@ _show_elsewhere = warnings.showwarning
 def _show_warning(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
     """A job's warnings go to its own tab. `catch_warnings` would mix up those of jobs that run at once."""
     if category is UserWarning and hasattr(_RUNNING, "caught"):
-        _RUNNING.caught.append(str(message))
+        _RUNNING.caught.append(for_page(str(message)))
     else:
         _show_elsewhere(message, category, *where, **more)
 
@@ -159,7 +160,7 @@ def explain(error: Exception) -> str:
         A message for the user.
     """
     if isinstance(error, InputError):
-        return str(error)
+        return for_page(str(error))
     if isinstance(error, MemoryError) or "allocate memory" in str(error):
         return "There was not enough memory for that. Try fewer events or smaller settings."
     log.exception("Unexpected failure", exc_info=error)

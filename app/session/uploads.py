@@ -149,6 +149,12 @@ class Preview:
     layers: list[str] = field(default_factory=list)
     layer: str | None = None
 
+    @property
+    def lacks_crs(self) -> bool:
+        """Whether the positions were read as a plain plane only because nobody has said what they are."""
+        events = self.reading.events
+        return events is not None and events.window.has_space and not (events.window.crs or self.settings.crs)
+
 
 def preview(upload: Upload, settings: ReadOptions) -> Preview:
     """Try to read an upload as events. Bad input is reported in the result, and not raised.

@@ -58,7 +58,7 @@ def test_closing_the_page_stops_its_fit(browser, tmp_path):
 
     with (tmp_path / "log").open("w") as log, serve(tmp_path / "events.csv", log=log) as (url, server):
         tab, process = Tab(browser, url), psutil.Process(server.pid)
-        tab.choose("Kind", "log-linear-mixture")
+        tab.choose("Kind", "Gradients (log-linear mixture)")
         tab.page.get_by_text("Advanced").click()
         tab.page.get_by_role("textbox", name="Steps").fill("100000")
         tab.page.keyboard.press("Enter")

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import panel as pn
 from typing_extensions import override
 
+from ratefield.app.formatting.messages import for_page
 from ratefield.app.session.jobs import Job
 from ratefield.app.session.store import Store
 from ratefield.app.state.layers import Fitted
@@ -97,7 +98,7 @@ class View(pn.viewable.Viewer):
             self.status.say()
             action()
         except InputError as error:
-            self.status.say(str(error), tone="error")
+            self.status.say(for_page(str(error)), tone="error")
 
     def job(self, slow: bool = False, status: Note | None = None) -> Job:
         """Make a job whose progress and errors show in this view.

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import param
 
 from ratefield.app.browser import assets
+from ratefield.app.formatting.messages import for_page
 from ratefield.app.session.uploads import Upload
 from ratefield.data import InputError
 
@@ -42,7 +43,7 @@ class FileDrop(Component):
                 self._upload.append(int(data["file"]), bytes(data["chunk"]))
         except InputError as error:
             self._upload = None
-            self._send_msg({"error": str(error)})
+            self._send_msg({"error": for_page(str(error))})
             return
         self._send_msg({})
         if self._upload is not None and self._upload.complete:

@@ -6,6 +6,8 @@ from typing import Any
 import panel as pn
 
 from ratefield.app.browser import assets
+from ratefield.app.formatting.messages import for_page
+from ratefield.app.formatting.models import label_option
 from ratefield.models.core.options import Option
 
 _STYLE = {"sizing_mode": "stretch_width", "margin": (4, 10), "stylesheets": [assets.asset("ui/controls.css")]}
@@ -107,9 +109,10 @@ def option_widget(option: Option, value: Any) -> Any:
     object
         A menu, checkbox, slider or text box. The value of a text box is not checked here.
     """
-    label = option.name.replace("_", " ").capitalize()
+    label = label_option(option.name)
+    explanation = for_page(option.help)
     if option.choices:
-        return widget("Select", label, options=list(option.choices), value=value, description=option.help)
+        return widget("Select", label, options=list(option.choices), value=value, description=explanation)
     if isinstance(option.default, bool):
         return widget(
             "Checkbox",
@@ -121,4 +124,4 @@ def option_widget(option: Option, value: Any) -> Any:
         return widget("FloatSlider", label, start=option.bounds[0], end=option.bounds[1], step=0.5, value=value)
     # Text, so that the model's own check explains a value that is out of range.
     text = ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
-    return widget("TextInput", label, value=text, description=option.help)
+    return widget("TextInput", label, value=text, description=explanation)

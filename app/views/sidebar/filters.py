@@ -7,6 +7,7 @@ import pandas as pd
 import shapely
 from typing_extensions import override
 
+from ratefield.app.formatting.windows import describe_window
 from ratefield.app.session.store import Store
 from ratefield.app.session.uploads import Upload
 from ratefield.app.state.filters import Selection
@@ -23,6 +24,23 @@ from ratefield.data.io.regions import read_polygons
 
 # A judgement: a longer list is slow to send and too long to look through.
 _MOST_CATEGORIES = 300
+
+
+def describe_filters(selection: Selection) -> list[str]:
+    """Put filters into plain words, with an area's size in place of its coordinates.
+
+    Parameters
+    ----------
+    selection : Selection
+        The filters.
+
+    Returns
+    -------
+    list of str
+        A short phrase for each.
+    """
+    area = [] if selection.area is None else [f"watched {describe_window(selection.area)}"]
+    return [*replace(selection, area=None).describe(), *area]
 
 
 class FiltersView(View):
@@ -90,7 +108,7 @@ class FiltersView(View):
         if (workspace := self.store.workspace) is not None:
             pending = workspace.layer.selection != workspace.layer.fitted.selection
             self._summary.say(
-                *workspace.layer.selection.describe(),
+                *describe_filters(workspace.layer.selection),
                 "Refit to apply the filters." * pending,
                 tone="notice" if pending else "quiet",
             )

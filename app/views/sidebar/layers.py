@@ -5,6 +5,7 @@ from typing import Any
 
 from typing_extensions import override
 
+from ratefield.app.formatting.windows import describe_window
 from ratefield.app.state.workspace import Workspace
 from ratefield.app.views.components.base import View
 from ratefield.app.views.components.text import Note
@@ -32,14 +33,18 @@ class LayersView(View):
     def build(self, workspace: Workspace) -> list[Any]:
         change = self.store.change
         events = workspace.layer.fitted.events
-        summary = Note(f"{len(events):,} events in {events.window}", tone="quiet")
+        summary = Note(f"{len(events):,} events {describe_window(events.window)}", tone="quiet")
         copy = button(
             "Duplicate layer",
             lambda: change(lambda w: w.adding(w.layer)),
             description="To filter and fit the same events in another way.",
+            css_classes=["slight"],
+            sizing_mode="fixed",
+            width=92,
+            margin=(0, 10, 0, 0),
         )
         if len(workspace.layers) == 1:
-            return [summary, copy]
+            return [row(summary, copy)]
         names = {layer.name: position for position, layer in enumerate(workspace.layers)}
         shown = [name for name, position in names.items() if workspace.layers[position].shown]
 
@@ -58,8 +63,8 @@ class LayersView(View):
                 options=names,
                 value=workspace.active,
             ),
-            summary,
+            row(summary, copy),
             Note("Draw the events of", tone="quiet"),
             widget("CheckBoxGroup", "Draw the events of", show, options=list(names), value=shown),
-            row(copy, button("Remove layer", lambda: change(remove))),
+            button("Remove layer", lambda: change(remove)),
         ]

@@ -4,6 +4,8 @@ from typing import Any
 
 import panel as pn
 
+from ratefield.app.formatting.messages import for_page
+from ratefield.app.formatting.models import MODEL_LABELS, describe_settings, label_model
 from ratefield.app.session.store import Store
 from ratefield.app.views.components.component import Section
 from ratefield.app.views.components.text import Note
@@ -27,7 +29,8 @@ class ModelView(pn.viewable.Viewer):
         super().__init__()
         self._store = store
         self._built_for = ""
-        self._kind = widget("Select", "Kind", self._choose, options=list(MODELS), value=store.model_name)
+        kinds = {MODEL_LABELS.get(name, name): name for name in MODELS}
+        self._kind = widget("Select", "Kind", self._choose, options=kinds, value=store.model_name)
         self._widgets: dict[Option, Any] = {}
         self._summary = Note()
         self._objection = Note()
@@ -65,7 +68,7 @@ class ModelView(pn.viewable.Viewer):
             objection = store.workspace and create(store.model_name, **values).objection(store.workspace.layer.events)
         except InputError as error:
             objection = str(error)
-        self._objection.say(str(objection or ""), tone="notice")
+        self._objection.say(for_page(str(objection or "")), tone="notice")
 
     def _shown(self) -> dict[str, Any]:
         """The widgets' values, with options that do not apply at their defaults."""
@@ -100,17 +103,20 @@ class FitView(pn.viewable.Viewer):
         self._bar = Note()
         self._preview = Note()
         self._status = Note(min_height=38)
+        self._facts = Note()
+        self._details = Section("Details", lambda: self._facts, css_classes=["slight"])
         store.fitting.param.watch(lambda *_: self._refresh(), ["running", "fraction", "doing", "error"])
         store.param.watch(lambda *_: self._refresh(), ["workspace", "fit_preview"])
         self._refresh()
 
     def __panel__(self) -> Any:
-        return column(self._preview, row(self._refit, self._cancel), self._bar, self._status)
+        return column(self._preview, row(self._refit, self._cancel), self._bar, self._status, self._details)
 
     def _refresh(self) -> None:
         job = self._store.fitting
         fitted = self._store.workspace and self._store.workspace.layer.fitted
         self._preview.image(self._store.fit_preview * job.running, "The fit so far")
+        self._details.visible = bool(fitted)
         self._refit.disabled = not fitted
         self._cancel.disabled = not job.running
         self._bar.progress(job.fraction if job.running else 0)
@@ -120,15 +126,7 @@ class FitView(pn.viewable.Viewer):
             self._status.say(job.doing + "…" * job.running)
         else:
             details = fitted.model.details
-            seconds = details.pop("seconds")
-            # A fit that says what it found in plain words needs none of the expert's figures here.
-            facts = (
-                f"Found {details['found']}."
-                if "found" in details
-                else "; ".join(
-                    f"{name} {value:,}" if isinstance(value, int) else f"{name}: {value}"
-                    for name, value in details.items()
-                    if name != "events"
-                )
-            )
-            self._status.say(f"Fitted {fitted.model.name} in {seconds:.1f} s", facts, *job.warnings, tone="quiet")
+            headline = f"Fitted in {details.pop('seconds'):.1f} s: {label_model(fitted.model.name)}"
+            found = details.pop("found", "")
+            self._status.say(headline, f"Found {found}." if found else "", *job.warnings, tone="quiet")
+            self._facts.say("; ".join(describe_settings(details)), tone="quiet")

@@ -8,6 +8,8 @@ from typing_extensions import override
 
 from ratefield.app.analysis.checks import held_out, known_gain
 from ratefield.app.formatting.leaderboard import describe_ranking
+from ratefield.app.formatting.messages import for_page
+from ratefield.app.formatting.models import describe_settings, label_model
 from ratefield.app.session.store import Store
 from ratefield.app.state.layers import Fitted
 from ratefield.app.state.workspace import Workspace
@@ -15,6 +17,7 @@ from ratefield.app.views.components.base import Tab
 from ratefield.app.views.components.table import TextTable
 from ratefield.app.views.components.text import Note
 from ratefield.app.views.components.widgets import button, column, row, widget
+from ratefield.app.views.sidebar.filters import describe_filters
 from ratefield.models import evaluation
 from ratefield.models.core.internals import unfitted_copy
 from ratefield.models.core.progress import Monitor
@@ -46,7 +49,7 @@ class CompareTab(Tab):
     @override
     def build(self, workspace: Workspace) -> list[Any]:
         layer = workspace.layer
-        others = {f"Fit {n + 1}: {fit.describe()}"[:60]: n for n, fit in enumerate(layer.fits) if n != layer.current}
+        others = {f"Fit {n + 1}: {_describe(fit)}"[:60]: n for n, fit in enumerate(layer.fits) if n != layer.current}
         beside = workspace.display.beside if workspace.display.beside in others.values() else -1
         self._list(layer.fits, layer.current)
         return [
@@ -77,7 +80,7 @@ class CompareTab(Tab):
             return f"{found.value:.3f} ± {found.error:.3f}" + " (given the past)" * (found.way == "time")
 
         self._history.rows = [
-            [f"{n + 1}{' ●' * (n == current)}", fit.describe(), f"{fit.model.details['seconds']:.1f} s", gain(fit)]
+            [f"{n + 1}{' ●' * (n == current)}", _describe(fit), f"{fit.model.details['seconds']:.1f} s", gain(fit)]
             for n, fit in enumerate(fits)
         ]
         if unscored := [fit for fit in fits if known_gain(fit) is None]:
@@ -112,10 +115,18 @@ class CompareTab(Tab):
 
         def done(table: pd.DataFrame) -> None:
             caption, header, rows = describe_ranking(table)
-            notes = [f"{cells[0]}: {cells[-1]}" for cells in rows if cells[-1]]
+            rows = [[label_model(cells[0]), *cells[1:]] for cells in rows]
+            notes = [f"{cells[0]}: {for_page(cells[-1])}" for cells in rows if cells[-1]]
             self._board.objects = [
                 TextTable(header[:-1], [cells[:-1] for cells in rows]),
                 Note(caption, *notes, tone="quiet"),
             ]
 
         self._ranking.start(work, done)
+
+
+def _describe(fit: Fitted) -> str:
+    """What sets a fit apart: its model, the changed options, the filters and the covariates."""
+    settings = describe_settings(fit.model.options.changed())
+    covariates = [f"+ {name}" for name in fit.covariates]
+    return "; ".join([label_model(fit.model.name), *settings, *describe_filters(fit.selection), *covariates])

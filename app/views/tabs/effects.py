@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 from typing_extensions import override
 
+from ratefield.app.formatting.messages import for_page
 from ratefield.app.formatting.numbers import describe_number, round_step
 from ratefield.app.render.display_modes import shiftable
 from ratefield.app.session.store import Store
@@ -59,8 +60,8 @@ class EffectsTab(Tab):
         ]
         if layer.covariates is not None:
             parts += [
-                Note(*layer.covariates.attrs["notices"], tone="notice"),
-                Note("Ticked ones are used at the next Refit of sneppp, dmpp or dkmpp.", tone="quiet"),
+                Note(*map(for_page, layer.covariates.attrs["notices"]), tone="notice"),
+                Note("Ticked ones are used at the next Refit of “Automatic” or “From covariates”.", tone="quiet"),
                 widget(
                     "CheckBoxGroup",
                     "Use",

@@ -118,7 +118,7 @@ def test_a_dropped_file_can_be_corrected_and_a_bad_one_changes_nothing(tab, tmp_
     expect(tab.page.get_by_role("alert")).to_contain_text("--date-order", timeout=20_000)
     assert tab.state("scene") == scene
     with tab.new_scene():
-        tab.choose("Date order", "dmy")
+        tab.choose("Date order", "day first")
     expect(tab.page.locator(".title")).to_have_text(path.name)
     pixels = tab.pixels()
     middle = pixels[pixels.shape[0] // 2, pixels.shape[1] // 2 + np.array([-25, 25]), 0]

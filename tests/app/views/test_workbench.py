@@ -30,6 +30,7 @@ def test_the_whole_job(tab, browser, server, crashes, tmp_path):
     with tab.new_scene():
         tab.drop(crashes)
     expect(page.locator(".date")).to_contain_text("2023")
+    page.get_by_text("crashes.csv ✓").click()
     with tab.new_scene():
         tab.choose("Time column", "happened")
     expect(page.locator(".date")).to_contain_text("2021")
@@ -49,7 +50,7 @@ def test_the_whole_job(tab, browser, server, crashes, tmp_path):
     assert 250 < observed <= 300
     assert expected == pytest.approx(observed, rel=0.05)
 
-    tab.choose("Kind", "kde")
+    tab.choose("Kind", "Plain heat map (KDE)")
     with tab.new_scene():
         tab.button("Refit").click()
     tab.button("Compare").click()
@@ -78,7 +79,7 @@ def test_the_whole_job(tab, browser, server, crashes, tmp_path):
         other.drop(project)
     other.button("Compare").click()
     for each in (tab, other):
-        each.page.get_by_role("cell", name="kde; vehicle: bicycle").wait_for()
+        each.page.get_by_role("cell", name="Plain heat map (KDE); vehicle: bicycle").wait_for()
         expect(each.page.locator(".pane:visible")).to_have_count(2)
         expect(each.page.locator(".date")).to_have_text(date)
     assert other.errors == []
@@ -128,4 +129,4 @@ def test_a_country_is_clicked_and_a_watched_area_dropped(tab, crashes, tmp_path)
     tab.page.get_by_text("Refit to apply").wait_for()
     with tab.new_scene():
         tab.button("Refit").click()
-    tab.page.get_by_text(f"{(pd.read_csv(crashes).lon <= 4.9).sum()} events in").wait_for()
+    tab.page.get_by_text(f"{(pd.read_csv(crashes).lon <= 4.9).sum()} events over").wait_for()
