@@ -47,7 +47,7 @@ _PHRASES = {
     r"Read a random part with --thin N, [^.]*\.thinned\(n\)[^.]*": "Choose that model, or drop a smaller file",
     r", or give --(hold memory|region)": "",
     r"--hold must be": "Events are held in",
-    r"Pass covariates= to create, or --covariate": "Drop one in the Effects tab, then press Refit",
+    r"Pass covariates= to create, or --covariate": "Drop one in the Covariates tab, then press Refit",
     r"Give them with --events": "Drop the file of events, and fit it",
     r"Get its model with `[^`]*`": "Drop it alone to open it",
 }

@@ -1,7 +1,7 @@
 """Choosing the coordinate system of an upload, by searching for it."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -66,9 +66,9 @@ class CrsView(pn.viewable.Viewer):
         events = self._events
         x, y = (events.x, events.y) if isinstance(events, Events) and events.window.has_space else (None, None)
         self._status.say("Searching…", tone="quiet")
-        self._job.start(lambda monitor: search_crs(text, x, y, _country, monitor.report), self._offer)
+        self._job.start(lambda monitor: search_crs(text, x, y, _country, monitor.report), partial(self._offer, text))
 
-    def _offer(self, found: list[Candidate]) -> None:
+    def _offer(self, text: str, found: list[Candidate]) -> None:
         listed = {_describe(candidate): candidate.code for candidate in found[:_MOST_CANDIDATES]}
         # The menu must keep its value, or the file would be read again.
         standing = {label: code for label, code in self._standing.items() if code not in listed.values()}
@@ -76,8 +76,8 @@ class CrsView(pn.viewable.Viewer):
         fitting = sum(candidate.fits for candidate in found)
         if not found:
             self._status.say("None found. Try the country's name in English.", tone="quiet")
-        elif len(found) > _MOST_CANDIDATES:
-            self._status.say(f"{fitting:,} fit the numbers. Type a region to narrow them.", tone="quiet")
+        elif not text or len(found) > _MOST_CANDIDATES:
+            self._status.say(f"{fitting:,} fit. Type a country or region.", tone="quiet")
         else:
             self._status.say(f"{len(found)} found, of which {fitting} fit the numbers.", tone="quiet")
 

@@ -28,18 +28,21 @@ class DataView(pn.viewable.Viewer):
         super().__init__()
         self._store = store
         choices = {"Open an example…": "", **{entry.title: name for name, entry in EXAMPLES.items()}}
-        self._examples = widget("Select", "Example", self._open_example, options=choices, value="")
+        self._examples = widget(
+            "Select", "Example", self._open_example, options=choices, value="", css_classes=["unlabelled"]
+        )
         hint = f"Table, map layer or project, to {describe_bytes(MAX_UPLOAD_BYTES)}"
         self._drop = FileDrop(
             lambda upload: store.read(upload, ReadOptions()), prompt="Drop a file of events", hint=hint
         )
         self._reading = column()
+        self._layers = column(LayersView(store))
         self._shown: ReadingView | None = None
         store.param.watch(lambda _: self._show_preview(), "preview")
         self._show_preview()
 
     def __panel__(self) -> Any:
-        return column(self._examples, self._drop, self._reading, LayersView(self._store))
+        return column(self._examples, self._drop, self._reading, self._layers)
 
     def _open_example(self, name: str) -> None:
         if name:
@@ -48,5 +51,16 @@ class DataView(pn.viewable.Viewer):
 
     def _show_preview(self) -> None:
         preview = self._store.preview
+        # The store announces the same preview again when its fit ends, which must not wipe out a search.
+        if self._shown is not None and self._shown.preview is preview:
+            return
         self._shown = None if preview is None else ReadingView(self._store, preview, self._shown)
         self._reading.objects = [] if self._shown is None else [self._shown]
+        if self._shown is not None:
+            self._shown.fold.param.watch(lambda _: self._make_room(), "open")
+        self._make_room()
+
+    def _make_room(self) -> None:
+        """An open question about the CRS takes the place of the layers, so that the model stays in sight."""
+        shown = self._shown
+        self._layers.visible = shown is None or not (shown.preview.lacks_crs and shown.fold.open)

@@ -8,8 +8,9 @@ from typing_extensions import override
 from ratefield.app.formatting.windows import describe_window
 from ratefield.app.state.workspace import Workspace
 from ratefield.app.views.components.base import View
+from ratefield.app.views.components.component import Section
 from ratefield.app.views.components.text import Note
-from ratefield.app.views.components.widgets import button, row, widget
+from ratefield.app.views.components.widgets import button, column, row, widget
 
 
 class LayersView(View):
@@ -20,6 +21,8 @@ class LayersView(View):
     store : Store
         The state of the browser tab.
     """
+
+    _more: Section | None = None
 
     @override
     def key(self, workspace: Workspace) -> Any:
@@ -55,6 +58,15 @@ class LayersView(View):
             rest = w.layers[: w.active] + w.layers[w.active + 1 :]
             return Workspace(rest).switched(len(rest) - 1) if rest else w
 
+        def more() -> Any:
+            return column(
+                Note("Draw the events of", tone="quiet"),
+                widget("CheckBoxGroup", "Draw the events of", show, options=list(names), value=shown),
+                button("Remove layer", lambda: change(remove)),
+            )
+
+        was_open = self._more is not None and self._more.open
+        self._more = Section(f"All {len(names)} layers", more, open=was_open, css_classes=["slight"])
         return [
             widget(
                 "Select",
@@ -64,7 +76,5 @@ class LayersView(View):
                 value=workspace.active,
             ),
             row(summary, copy),
-            Note("Draw the events of", tone="quiet"),
-            widget("CheckBoxGroup", "Draw the events of", show, options=list(names), value=shown),
-            button("Remove layer", lambda: change(remove)),
+            self._more,
         ]

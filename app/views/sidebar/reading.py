@@ -69,7 +69,10 @@ class ReadingView(pn.viewable.Viewer):
             "More reading options", self._more_choices, open=self._more_open or bool(problem), css_classes=["slight"]
         )
         self.fold: Section = Section(
-            self._headline(), self._body, open=bool(problem) or preview.lacks_crs or self._editing
+            self._headline(),
+            self._body,
+            open=bool(problem) or preview.lacks_crs or self._editing,
+            css_classes=["slight"],
         )
 
     def __panel__(self) -> Any:
@@ -85,7 +88,7 @@ class ReadingView(pn.viewable.Viewer):
             parts.append(f"{skipped:,} skipped")
         if notices := len(reading.report.notices):
             parts.append(f"{notices} notice{'s' * (notices > 1)}")
-        return " · ".join(parts)
+        return " · ".join([parts[0], *(part.replace(" ", "\N{NO-BREAK SPACE}") for part in parts[1:])])
 
     def _body(self) -> Any:
         preview = self.preview

@@ -115,6 +115,8 @@ class CompareTab(Tab):
 
         def done(table: pd.DataFrame) -> None:
             caption, header, rows = describe_ranking(table)
+            # A narrow column then breaks before the error, and not inside it.
+            rows = [[cell.replace("± ", "±") for cell in cells] for cells in rows]
             rows = [[label_model(cells[0]), *cells[1:]] for cells in rows]
             notes = [f"{cells[0]}: {for_page(cells[-1])}" for cells in rows if cells[-1]]
             self._board.objects = [

@@ -93,7 +93,9 @@ class ForecastTab(Tab):
         typed_for, typed = self._typed
         horizon = typed if typed_for == window else usual_horizon(window, fitted.events.resolution.time)
         start = widget("TextInput", "Start", value=times.describe_instant(window.end))
-        length = widget("TextInput", "Horizon", value=horizon, description="Such as 12h, 7d, 2w, 3mo or 1y.")
+        length = widget(
+            "TextInput", "Horizon", value=horizon, description="Such as 12h, 7d, 2w, 3mo or 1y.", max_width=100
+        )
 
         def run() -> None:
             self.attempt(lambda: self._run(start.value, length.value))

@@ -71,8 +71,8 @@ def search_crs(
     Parameters
     ----------
     text : str
-        Words that must all begin words of the code, the name or the region. With none, only the systems that fit
-        are listed.
+        Words that must all begin words of the code, the name or the region. With none, only systems on the usual
+        datums are tried, and only those that fit are listed.
     x, y : ndarray or None
         The positions as the file has them.
     country_at : callable, optional
@@ -87,6 +87,9 @@ def search_crs(
     """
     words = _words(text)
     matches = [entry for entry, known in _catalogue() if all(f" {word}" in known for word in words)]
+    if not words:
+        # Trying every system takes several seconds, and lists too many to look through.
+        matches = [entry for entry in matches if entry.name.split(" / ")[0] in _USUAL_DATUMS]
     middle = None if x is None or y is None else (float(np.median(x)), float(np.median(y)))
     places: dict[str, tuple[float, float]] = {}
     found = []

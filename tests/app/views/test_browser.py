@@ -115,7 +115,7 @@ def test_a_dropped_file_can_be_corrected_and_a_bad_one_changes_nothing(tab, tmp_
     path = tmp_path / "<img src=x onerror=console.error(1)>.csv"
     path.write_text("\n".join(["lat,lon,date,<img src=x onerror=console.error(2)>", *rows, ",,01/01/2024,=1+1"]))
     tab.drop(path)
-    expect(tab.page.get_by_role("alert")).to_contain_text("--date-order", timeout=20_000)
+    expect(tab.page.get_by_role("alert")).to_contain_text("“Date order”", timeout=20_000)
     assert tab.state("scene") == scene
     with tab.new_scene():
         tab.choose("Date order", "day first")

@@ -81,7 +81,7 @@ def test_a_missing_crs_is_asked_for_and_found_by_region(tab, page, tmp_path):
     with tab.new_scene():
         tab.drop(write(tmp_path / "thefts.csv", **place))
     expect(page.get_by_text("choose their “Coordinate system”.")).to_be_visible()
-    page.get_by_text("Type a region to narrow them").wait_for()
+    page.get_by_text("Type a country or region").wait_for()
     expect_the_model_in_sight(tab)
     enter(page, "Find a coordinate system", "atlantis")
     page.get_by_text("None found").wait_for()
@@ -94,6 +94,20 @@ def test_a_missing_crs_is_asked_for_and_found_by_region(tab, page, tmp_path):
     with tab.new_scene():
         tab.choose("Coordinate system", "A plain plane")
     expect(page.get_by_text("square units")).to_be_visible()
+
+
+def test_layers_are_listed_in_a_fold(tab, page, with_a_stray):
+    with tab.new_scene():
+        tab.drop(with_a_stray)
+    before = page.get_by_role("combobox", name="Pictured layer").locator("option").count() or 1
+    tab.button("Duplicate layer").click()
+    fold = page.get_by_text(f"All {before + 1} layers")
+    fold.wait_for()
+    expect(tab.button("Remove layer")).to_be_hidden()
+    expect_the_model_in_sight(tab)
+    fold.click()
+    tab.button("Remove layer").click()
+    expect(fold).to_be_hidden()
 
 
 def test_models_go_by_their_purpose_and_details_are_folded(tab, page, with_a_stray):
