@@ -58,6 +58,8 @@ def main():
                     tabs[number].button("Duplicate layer").click()
                 for _ in range(REFITS // 2):
                     refit(tabs[number])
+                if not tabs[number].button("Remove layer").is_visible():
+                    tabs[number].page.get_by_text("All 2 layers").click()
                 with tabs[number].new_scene():
                     tabs[number].button("Remove layer").click()
                 play(tabs)

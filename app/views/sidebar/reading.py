@@ -122,11 +122,13 @@ class ReadingView(pn.viewable.Viewer):
         layer = [self._select("layer", preview.layers, preview.layer)] if len(preview.layers) > 1 else []
         if not preview.columns:
             return [*layer, self._text("encoding")]
+        # A group of one, since Bokeh's lone checkbox has no accessible name.
         outliers = widget(
-            "Checkbox",
+            "CheckBoxGroup",
             KEEP_OUTLIERS,
             lambda keep: self._change("window", "all" if keep else None),
-            value=keeps_everything(preview.settings),
+            options=[KEEP_OUTLIERS],
+            value=[KEEP_OUTLIERS] * keeps_everything(preview.settings),
         )
         return [
             *layer,
