@@ -51,7 +51,7 @@ class CrsView(pn.viewable.Viewer):
             "TextInput", "Find a coordinate system", self._search, placeholder="Country, region, name or code"
         )
         self._chosen = chosen
-        self._job.param.watch(lambda event: event.new and self._status.say(event.new, tone="error"), "error")
+        self._job.param.watch(lambda event: self._status.say(event.new, tone="error"), "error")
         if preview.lacks_crs:
             self._search("")
 
@@ -65,8 +65,9 @@ class CrsView(pn.viewable.Viewer):
             return
         events = self._events
         x, y = (events.x, events.y) if isinstance(events, Events) and events.window.has_space else (None, None)
-        self._status.say("Searching…", tone="quiet")
         self._job.start(lambda monitor: search_crs(text, x, y, _country, monitor.report), partial(self._offer, text))
+        if self._job.running:
+            self._status.say("Searching…", tone="quiet")
 
     def _offer(self, text: str, found: list[Candidate]) -> None:
         listed = {_describe(candidate): candidate.code for candidate in found[:_MOST_CANDIDATES]}

@@ -7,13 +7,13 @@ import pandas as pd
 import shapely
 from typing_extensions import override
 
-from ratefield.app.formatting.windows import describe_window
 from ratefield.app.session.store import Store
 from ratefield.app.session.uploads import Upload
 from ratefield.app.state.filters import Selection
 from ratefield.app.state.workspace import Workspace
 from ratefield.app.views.components.base import View
 from ratefield.app.views.components.drop import FileDrop
+from ratefield.app.views.components.filter_words import describe_filters
 from ratefield.app.views.components.text import Note
 from ratefield.app.views.components.widgets import button, column, row, widget
 from ratefield.data import InputError, Window
@@ -24,23 +24,6 @@ from ratefield.data.io.regions import read_polygons
 
 # A judgement: a longer list is slow to send and too long to look through.
 _MOST_CATEGORIES = 300
-
-
-def describe_filters(selection: Selection) -> list[str]:
-    """Put filters into plain words, with an area's size in place of its coordinates.
-
-    Parameters
-    ----------
-    selection : Selection
-        The filters.
-
-    Returns
-    -------
-    list of str
-        A short phrase for each.
-    """
-    area = [] if selection.area is None else [f"watched {describe_window(selection.area)}"]
-    return [*replace(selection, area=None).describe(), *area]
 
 
 class FiltersView(View):

@@ -14,10 +14,10 @@ from ratefield.app.session.store import Store
 from ratefield.app.state.layers import Fitted
 from ratefield.app.state.workspace import Workspace
 from ratefield.app.views.components.base import Tab
+from ratefield.app.views.components.filter_words import describe_filters
 from ratefield.app.views.components.table import TextTable
 from ratefield.app.views.components.text import Note
 from ratefield.app.views.components.widgets import button, column, row, widget
-from ratefield.app.views.sidebar.filters import describe_filters
 from ratefield.models import evaluation
 from ratefield.models.core.internals import unfitted_copy
 from ratefield.models.core.progress import Monitor

@@ -103,7 +103,7 @@ def search_crs(
         outside = _degrees_outside(entry, lon, lat)
         if words or outside <= _MARGIN_DEGREES:
             country = country_at(lon, lat) if outside <= _MARGIN_DEGREES else ""
-            area = entry.area_of_use.name if entry.area_of_use else ""
+            area = getattr(entry.area_of_use, "name", "")
             found.append(Candidate(f"EPSG:{entry.code}", entry.name, area, lon, lat, outside, country))
     return _ranked(found, words)
 
@@ -159,7 +159,7 @@ def _place(code: str, middle: tuple[float, float] | None) -> tuple[float, float]
         return np.nan, np.nan
     # Some old systems count in grads, or from another meridian than Greenwich.
     degrees = np.degrees(base.axis_info[0].unit_conversion_factor)
-    meridian = np.degrees(base.prime_meridian.longitude * base.prime_meridian.unit_conversion_factor)
+    meridian = np.degrees(base.prime_meridian.longitude * float(base.prime_meridian.unit_conversion_factor))
     if not (abs(lat * degrees) <= 90 and abs(lon * degrees) <= 360):
         return np.nan, np.nan
     return float((lon * degrees + meridian + 180) % 360 - 180), float(lat * degrees)

@@ -18,7 +18,7 @@ def projected(code, lon, lat):
         ("Germany", "EPSG:25832", 13.4, 52.5),  # Past the edge of its zone.
         ("long island", "EPSG:2263", -73.9, 40.7),  # In feet.
         ("france", "EPSG:27572", 2.35, 48.85),  # In grads from Paris.
-        ("", "EPSG:3035", 8.5, 47.4),
+        ("", "EPSG:32632", 8.5, 47.4),
     ],
 )
 def test_the_true_system_fits_and_says_where(text, code, lon, lat):
