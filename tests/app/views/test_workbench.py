@@ -37,7 +37,7 @@ def test_the_whole_job(tab, browser, server, crashes, tmp_path):
 
     page.get_by_text("Filters", exact=True).click()
     tab.choose("Filter by", "vehicle")
-    page.get_by_label("Keep").select_option(label="bicycle (300)")
+    page.get_by_role("listbox", name="Keep").select_option(label="bicycle (300)")
     page.get_by_text("Refit to apply").wait_for()
     with tab.new_scene():
         tab.button("Refit").click()
