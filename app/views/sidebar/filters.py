@@ -13,6 +13,7 @@ from ratefield.app.state.filters import Selection
 from ratefield.app.state.workspace import Workspace
 from ratefield.app.views.components.base import View
 from ratefield.app.views.components.drop import FileDrop
+from ratefield.app.views.components.filter_words import describe_filters
 from ratefield.app.views.components.text import Note
 from ratefield.app.views.components.widgets import button, column, row, widget
 from ratefield.data import InputError, Window
@@ -90,7 +91,7 @@ class FiltersView(View):
         if (workspace := self.store.workspace) is not None:
             pending = workspace.layer.selection != workspace.layer.fitted.selection
             self._summary.say(
-                *workspace.layer.selection.describe(),
+                *describe_filters(workspace.layer.selection),
                 "Refit to apply the filters." * pending,
                 tone="notice" if pending else "quiet",
             )

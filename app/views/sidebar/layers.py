@@ -5,10 +5,12 @@ from typing import Any
 
 from typing_extensions import override
 
+from ratefield.app.formatting.windows import describe_window
 from ratefield.app.state.workspace import Workspace
 from ratefield.app.views.components.base import View
+from ratefield.app.views.components.component import Section
 from ratefield.app.views.components.text import Note
-from ratefield.app.views.components.widgets import button, row, widget
+from ratefield.app.views.components.widgets import button, column, row, widget
 
 
 class LayersView(View):
@@ -19,6 +21,8 @@ class LayersView(View):
     store : Store
         The state of the browser tab.
     """
+
+    _more: Section | None = None
 
     @override
     def key(self, workspace: Workspace) -> Any:
@@ -32,14 +36,18 @@ class LayersView(View):
     def build(self, workspace: Workspace) -> list[Any]:
         change = self.store.change
         events = workspace.layer.fitted.events
-        summary = Note(f"{len(events):,} events in {events.window}", tone="quiet")
+        summary = Note(f"{len(events):,} events {describe_window(events.window)}", tone="quiet")
         copy = button(
             "Duplicate layer",
             lambda: change(lambda w: w.adding(w.layer)),
             description="To filter and fit the same events in another way.",
+            css_classes=["slight"],
+            sizing_mode="fixed",
+            width=92,
+            margin=(0, 10, 0, 0),
         )
         if len(workspace.layers) == 1:
-            return [summary, copy]
+            return [row(summary, copy)]
         names = {layer.name: position for position, layer in enumerate(workspace.layers)}
         shown = [name for name, position in names.items() if workspace.layers[position].shown]
 
@@ -50,6 +58,15 @@ class LayersView(View):
             rest = w.layers[: w.active] + w.layers[w.active + 1 :]
             return Workspace(rest).switched(len(rest) - 1) if rest else w
 
+        def more() -> Any:
+            return column(
+                Note("Draw the events of", tone="quiet"),
+                widget("CheckBoxGroup", "Draw the events of", show, options=list(names), value=shown),
+                button("Remove layer", lambda: change(remove)),
+            )
+
+        was_open = self._more is not None and self._more.open
+        self._more = Section(f"All {len(names)} layers", more, open=was_open, css_classes=["slight"])
         return [
             widget(
                 "Select",
@@ -58,8 +75,6 @@ class LayersView(View):
                 options=names,
                 value=workspace.active,
             ),
-            summary,
-            Note("Draw the events of", tone="quiet"),
-            widget("CheckBoxGroup", "Draw the events of", show, options=list(names), value=shown),
-            row(copy, button("Remove layer", lambda: change(remove))),
+            row(summary, copy),
+            self._more,
         ]
