@@ -174,11 +174,10 @@ class _Map:
         scale = picture.scale(whole)
         ticks = dict(scale.ticks())
 
-        def label(plot: Any, _: Any) -> None:
-            bar = plot.handles["colorbar"]
-            bar.update(title=scale.unit, ticker=FixedTicker(ticks=list(ticks)), major_label_overrides=ticks)
-
-        carrier = hv.Points([(*self.scene.focus(), 0.5)], self.axes, "level", group="Legend")
+        marks = {"ticker": FixedTicker(ticks=list(ticks)), "major_label_overrides": ticks, "title": scale.unit}
+        carrier = hv.Points(
+            [(*self.scene.focus(), 0.5)], self.axes, hv.Dimension("level", label=scale.unit), group="Legend"
+        )
         palette = [f"#{colour.tobytes().hex()}" for colour in colours[1:]]
         style = {"color": "level", "cmap": palette, "clim": (0, 1), "colorbar": True, "size": 0}
-        return carrier.opts(**style, hooks=[label], apply_ranges=False, backend="bokeh")
+        return carrier.opts(**style, colorbar_opts=marks, apply_ranges=False, backend="bokeh")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 from PIL import Image
 
 from ratefield.app.render.scene import Scene
@@ -19,6 +20,8 @@ MAX_FRAMES = 1000
 WIDTHS = (200, 4000)
 # A judgement: fast enough to read as motion, and slow enough to follow.
 _FRAMES_A_SECOND = 12
+# A film of few frames is slowed until it lasts this many seconds. A judgement.
+_SHORTEST_FILM = 5
 
 
 def check_length(scene: Scene) -> None:
@@ -76,6 +79,7 @@ def write(
     frames: Iterator[Image.Image] = (
         figure.draw(index) for index in monitor.each(range(len(scene.frames)), "Drawing frames")
     )
+    speed = int(np.clip(len(scene.frames) / _SHORTEST_FILM, 2, _FRAMES_A_SECOND))
     if path.suffix == ".gif":
         # The busiest frame has the most colours.
         colours = figure.draw(scene.frames.index_of(scene.timeline.busiest.mean())).quantize(
@@ -83,10 +87,10 @@ def write(
         )
         rest = (frame.quantize(palette=colours, dither=Image.Dither.NONE) for frame in frames)
         first = next(rest)
-        first.save(path, save_all=True, append_images=rest, duration=1000 // _FRAMES_A_SECOND, loop=0, optimize=False)
+        first.save(path, save_all=True, append_images=rest, duration=1000 // speed, loop=0, optimize=False)
         return
     writer = require("imageio_ffmpeg", "video", "Writing MP4").write_frames(
-        str(path), figure.size, fps=_FRAMES_A_SECOND, macro_block_size=2, quality=7
+        str(path), figure.size, fps=speed, macro_block_size=2, quality=7
     )
     writer.send(None)
     try:

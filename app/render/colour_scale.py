@@ -99,7 +99,7 @@ class ColourScale:
         stops = weighted_quantiles(values, on_bar * area, list(shares)) if on_bar.any() else even
         stops = np.r_[self.low, stops[1:-1], self.high]
         # A little of the even spacing keeps the stops apart where the rate is flat.
-        return replace(self, stops=tuple((stops**0.95 * even**0.05).tolist()))
+        return replace(self, stops=tuple((stops**0.99 * even**0.01).tolist()))
 
     def times(self, ratio: float) -> Self:
         """Move the whole bar.

@@ -1,5 +1,6 @@
 """The colours of the map in each theme, for the page and for exports alike."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import colorcet
@@ -67,6 +68,7 @@ def palette_colours(name: str, theme: str) -> Array:
         Bytes of red, green, blue and opacity for each level. Level 0, for cells that were not watched, is clear.
     """
     share = np.linspace(0, 1, 255)
+    source: Sequence[str]
     if name == "diverging":
         source, along = DIVERGING if theme == "dark" else colorcet.CET_D1, share
         opacity = np.interp(np.abs(share - 0.5), (0, 0.2), (0.25, _OPACITY))

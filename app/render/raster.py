@@ -201,14 +201,19 @@ def regrid(values: Array, grid: Grid) -> Array:
     import datashader
     import xarray
 
+    # It interpolates between the centres of the outermost cells, so both grids get a margin that makes those coincide.
+    growth = np.divide(grid.shape, values.shape)
+    margins = np.where(growth > 1, np.rint((growth + 1) / 2), 0).astype(int)
+    values = np.pad(values.astype(np.float32), np.minimum(margins, 1)[:, None], "edge")
     # It finds the cells' size from their centres, and so needs two each way.
-    values = np.broadcast_to(values, np.maximum(values.shape, 2))
+    values = np.ascontiguousarray(np.broadcast_to(values, np.maximum(values.shape, 2)))
     rows, columns = values.shape
-    centres = {"y": np.arange(rows) + 0.5, "x": np.arange(columns) + 0.5}
-    source = xarray.DataArray(np.ascontiguousarray(values, np.float32), centres, ("y", "x"))
+    source = xarray.DataArray(values, {"y": np.arange(rows) + 0.5, "x": np.arange(columns) + 0.5}, ("y", "x"))
+    below, beside = margins.tolist()
+    canvas = datashader.Canvas(grid.columns + 2 * beside, grid.rows + 2 * below, (0, columns), (0, rows))
     with _REGRIDDING:
-        moved = datashader.Canvas(grid.columns, grid.rows, (0, columns), (0, rows)).raster(source, agg="mean")
-    return np.asarray(moved.data)
+        moved = canvas.raster(source, agg="mean").data
+    return np.asarray(moved[below : below + grid.rows, beside : beside + grid.columns])
 
 
 def overview_grid(window: Window, bounds: tuple[float, float, float, float] | None = None) -> Grid:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from ratefield.app.formatting.models import describe_settings, label_model
 from ratefield.data import Events, InputError
 from ratefield.data.core.event_set import EventSet
 from ratefield.models import Model, create
@@ -14,6 +15,7 @@ from ratefield.models.evaluation import RecordingChange, recording_changes
 from ratefield.models.multiscale.rate import MultiscaleRate
 
 from .event_index import EventIndex
+from .filter_words import describe_filters
 from .filters import Selection
 
 if TYPE_CHECKING:
@@ -96,10 +98,9 @@ class Fitted:
         str
             The model's name, its changed options, the filters and the covariates.
         """
-        changed = [f"{name}={value}" for name, value in self.model.options.changed().items()]
-        return "; ".join(
-            [self.model.name, *changed, *self.selection.describe(), *(f"+ {name}" for name in self.covariates)]
-        )
+        settings = describe_settings(self.model.options.changed())
+        covariates = [f"+ {name}" for name in self.covariates]
+        return "; ".join([label_model(self.model.name), *settings, *describe_filters(self.selection), *covariates])
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,11 @@ from typing_extensions import override
 
 from ratefield.app.session.store import Store
 from ratefield.app.session.uploads import Upload
+from ratefield.app.state.filter_words import describe_filters
 from ratefield.app.state.filters import Selection
 from ratefield.app.state.workspace import Workspace
 from ratefield.app.views.components.base import View
 from ratefield.app.views.components.drop import FileDrop
-from ratefield.app.views.components.filter_words import describe_filters
 from ratefield.app.views.components.text import Note
 from ratefield.app.views.components.widgets import button, column, row, widget
 from ratefield.data import InputError, Window

@@ -9,12 +9,11 @@ from typing_extensions import override
 from ratefield.app.analysis.checks import held_out, known_gain
 from ratefield.app.formatting.leaderboard import describe_ranking
 from ratefield.app.formatting.messages import for_page
-from ratefield.app.formatting.models import describe_settings, label_model
+from ratefield.app.formatting.models import label_model
 from ratefield.app.session.store import Store
 from ratefield.app.state.layers import Fitted
 from ratefield.app.state.workspace import Workspace
 from ratefield.app.views.components.base import Tab
-from ratefield.app.views.components.filter_words import describe_filters
 from ratefield.app.views.components.table import TextTable
 from ratefield.app.views.components.text import Note
 from ratefield.app.views.components.widgets import button, column, row, widget
@@ -49,7 +48,7 @@ class CompareTab(Tab):
     @override
     def build(self, workspace: Workspace) -> list[Any]:
         layer = workspace.layer
-        others = {f"Fit {n + 1}: {_describe(fit)}"[:60]: n for n, fit in enumerate(layer.fits) if n != layer.current}
+        others = {f"Fit {n + 1}: {fit.describe()}"[:60]: n for n, fit in enumerate(layer.fits) if n != layer.current}
         beside = workspace.display.beside if workspace.display.beside in others.values() else -1
         self._list(layer.fits, layer.current)
         return [
@@ -80,7 +79,7 @@ class CompareTab(Tab):
             return f"{found.value:.3f} ± {found.error:.3f}" + " (given the past)" * (found.way == "time")
 
         self._history.rows = [
-            [f"{n + 1}{' ●' * (n == current)}", _describe(fit), f"{fit.model.details['seconds']:.1f} s", gain(fit)]
+            [f"{n + 1}{' ●' * (n == current)}", fit.describe(), f"{fit.model.details['seconds']:.1f} s", gain(fit)]
             for n, fit in enumerate(fits)
         ]
         if unscored := [fit for fit in fits if known_gain(fit) is None]:
@@ -125,10 +124,3 @@ class CompareTab(Tab):
             ]
 
         self._ranking.start(work, done)
-
-
-def _describe(fit: Fitted) -> str:
-    """What sets a fit apart: its model, the changed options, the filters and the covariates."""
-    settings = describe_settings(fit.model.options.changed())
-    covariates = [f"+ {name}" for name in fit.covariates]
-    return "; ".join([label_model(fit.model.name), *settings, *describe_filters(fit.selection), *covariates])

@@ -11,11 +11,11 @@ MARCH_2011 = 134
 
 
 def brightness(pixels, lon, lat):
-    """The red of the rate round a place on the whole-world map."""
+    """The lightness of the rate round a place on the whole-world map."""
     height, width, _ = pixels.shape
     scale = 0.97 * min(width / 360, height / 180)
     row, column = round(height / 2 - lat * scale), round(width / 2 + lon * scale)
-    return np.median(pixels[row - 3 : row + 4, column - 3 : column + 4, 0])
+    return np.median(pixels[row - 3 : row + 4, column - 3 : column + 4].mean(axis=2))
 
 
 def changed(before, after):
@@ -50,7 +50,7 @@ def test_japan_is_brighter_than_the_sahara_and_flares_in_march_2011(tab):
     tab.seek(MARCH_2011)
     expect(tab.page.locator(".date")).to_have_text("2011-03")
     flare = tab.pixels()
-    assert brightness(quiet, 142, 38) > brightness(quiet, 15, 23) + 100
+    assert brightness(quiet, 142, 38) > brightness(quiet, 15, 23) + 70
     assert brightness(flare, 142, 38) > brightness(quiet, 142, 38) + 15
     tab.page.mouse.move(*tab.at(0.5 + 0.97 * 142 / 360, 0.3))
     expect(tab.page.locator(".readout").first).to_contain_text(re.compile(r"km² per year\s+3\d\.\d°N, 14\d\.\d°E"))

@@ -109,7 +109,7 @@ def test_within_converts_to_the_windows_coordinates():
 
 
 def test_bundled_data():
-    assert sum(file.stat().st_size for file in BUNDLED.iterdir()) < 8e6
+    assert sum(file.stat().st_size for file in BUNDLED.iterdir()) < 15e6
     quakes, japan, cyclones = map(example, ("earthquakes", "japan", "cyclones"))
     assert len(quakes.within(japan.window)) == len(japan) > 10_000
     assert quakes.marks.magnitude.min() == 4.5

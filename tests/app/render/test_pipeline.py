@@ -1,0 +1,151 @@
+"""Blurring, regridding and shading, against sums and formulas."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+import shapely
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ratefield.app.render.colour_scale import ColourScale
+from ratefield.app.render.raster import overview_grid, regrid
+from ratefield.app.render.scene import ALL_TIME, build_scene
+from ratefield.app.render.smoothing import Blur, usual_pixels
+from ratefield.app.state.layers import Layer
+from ratefield.app.state.workspace import Workspace
+from ratefield.data import Events, InputError, Window
+from ratefield.data.geometry.surface import KM_PER_DEGREE, Surface
+from ratefield.models.core.grid import Grid
+from ratefield.models.core.progress import Monitor
+from ratefield.models.multiscale.mixture.time_profiles import Pulses
+
+WORLD = Grid(Surface.SPHERE, -180, -90, 180, 90, 360, 180)
+
+
+@given(st.integers(0, 1000), st.floats(60, 500))
+def test_a_blur_keeps_the_total_and_an_even_rate_inside_any_window(seed, km):
+    rng = np.random.default_rng(seed)
+    grid = Grid(Surface.SPHERE, 0, 20, 60, 75, 60, 55)
+    watched = grid.watched(Window.polygon(shapely.MultiPoint(rng.uniform((0, 20), (60, 75), (9, 2))).convex_hull, 4326))
+    values = rng.random(grid.shape) ** 30
+    blur = Blur(grid, watched, km)
+    assert (blur(values) * grid.cell_area).sum() == pytest.approx((values * watched * grid.cell_area).sum(), rel=2e-3)
+    np.testing.assert_allclose(blur(np.ones(grid.shape))[watched], 1, rtol=0.01)
+
+
+@pytest.mark.parametrize("latitude", [0, 60])
+def test_a_blur_is_round_on_the_ground_and_crosses_180(latitude):
+    values = np.zeros(WORLD.shape)
+    values[90 + latitude, 0] = 1
+    events = Blur(WORLD, np.ones(WORLD.shape, bool), 300)(values) * WORLD.cell_area
+    east = (WORLD.x % 360 - 180.5) * np.cos(np.radians(latitude + 0.5)) * KM_PER_DEGREE
+    north = (WORLD.y - latitude - 0.5) * KM_PER_DEGREE
+    for axis, offsets in enumerate((east, north)):
+        assert np.average(offsets**2, weights=events.sum(axis=axis)) ** 0.5 == pytest.approx(300, rel=0.06)
+
+
+def test_threads_are_blurred_until_they_merge_and_a_smooth_rate_is_not():
+    x = np.arange(400)
+    hill = np.exp(-((x - 200) ** 2 + (x[:, None] - 200) ** 2) / 2e4)
+    assert usual_pixels(hill, 1) == 0
+    assert 0 < usual_pixels(hill * (x % 4 == 0), 1) < usual_pixels(hill * (x % 12 == 0), 1)
+
+
+@pytest.mark.parametrize(("spacing", "place"), [("log", np.log10), ("linear", lambda v: (v - 1) / 9)])
+def test_levels_follow_the_scale(spacing, place):
+    values = np.linspace(1, 10, 50)
+    levels = ColourScale(2, 20, "", 2.0, spacing).levels(np.r_[values, 0, 99, np.nan][None])[0]
+    np.testing.assert_allclose(levels[:-3], 1 + 254 * place(values), atol=1.01)
+    assert levels[-3:].tolist() == [1, 255, 0]
+
+
+def test_an_equalised_scale_gives_each_colour_as_much_ground():
+    values = np.random.default_rng(0).lognormal(2.3, 0.3, (100, 100))
+    levels = ColourScale(1, 100, "", spacing="equalised").equalised(values, np.ones((100, 1))).levels(values)
+    np.testing.assert_allclose(np.histogram(levels, 4, (1, 256))[0], 2500, rtol=0.15)
+
+
+def test_regridding_takes_means():
+    values = np.random.default_rng(0).random((6, 8))
+    merged = regrid(values, Grid(Surface.PLANE, 0, 0, 1, 1, 4, 3))
+    np.testing.assert_allclose(merged, values.reshape(3, 2, 4, 2).mean(axis=(1, 3)), rtol=1e-5)
+
+
+def test_many_spans_of_pulses_are_summed_closely():
+    rng = np.random.default_rng(0)
+    pulses, weights = Pulses(rng.uniform(0, 100, 500), np.exp(rng.uniform(-4, 2, 500))), rng.random(500)
+    spans = np.arange(2400)[:, None] / 24 + np.array([0, 1 / 24])
+    exact = np.concatenate([pulses.weighted_integrals(weights, part) for part in np.split(spans, 2)])
+    np.testing.assert_allclose(pulses.weighted_integrals(weights, spans), exact, rtol=0.01)
+    live, shares = pulses.alive(spans[::24], roughly=True)
+    assert weights[live] @ shares == pytest.approx(exact[::24].sum(), rel=0.003)
+
+
+@cache
+def town():
+    """Evenings in a town of sharp sites, watched in a box that two strays make far too large."""
+    rng = np.random.default_rng(0)
+    places = rng.normal(50, 1, (300, 2))[rng.integers(300, size=6000)]
+    places[:2] = (1, 1), (99, 99)
+    days = rng.integers(28, size=6000) + rng.normal(0.77, 0.05, 6000) % 1
+    when = np.datetime64("2024-01-03", "s") + (86400 * days).astype("timedelta64[s]")
+    events = Events(*places.T, when, Window.box(0, 0, 100, 100, start="2024-01-03", end="2024-01-31"))
+    return Workspace((Layer("town", events).refitted("sneppp", {}, Monitor()),))
+
+
+def test_the_first_view_frames_the_bulk_and_not_the_strays():
+    np.testing.assert_allclose(build_scene(town()).bulk, (47, 47, 53, 53), atol=1.2)
+
+
+@pytest.mark.parametrize("smoothing", [None, 0.0, 0.3, 5.0])
+def test_a_picture_holds_all_the_events_at_any_smoothing(smoothing):
+    scene = build_scene(town().showing(smoothing=smoothing))
+    canvas = scene.overview[0].canvas
+    total = np.nansum(canvas.values(scene.spans(ALL_TIME)) * canvas.grid.cell_area) * 28
+    assert total == pytest.approx(6000, rel=0.01)
+
+
+def test_a_close_view_is_blurred_with_the_events_just_outside_it():
+    scene = build_scene(town().showing(smoothing=0.5))
+    wide = Grid(Surface.PLANE, 44, 44, 56, 56, 240, 240)
+    close = replace(wide, west=50.5, east=52.5, columns=40)
+    whole, part = (scene.pictures(view, 1)[0].canvas.values(scene.spans(ALL_TIME)) for view in (wide, close))
+    np.testing.assert_allclose(part, whole[:, 130:170], atol=0.04 * whole.max())
+
+
+def test_zooming_in_raises_the_colours_unless_their_range_is_set():
+    close = Grid(Surface.PLANE, 49.5, 49.5, 50.5, 50.5, 800, 800)
+    scene = build_scene(town())
+    first = scene.pictures(overview_grid(scene.window, scene.bulk))[0].all_time
+    assert scene.pictures(close)[0].all_time.high > 3 * first.high
+    fixed = build_scene(town().showing(low=2.0, high=30.0)).pictures(close)[0].all_time
+    assert (fixed.low, fixed.high) == (2, 30)
+
+
+@pytest.mark.parametrize("ends", [{"low": 0.0}, {"low": 5.0, "high": 2.0}, {"smoothing": -1.0}])
+def test_impossible_settings_are_refused(ends):
+    with pytest.raises(InputError, match="must"):
+        build_scene(town().showing(**ends))
+
+
+def test_an_average_day_and_week_match_the_events():
+    t = town().layer.events.t
+    hours = t.astype("datetime64[h]").astype(int)
+    day, week = (build_scene(town().showing(cycle=cycle)) for cycle in ("day", "week"))
+    np.testing.assert_allclose(day.timeline.observed, np.bincount(hours % 24, minlength=24) / 28)
+    # 1970 began on a Thursday.
+    np.testing.assert_allclose(week.timeline.observed, np.bincount((hours + 72) % 168, minlength=168) / 4)
+    assert (day.cycles, week.label(24 + 18)) == (("day", "week"), "Tuesdays, 18:00")
+    canvas = day.overview[0].canvas
+    painted = np.nansum(canvas.values(day.spans(18)) * canvas.grid.cell_area) / 24
+    assert (
+        painted == pytest.approx(day.timeline.fitted[18], rel=0.01) == pytest.approx(day.timeline.observed[18], rel=0.1)
+    )
+    assert day.week.argmax() % 24 == 18
+
+
+def test_it_opens_on_all_time_only_where_frames_are_nearly_empty():
+    assert build_scene(town().showing(length=0.02)).opens_on_all_time
+    assert not build_scene(town().showing(length="day")).opens_on_all_time
