@@ -34,7 +34,8 @@ void main() {
 }`;
 
 export class Globe {
-  constructor() {
+  constructor(stretches = false) {
+    this.stretches = stretches;
     this.canvas = element("canvas", { class: "globe" });
     this.canvas.addEventListener("webglcontextlost", (event) => event.preventDefault());
     this.canvas.addEventListener("webglcontextrestored", () => this.prepare());
@@ -86,7 +87,10 @@ export class Globe {
   draw(camera, tiles, palette) {
     if (!this.available) return;
     const { gl, canvas } = this;
-    const density = Math.min(window.devicePixelRatio, 2);
+    // A smooth picture has cells of several pixels. The browser stretches it far more cheaply than a shader fills it.
+    const { bounds, rows } = tiles.at(-1) ?? { bounds: [0, 0, 0, 0], rows: 1 };
+    const cell = ((bounds[3] - bounds[1]) / rows) * camera.scale;
+    const density = this.stretches && cell > 2 ? 0.5 : Math.min(window.devicePixelRatio, 2);
     const [width, height] = [camera.width, camera.height].map((side) => Math.round(side * density));
     if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
     this.load(tiles, palette);

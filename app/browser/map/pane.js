@@ -12,7 +12,7 @@ export class Pane {
   // `map` has the element that holds the HoloViews plot, and a function that makes its driver once it exists.
   // `asks` has what to call on a click, and on resting the pointer over events.
   constructor(camera, map, asks) {
-    Object.assign(this, { camera, map, asks, globe: new Globe(), lines: new Lines(), dots: new EventDots() });
+    Object.assign(this, { camera, map, asks, globe: new Globe(true), lines: new Lines(), dots: new EventDots() });
     Object.assign(this, { earth: new Globe(), ground: new CanvasMap(), streets: new Sheet() });
     this.ground.canvas.classList.add("flat");
     this.lines.canvas.classList.add("lines");

@@ -31,7 +31,7 @@ export class Player {
     this.week = new WeekChart((hour) => this.playWeekAt(hour));
     this.themed = () => this.frame?.scene === this.scene?.id && this.frame && this.show(this.frame, true);
     window.addEventListener("ratefield-theme", this.themed);
-    this.settle = debounce(() => this.refine(), 80);
+    this.settle = debounce(() => this.refine(), 60);
     this.camera = new Camera(() => this.moved());
     const asks = {
       clicked: (box) => this.send({ kind: "shape", tool: "point", points: [box.slice(0, 2), box.slice(2)] }),

@@ -28,6 +28,8 @@ _PAINTED_REACH = 4.0
 # The faintest tails of a frame's bursts are folded back into them, up to this share of their mass. A judgement: more
 # makes patches smaller and painting quicker, and draws bursts a little too narrow.
 _FOLDED_SHARE = 0.006
+# That level is judged from about this many bursts, since a whole period may have a million. A judgement.
+_FAINT_SAMPLE = 4000
 # Drawing by group costs about as much as four plain frames, so it waits until a grid is painted again.
 _PLAIN_FRAMES = 1
 
@@ -236,6 +238,9 @@ def _faint_level(mass: Array, height: Array) -> float:
     """The highest rate at which the budget lets tails be cut. A unit has rate / height of its mass below a rate."""
     if not len(mass):
         return 0.0
+    every = len(mass) // _FAINT_SAMPLE + 1
+    mass = mass[::every]
+    height = height[::every]
     levels = np.median(mass * height) * np.geomspace(1e-4, 10, 11)
     folded = np.minimum(levels[:, None] / height, mass * np.exp(-2)).sum(axis=1)
     return float(levels[folded <= _FOLDED_SHARE * mass.sum()].max(initial=0))
