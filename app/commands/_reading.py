@@ -35,6 +35,7 @@ _OPTIONS = {
     "decimal": ("MARK", "The decimal mark: . or ,"),
     "encoding": ("NAME", "The text encoding, such as cp1251."),
     "layer": ("NAME", "Which layer, sheet or file in an archive."),
+    "count": ("COLUMN", "How many events each row stands for; 'none' for one to a row."),
     "hold": ("{memory,disk}", "Default: CSV and Parquet of over 10 million rows stay on disk."),
 }
 WINDOW_OPTIONS = ("window", "start", "end")

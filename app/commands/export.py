@@ -134,7 +134,7 @@ def _layer_of(source: Path, file: str | None, reading: dict[str, Any], kind: str
             raise InputError(
                 "The model file does not name its covariates' files. Export the script from the dashboard."
             )
-        if (size := len(events.thinned(thin, model.seed) if thin else events)) != model.details["events"]:
+        if (size := (events.thinned(thin, model.seed) if thin else events).total) != model.details["events"]:
             raise InputError(
                 f"The model was fitted to {model.details['events']:,} events, but a script would get {size:,} from "
                 f"{file}. Give the same file as to `ratefield fit`."

@@ -37,12 +37,13 @@ def inspect(
     if skipped is not None:
         write_atomically(skipped, to_safe_csv(report.skipped_rows()))
     facts = {
-        "Rows": f"{report.rows:,} read, {report.located:,} located, {report.events:,} events",
+        "Rows": f"{report.rows:,} read, {report.located:,} located, {report.total:,} events",
         "Position": ", ".join(report.position_columns)
         and f"{', '.join(report.position_columns)} ({report.crs or 'a plain plane'})",
         "Bounds": report.bounds and "x {0:.7g} to {2:.7g}, y {1:.7g} to {3:.7g}".format(*report.bounds),
         "Time": ", ".join(report.time_columns)
         and f"{', '.join(report.time_columns)} ({report.first} to {report.last})",
+        "Count": report.count_column and f"{report.count_column} (in {report.events:,} rows)",
         "Window": report.window,
         "Marks": ", ".join(report.marks),
     }

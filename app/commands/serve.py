@@ -51,6 +51,6 @@ def serve(
     else:
         events = read_and_tell(files, reading, scheduler, thin)
         name = ", ".join(Path(file).name for file in files)
-        credit = f"A random {len(events):,} of the events. Rates and bars are scaled up to all." if thin else ""
+        credit = f"A random {events.total:,} of the events. Rates and bars are scaled up to all." if thin else ""
         first = SharedFit.fitting(Layer(name, events, Origin(files=tuple(files), options=reading, thin=thin), credit))
     run(first, port, browser, address, origins or [], device)

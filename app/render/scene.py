@@ -268,7 +268,7 @@ class Scene:
                 continue
             counts = event_index.counts(grid, self.spans(index)[[0, -1], [0, 1]]).ravel()
             cells = np.flatnonzero(counts != 0)
-            packed = {"cells": cells.astype(np.uint32).tobytes(), "counts": counts[cells].astype(np.uint32).tobytes()}
+            packed = {"cells": cells.astype(np.uint32).tobytes(), "counts": counts[cells].astype(np.float64).tobytes()}
             found.append(placement(grid) | packed | {"layer": number})
         return found
 

@@ -3,17 +3,17 @@
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from threading import Lock
+from typing import cast
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from ratefield.data import Archive, Window
+from ratefield.data import Archive, Events, Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
 from ratefield.data.core.event_set import EventSet
 from ratefield.data.geometry.surface import Surface, wrap_longitude
-from ratefield.data.out_of_core.archive import in_memory
 from ratefield.data.out_of_core.tile_index import Tile, tiles_in_memory, tiles_on_disk
 from ratefield.models.core.grid import Grid
 
@@ -68,7 +68,7 @@ class EventIndex:
                 if isinstance(self.events, Archive):
                     self._built = tiles_on_disk(self.events, progress)
                 else:
-                    self._built = tiles_in_memory(in_memory(self.events))
+                    self._built = tiles_in_memory(cast(Events, self.events))
             return self._built
 
     def between(self, edges: Array, area: Window | None = None) -> Array:
@@ -89,12 +89,12 @@ class EventIndex:
         ranks = np.zeros(len(edges), np.int64)
         edges = self._closed(edges)
         for tile, turn in self._meeting(area.outline.bounds) if area else ((tile, 0) for tile in self._tiles):
-            t = tile.t
+            rows: Array | slice = slice(None)
             if area and not area.outline.covers(shapely.box(*np.add(tile.bounds, (turn, 0, turn, 0)))):
                 _, south, _, north = area.outline.bounds
                 band = np.flatnonzero((tile.y >= south) & (tile.y <= north))
-                t = t[band[area.covers_chart(tile.x[band], tile.y[band])]]
-            ranks += t.searchsorted(edges)
+                rows = band[area.covers_chart(tile.x[band], tile.y[band])]
+            ranks += tile.before(edges, rows)
         return np.diff(ranks)
 
     def counts(self, grid: Grid, span: Array) -> Array:
@@ -114,11 +114,11 @@ class EventIndex:
         """
         total = np.zeros(grid.shape, np.uint32)
         ends = self._closed(span.ravel())
-        waiting: list[tuple[Array, Array]] = []
+        waiting: list[tuple[Array, ...]] = []
         size = 0
         for tile, _ in self._meeting(grid.bounds):
             first, last = tile.t.searchsorted(ends)
-            waiting.append((tile.x[first:last], tile.y[first:last]))
+            waiting.append(tuple(axis[first:last] for axis in (tile.x, tile.y, tile.count) if axis is not None))
             if (size := size + last - first) > _MOST_AT_ONCE:
                 total = total + _count_points(grid, waiting)
                 waiting = []
@@ -157,6 +157,8 @@ class EventIndex:
         _, tile, place = min(found, key=lambda entry: entry[0])
         when = times.from_numbers(tile.t[place] + 1e-10 * events.window.is_dated, events.window.is_dated).flat[0]
         lines = [times.describe_instant(when)] if events.window.has_time else []
+        if tile.count is not None:
+            lines.append(f"{tile.count[place]:,} event{'s' * int(tile.count[place] > 1)}")
         if tile.rows is not None:
             marks = events.marks.iloc[[tile.rows[place]], :_MOST_MARKS].astype(object).iloc[0].dropna()
             lines += [f"{name}: {value}"[:70] for name, value in marks.items()]
@@ -184,12 +186,17 @@ class EventIndex:
         return self.build()
 
 
-def _count_points(grid: Grid, parts: list[tuple[Array, Array]]) -> Array:
+def _count_points(grid: Grid, parts: list[tuple[Array, ...]]) -> Array:
     import datashader
 
-    x, y = map(np.concatenate, zip(*parts, strict=True))
+    x, y, *count = map(np.concatenate, zip(*parts, strict=True))
     x = wrap_longitude(x, grid.west) if grid.surface is Surface.SPHERE else x
     canvas = datashader.Canvas(
         grid.columns, grid.rows, (float(grid.west), float(grid.east)), (float(grid.south), float(grid.north))
     )
-    return np.asarray(canvas.points(pd.DataFrame({"x": x, "y": y}, copy=False), "x", "y").data)
+    points = pd.DataFrame({"x": x, "y": y}, copy=False)
+    if not count:
+        return np.asarray(canvas.points(points, "x", "y").data)
+    return np.asarray(
+        canvas.points(points.assign(count=count[0]), "x", "y", datashader.sum("count")).fillna(0), np.int64
+    )

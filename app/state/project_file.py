@@ -3,7 +3,7 @@
 import io
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,6 @@ import xarray
 from ratefield.data import Archive, Events, InputError
 from ratefield.data.core import times
 from ratefield.data.core.resolution import Resolution
-from ratefield.data.out_of_core.archive import in_memory
 from ratefield.models import registry
 from ratefield.models.core import serialization
 from ratefield.models.core.internals import to_stored
@@ -107,7 +106,7 @@ def _stored_layer(layer: Layer) -> dict[str, Any]:
             f"A project holds its events, and the {len(layer.events):,} of {layer.name} stay on disk. Export the model "
             "file and the Python script instead."
         )
-    events = in_memory(layer.events)
+    events = cast(Events, layer.events)
     marks = events.marks.astype({name: "str" for name in events.marks if events.marks[name].dtype == object}).rename(
         columns=str
     )
@@ -118,6 +117,7 @@ def _stored_layer(layer: Layer) -> dict[str, Any]:
         "y": events.y,
         "t": None if events.t is None else _plain(events.t),
         "window": events.window,
+        "count": None if events.total == len(events) else events.count,
         "weight": events.weight,
         "resolution": [events.resolution.position, events.resolution.time],
         "marks": np.frombuffer(marks.to_parquet(index=False), np.uint8) if marks.shape[1] else None,
@@ -138,6 +138,7 @@ def _layer(stored: dict[str, Any]) -> Layer:
         stored["window"],
         marks=marks,
         resolution=Resolution(*stored["resolution"]),
+        count=stored.get("count"),
     )
     events.weight = stored.get("weight", 1.0)
     kept = {name: stored[name] for name in ("name", "origin", "credit", "chosen", "shown")}

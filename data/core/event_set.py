@@ -43,7 +43,12 @@ class EventSet(ABC):
     def __len__(self) -> int: ...
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {len(self):,} in {self.window}>"
+        return f"<{type(self).__name__}: {self.total:,} in {self.window}>"
+
+    @property
+    def total(self) -> int:
+        """The number of events. It is more than `len` if rows have counts."""
+        return len(self)
 
     @property
     def crs(self) -> CRS | None:

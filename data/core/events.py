@@ -17,10 +17,17 @@ from .resolution import Resolution, position_resolution, time_resolution
 from .window import Window
 
 if TYPE_CHECKING:
+    import geopandas
+
     from ratefield.data.io.report import Report
 
 # The largest sample that may be asked for, whose x, y and t take 1.2 GB. It is a judgement of what memory will hold.
 MOST_THINNED = 50_000_000
+# Rows with counts are repeated, for what takes events one by one, until there are this many. Past that, it gets a
+# random sample of this size. It is a judgement: such a sample knows any share to a tenth of a percent.
+MOST_REPEATED = 1_000_000
+# The most events in a row. A million such rows still add up exactly.
+LARGEST_COUNT = 10**12
 
 
 class Events(EventSet):
@@ -38,6 +45,8 @@ class Events(EventSet):
         The area and period that were watched.
     marks : pandas.DataFrame
         Other facts about the events, with a row for each.
+    count : ndarray
+        How many events each row records, 1 or more. `len` gives the rows, and `total` the events.
     report : Report or None
         The account of the reading, if the events came straight from `read_events`.
     weight : float
@@ -63,6 +72,7 @@ class Events(EventSet):
         *,
         marks: Any = None,
         resolution: Resolution | None = None,
+        count: Any = None,
     ) -> None:
         """Copy and check the events, and infer what the window leaves out.
 
@@ -80,6 +90,9 @@ class Events(EventSet):
             A table with a row for each event.
         resolution : Resolution, optional
             How finely positions and times were recorded. By default it is inferred.
+        count : array_like, optional
+            How many events each row stands for, as whole numbers. Rows with 0 help to infer the window, and are then
+            left out.
 
         Raises
         ------
@@ -94,6 +107,9 @@ class Events(EventSet):
         self.marks = pd.DataFrame(marks).reset_index(drop=True)
         lengths = {name: len(v) for name, v in (("x", self.x), ("y", self.y), ("t", self.t)) if v is not None}
         self._size = max(lengths.values())
+        self._count = None if count is None else _counts(count)
+        if self._count is not None:
+            lengths["count"] = len(self._count)
         if self.marks.shape[1]:
             lengths["marks"] = len(self.marks)
         else:
@@ -110,9 +126,45 @@ class Events(EventSet):
                 f"{outside.sum():,} of {len(self):,} events, the first at position {outside.argmax()}, lie outside the "
                 f"window ({self.window}). Widen it, or keep only those for which window.contains(x, y, t)."
             )
+        if self._count is not None and not self._count.all():
+            self._keep(self._count > 0)
+        if self._count is not None and (self._count == 1).all():
+            self._count = None
 
     def __len__(self) -> int:
         return self._size
+
+    @property
+    def count(self) -> Array:
+        """How many events each row records."""
+        return np.ones(len(self), np.int64) if self._count is None else self._count
+
+    @property
+    def total(self) -> int:
+        """The number of events, which is the sum of `count`."""
+        return len(self) if self._count is None else int(self._count.sum())
+
+    def to_geodataframe(self) -> "geopandas.GeoDataFrame":
+        """Make a table with a row for each row of the events.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            Points in the events' own CRS, which are missing for times alone; "time" if there are times; "count" if any
+            row is more than one event; and the marks. A mark with one of those names gains " (mark)".
+
+        Examples
+        --------
+        >>> from ratefield.data import Events
+        >>> Events([1, 2, 8], [1, 3, 9], count=[1, 4, 2]).to_geodataframe()["count"].tolist()
+        [1, 4, 2]
+        """
+        import geopandas
+
+        own = {name: values for name, values in (("time", self.t), ("count", self._count)) if values is not None}
+        marks = self.marks.rename(columns={name: f"{name} (mark)" for name in (*own, "geometry")})
+        points = [None] * len(self) if self.x is None else geopandas.points_from_xy(self.x, self.y)
+        return geopandas.GeoDataFrame(pd.DataFrame(own, marks.index).join(marks), geometry=points, crs=self.crs)
 
     @cached_property
     def resolution(self) -> Resolution:  # type: ignore[override]
@@ -144,10 +196,11 @@ class Events(EventSet):
         Returns
         -------
         Events
-            The selected events, with their marks, and with the resolution and weight of these.
+            The selected events, with their marks and counts, and with the resolution and weight of these.
         """
         x, y, t = (None if values is None else values[rows] for values in (self.x, self.y, self.t))
-        return self._part(x, y, t, window or self.window, self.marks.iloc[rows], self.resolution)
+        count = None if self._count is None else self._count[rows]
+        return self._part(x, y, t, window or self.window, self.marks.iloc[rows], self.resolution, count)
 
     def thinned(self, size: int, seed: int = 0) -> "Events":
         """Draw a random part of the events.
@@ -170,8 +223,12 @@ class Events(EventSet):
             If `size` or `seed` is not a whole number in its range.
         """
         size = check_thinning(size, seed)
-        part = self.take(np.random.default_rng([seed, 1]).random(len(self)) * len(self) < size)
-        part.weight *= max(len(self), 1) / max(len(part), 1)
+        rng = np.random.default_rng([seed, 1])
+        if self._count is None:
+            part = self.take(rng.random(len(self)) * len(self) < size)
+        else:
+            part = self._recounted(rng.binomial(self._count, min(size / self.total, 1)))
+        part.weight *= max(self.total, 1) / max(part.total, 1)
         return part
 
     def within(self, window: Window) -> "Events":
@@ -201,7 +258,8 @@ class Events(EventSet):
             resolution = Resolution(position_resolution(x[np.isfinite(x)], y[np.isfinite(x)]), resolution.time)
         keep = window.contains(x, y, self.t)
         x, y, t = (None if values is None else values[keep] for values in (x, y, self.t))
-        return self._part(x, y, t, window, self.marks[keep], resolution)
+        count = None if self._count is None else self._count[keep]
+        return self._part(x, y, t, window, self.marks[keep], resolution, count)
 
     def _divided(self, first: Window, second: Window) -> "tuple[Events, Events]":
         """The events within each of two windows. One that lies in both, on their border, goes to the second."""
@@ -211,13 +269,38 @@ class Events(EventSet):
 
     def _drawing_lots(self, share: float, seed: int) -> "tuple[Events, Events]":
         """The rest, and a random `share` of the events."""
+        if self._count is not None:
+            some = np.random.default_rng(seed).binomial(self._count, share)
+            return self._recounted(self._count - some), self._recounted(some)
         drawn = np.random.default_rng(seed).random(len(self)) < share
         return self.take(~drawn), self.take(drawn)
 
-    def _part(self, x: Any, y: Any, t: Any, window: Window, marks: pd.DataFrame, resolution: Resolution) -> "Events":
-        part = Events(x, y, t, window, marks=marks, resolution=resolution)
+    def _part(
+        self, x: Any, y: Any, t: Any, window: Window, marks: pd.DataFrame, resolution: Resolution, count: Array | None
+    ) -> "Events":
+        part = Events(x, y, t, window, marks=marks, resolution=resolution, count=count)
         part.weight = self.weight
         return part
+
+    def _recounted(self, count: Array) -> "Events":
+        return self._part(self.x, self.y, self.t, self.window, self.marks, self.resolution, count)
+
+    @cached_property
+    def _one_by_one(self) -> "Events":
+        """A row for each event, or for each of a random `MOST_REPEATED`, with the weight to match."""
+        some = self.thinned(MOST_REPEATED) if self.total > MOST_REPEATED else self
+        rows = np.repeat(np.arange(len(some)), some.count)
+        x, y, t = (None if values is None else values[rows] for values in (some.x, some.y, some.t))
+        return some._part(x, y, t, self.window, some.marks.iloc[rows], self.resolution, None)
+
+    def _keep(self, rows: Array) -> None:
+        """Only while the events are being made. Every row has a say in the resolution."""
+        self.resolution = self.resolution
+        self.x, self.y, self.t, self._count = (
+            v if v is None else v[rows] for v in (self.x, self.y, self.t, self._count)
+        )
+        self.marks = self.marks[rows].reset_index(drop=True)
+        self._size = int(rows.sum())
 
     def _complete(self, window: Window) -> Window:
         """Check that `window` suits the events, and infer the area or period that it lacks."""
@@ -311,7 +394,8 @@ def pool(several: list[Events]) -> Events:
     x, y, t = (
         None if getattr(several[0], n) is None else np.concatenate([getattr(e, n) for e in several]) for n in "xyt"
     )
-    return Events(x, y, t, several[0].window, marks=pd.concat([events.marks for events in several]))
+    marks = pd.concat([events.marks for events in several])
+    return Events(x, y, t, several[0].window, marks=marks, count=np.concatenate([events.count for events in several]))
 
 
 def fill_window(window: Window, watched: Window) -> Window:
@@ -351,6 +435,21 @@ def fill_window(window: Window, watched: Window) -> Window:
     area = window if window.has_space else watched
     period = window if window.has_time else watched
     return area if area is period else area.during(period.start, period.end, gaps=period.gaps)
+
+
+def _counts(values: Any) -> Array:
+    counts = _column(values, "count")
+    for fault, rows in (
+        ("negative", counts < 0),
+        ("fractional", counts % 1 != 0),
+        ("too large", counts > LARGEST_COUNT),
+    ):
+        if rows.any():
+            raise InputError(
+                f"The count {counts[rows.argmax()]:g}, at position {rows.argmax()}, is {fault}. A count of events is a "
+                "whole number, 0 or more. Mend it, or give other measurements as marks."
+            )
+    return counts.astype(np.int64)
 
 
 def _column(values: Any, name: str) -> Array:

@@ -36,7 +36,7 @@ MOST_ROWS_IN_MEMORY = 10_000_000
 # the resolution examines.
 _PROBES = 100_000
 # Part of the name of each cached chunk. Raise it when `_survey` changes what it stores.
-_SURVEY_VERSION = 2
+_SURVEY_VERSION = 3
 _COUNTED = ("rows", "skipped", "examples", "notices")
 
 
@@ -146,7 +146,7 @@ def read_archive(
     if not len(archive):
         raise InputError("None of the events lies inside the window. Check --window, --start and --end.")
     report.located = len(archive) + outside
-    report.events = len(archive)
+    report.total = report.events = len(archive)
     report.crs = describe_crs(crs) if crs else None
     report.first, report.last = map(times.to_json, times.extremes(t)) if len(t) else (None, None)
     if len(x):
@@ -179,6 +179,12 @@ def _survey(chunk: Chunk, shared: tuple[ReadOptions, Path, int, list[str] | None
         if chunk.path.name in str(error):
             raise
         raise InputError(f"In {chunk.path.name}, whose parts are read one at a time: {error}") from error
+    rows.skip_absences(report)
+    if rows.count is not None and (rows.count[rows.kept] > 1).any():
+        raise InputError(
+            f"The rows of {chunk.path.name} have counts in {report.count_column!r}, which files that stay on disk "
+            "cannot keep. Give --hold memory, or --count none for one event to a row."
+        )
     whole = rows.kept.all()
     x, y, t = (values if values is None or whole else values[rows.kept] for values in (rows.x, rows.y, rows.t))
     dated = t is not None and times.is_dated(t)
@@ -189,7 +195,12 @@ def _survey(chunk: Chunk, shared: tuple[ReadOptions, Path, int, list[str] | None
         "probes": _probes((x, y, t.view(np.int64) if t is not None and dated else t), size, probes),
     }
     columns = (*(report.position_columns or (None, None)), *(report.time_columns or (None,)))
-    if chunk.groups and whole and _needs_no_parsing(rows, columns, chunk.path):
+    if (
+        chunk.groups
+        and whole
+        and not (report.count_column or rows.status)
+        and _needs_no_parsing(rows, columns, chunk.path)
+    ):
         piece = Piece(str(chunk.path.resolve()), chunk.modified, chunk.groups, columns, size)
         return survey | {"as it is": True, "piece": asdict(piece)}
     clean = {n: v for n, v in zip("xyt", (x, y, t), strict=True) if v is not None}

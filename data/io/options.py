@@ -40,6 +40,8 @@ class ReadOptions:
         How numbers and text are written.
     layer : str or None
         The sheet, layer or zipped file to read.
+    count : str or None
+        The column that says how many events each row stands for.
     uploaded : bool
         Whether the file came from a visitor, and so gets fewer formats and tighter limits.
     """
@@ -57,6 +59,7 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     layer: str | None = None
+    count: str | None = None
     uploaded: bool = False
 
     def __post_init__(self) -> None:

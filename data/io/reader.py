@@ -45,6 +45,7 @@ def read_events(
     decimal: str | None = None,
     encoding: str | None = None,
     layer: str | None = None,
+    count: str | None = None,
     hold: str | None = None,
     progress: Callable[[float, str], None] | None = None,
 ) -> Events | Archive:
@@ -83,6 +84,9 @@ def read_events(
         The encoding of a text file, such as "cp1252".
     layer : str, optional
         The sheet, layer or zipped file to read, where there are several.
+    count : str, optional
+        The column that says how many events each row stands for, or "none" for one to a row. By default, a column that
+        is plainly named as the count, such as "count" or "cases", is used.
     hold : {"memory", "disk"}, optional
         Where to keep the events. By default, CSV or Parquet files of over 10 million rows in all stay on disk.
     progress : callable, optional
@@ -118,7 +122,7 @@ def read_events(
     """
     columns = tuple(time) if isinstance(time, list) else time
     settings = ReadOptions(
-        x, y, columns, crs, window, start, end, date_order, time_unit, timezone, decimal, encoding, layer
+        x, y, columns, crs, window, start, end, date_order, time_unit, timezone, decimal, encoding, layer, count
     )
     return read(source, settings, hold, progress).result()
 
@@ -231,7 +235,13 @@ def read_tables(tables: list[SourceTable], settings: ReadOptions) -> Reading:
         if x is not None and y is not None and not window.has_space:
             area = infer_area(x, y, rows.crs, position_resolution(x[:2000], y[:2000]))
             window = area.during(window.start, window.end, gaps=window.gaps)
-        events = Events(x, y, t, window, marks=rows.marks if rows.kept.all() else rows.marks[rows.kept])
+        count = None if rows.count is None else _kept(rows.count, rows)
+        events = Events(x, y, t, window, marks=rows.marks if rows.kept.all() else rows.marks[rows.kept], count=count)
+        rows.skip_absences(report)
+        report.events = len(events)
+        report.total = events.total
+        if not len(events):
+            raise InputError("Every row has a count of 0 or records an absence. Check --count, or give --count none.")
     except InputError as error:
         return Reading(report, None, str(error))
     events.report = report
@@ -257,7 +267,7 @@ def _nothing_usable(rows: Rows, report: Report) -> str:
 
 def _describe(rows: Rows, report: Report) -> None:
     report.located = int(rows.located.sum())
-    report.events = int(rows.kept.sum())
+    report.total = report.events = int(rows.kept.sum())
     report.crs = None if rows.crs is None else describe_crs(rows.crs)
     report.marks = list(rows.marks.columns)
     if rows.x is not None and rows.y is not None:

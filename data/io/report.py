@@ -21,6 +21,10 @@ class Report:
         The number of rows that were not skipped for a missing or bad position.
     events : int
         The number of rows that became events.
+    total : int
+        The number of events, which is more if rows have counts.
+    count_column : str or None
+        The column of those counts.
     bounds : list[float] or None
         The west, south, east and north of the located rows, in degrees if there is a CRS.
     first, last : str or float or None
@@ -58,6 +62,8 @@ class Report:
     notices: list[str] = field(default_factory=list)
     skipped: dict[str, int] = field(default_factory=dict)
     examples: dict[str, list[int]] = field(default_factory=dict)
+    total: int = 0
+    count_column: str | None = None
     _rejects: list[pd.DataFrame] = field(default_factory=list, repr=False)
 
     def _skip(self, reason: str, source: str, lines: Any, cells: pd.DataFrame) -> None:

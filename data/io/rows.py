@@ -13,6 +13,7 @@ from ratefield.data._utils.errors import InputError
 from ratefield.data.geometry.crs import is_lonlat, reproject
 
 from . import column_names
+from .infer.count_columns import find_counts
 from .infer.crs import settle_crs, stated_crs
 from .infer.position_columns import count_measurements, find_positions
 from .infer.time_columns import find_times
@@ -48,6 +49,10 @@ class Rows:
         Whether the row was not skipped for its position.
     kept : ndarray
         Whether the row has not been skipped so far.
+    count : ndarray or None
+        The events in each row, unless all are 1.
+    status : str or None
+        The column that marks absences.
     """
 
     sources: list[str]
@@ -61,6 +66,8 @@ class Rows:
     crs: CRS | None
     located: Array
     kept: Array
+    count: Array | None = None
+    status: str | None = None
 
     @property
     def name(self) -> str:
@@ -86,6 +93,11 @@ class Rows:
             own = rows[self.source[rows] == source]
             report._skip(reason, self.sources[source], self.lines[own], self.cells.iloc[own])
         self.kept[rows] = False
+
+    def skip_absences(self, report: Report) -> None:
+        """Stop keeping the rows that record no event. Until then they show where and when the watch was kept."""
+        if self.count is not None:
+            self.skip("an absence, or a count of 0", self.count == 0, report)
 
 
 def read_rows(tables: list[SourceTable], settings: ReadOptions, report: Report) -> Rows:
@@ -153,7 +165,9 @@ def _read_alike(tables: list[SourceTable], settings: ReadOptions, report: Report
     crs, problems = settle_crs(found, settings) if found else (None, {})
     report.position_columns = found.columns if found else ()
     report.time_columns = timing.columns if timing else ()
-    marks = table.frame.drop(columns=[*report.position_columns, *report.time_columns], errors="ignore")
+    counts = find_counts(table, settings, (*report.position_columns, *report.time_columns))
+    report.count_column = counts.column or report.count_column
+    marks = table.frame.drop(columns=[*report.position_columns, *report.time_columns, counts.column], errors="ignore")
     everything = np.ones(len(source), dtype=bool)
     x, y = (found.x, found.y) if found else (None, None)
     t = timing.t if timing else None
@@ -169,6 +183,8 @@ def _read_alike(tables: list[SourceTable], settings: ReadOptions, report: Report
         crs,
         everything,
         everything,
+        counts.values,
+        counts.status,
     )
     for reason, mask in problems.items():
         rows.skip(reason, mask, report)
@@ -176,8 +192,11 @@ def _read_alike(tables: list[SourceTable], settings: ReadOptions, report: Report
     if timing is not None:
         rows.skip("no time", timing.blank, report)
         rows.skip("unreadable time", ~np.isfinite(timing.t), report)
+    if counts.values is not None:
+        rows.skip("no count", np.isnan(counts.values), report)
     report.rows += len(source)
     report.notices += [*table.notices, *(found.notices if found else ()), *(timing.notices if timing else ())]
+    report.notices += counts.notices
     if found is None and not says_none(settings.x):
         report.notices.append(
             "No positions were found, so the events are fitted in time alone. Name them with --x and --y."
@@ -223,6 +242,8 @@ def _join(groups: list[Rows], report: Report) -> Rows:
         name: None if getattr(first, name) is None else np.concatenate([getattr(rows, name) for rows in groups])
         for name in ("lines", "x", "y", "t", "located", "kept")
     }
+    if any(rows.count is not None for rows in groups):
+        arrays["count"] = np.concatenate([np.ones(len(r.kept)) if r.count is None else r.count for r in groups])
     frames = {
         name: pd.concat([getattr(rows, name) for rows in groups], ignore_index=True) for name in ("cells", "marks")
     }

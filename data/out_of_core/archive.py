@@ -292,7 +292,7 @@ class Archive(EventSet):
 
 
 def in_memory(events: EventSet) -> Events:
-    """Get events as arrays, wherever they are kept.
+    """Get events as arrays with a row for each, however they are kept.
 
     Parameters
     ----------
@@ -302,9 +302,12 @@ def in_memory(events: EventSet) -> Events:
     Returns
     -------
     Events
-        The events themselves, or the archive's `sample`, whose `weight` says how many each one stands for.
+        The events themselves, with each row repeated by its count. For an archive, or counts that are too large, it is
+        a sample whose `weight` says how many each one stands for.
     """
-    return events.sample if isinstance(events, Archive) else cast(Events, events)
+    if isinstance(events, Archive):
+        return events.sample
+    return cast(Events, events) if events.total == len(events) else cast(Events, events)._one_by_one
 
 
 def _take(columns: Columns, rows: Array | None) -> Columns:

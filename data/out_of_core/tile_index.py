@@ -36,6 +36,8 @@ class Tile:
         The west, south, east and north of the positions.
     rows : ndarray or None
         Each event's index in its `Events`. None for an archive.
+    count : ndarray or None
+        The events in each row, unless all are 1.
     """
 
     x: Array
@@ -43,6 +45,12 @@ class Tile:
     t: Array
     bounds: tuple[float, float, float, float]
     rows: Array | None = None
+    count: Array | None = None
+
+    def before(self, edges: Array, rows: Array | slice = slice(None)) -> Array:
+        """How many events, among some of the tile's, come before each time."""
+        ranks = self.t[rows].searchsorted(edges)
+        return np.asarray(ranks if self.count is None else np.r_[0, self.count[rows].cumsum()][ranks])
 
 
 def tiles_in_memory(events: Events) -> list[Tile]:
@@ -60,7 +68,8 @@ def tiles_in_memory(events: Events) -> list[Tile]:
     """
     x, y, t = events.chart
     order = np.argsort(t, kind="stable")
-    return [Tile(x[order], y[order], t[order], _bounds(x, y), order)] if len(t) else []
+    count = None if events.total == len(events) else events.count[order]
+    return [Tile(x[order], y[order], t[order], _bounds(x, y), order, count)] if len(t) else []
 
 
 def tiles_on_disk(archive: Archive, progress: Callable[[float, str], None]) -> list[Tile]:

@@ -18,7 +18,7 @@ from ratefield.data._utils.arrays import Array
 from ratefield.data._utils.atomic import write_atomically
 from ratefield.data.core import times
 from ratefield.data.core.event_set import EventSet
-from ratefield.data.core.events import check_seed, fill_window, pool
+from ratefield.data.core.events import MOST_REPEATED, check_seed, fill_window, pool
 from ratefield.data.out_of_core.archive import in_memory
 from ratefield.data.synthetic.poisson import events_from_chart
 from ratefield.models.numerics.devices import CPU, check_device, default_device
@@ -28,7 +28,7 @@ from .forecasts import Forecast, horizon_length
 from .options import Options
 from .progress import Monitor
 from .rate import ExplainedRate, Rate, UncertainRate
-from .scores import Score, score_rate
+from .scores import Score, scaled_up, score_rate
 
 if TYPE_CHECKING:
     import xarray
@@ -149,11 +149,13 @@ class Model(ABC, Generic[OptionsT]):
         """
         if isinstance(events, Archive) and not self._fits_archives:
             return (
-                f"This model cannot take {len(events):,} events from disk, as the plain default can. Read a "
+                f"This model cannot take {events.total:,} events from disk, as the plain default can. Read a "
                 "random part with --thin N, or events.thinned(n); the rate is then scaled up to all."
             )
         if self.conditional and events.weight != 1:
             return "Thinning breaks the cascades that this model describes. Fit a smaller area or period instead."
+        if self.conditional and events.total > max(len(events), MOST_REPEATED):
+            return "The counts are too large for a model of single events. Fit a smaller area or period instead."
         if (self.covariates is not None or getattr(self.options, "marks", False)) and not events.window.has_space:
             return "Covariates need events with positions."
         return None if len(events) else "There are no events to fit. Widen the window or the filters."
@@ -211,12 +213,16 @@ class Model(ABC, Generic[OptionsT]):
         if not several or not all(isinstance(item, EventSet) for item in several):
             raise InputError(f"fit takes Events, but got {type(events).__name__}. Pass a table to read_events first.")
         first = several[0]
+        total = sum(item.total for item in several)
         if len({item.window.rate_unit for item in several}) > 1:
             raise InputError("The realisations must all have the same kind of positions and times.")
         if len({item.weight for item in several}) > 1 and any(item.window != first.window for item in several):
             raise InputError("Thinned realisations must share one window. Cut them with events.within.")
         if reason := self.objection(max(several, key=len)):
             raise InputError(reason)
+        if len(several) > 1 or not self._fits_archives:
+            several = _one_by_one(several)
+            first = several[0]
         began = perf_counter()
         monitor.report(0, "Starting")
         previous = None
@@ -228,10 +234,10 @@ class Model(ABC, Generic[OptionsT]):
             fit = replace(fit, rate=serialization.on_cpu(fit.rate))
         if len(several) == 1 and not self.conditional:
             _check_total(fit.rate, first)
-        if (weight := sum(item.weight * len(item) for item in several) / sum(map(len, several))) != 1:
+        if (weight := sum(item.weight * item.total for item in several) / sum(item.total for item in several)) != 1:
             fit = Fit(fit.rate.scaled(weight), fit.details | {"scaled by": round(weight, 3)}, fit.reusable)
         monitor.report(1, "Done")
-        fit.details.update({"events": sum(map(len, several)), "seconds": round(perf_counter() - began, 2)})
+        fit.details.update({"events": total, "seconds": round(perf_counter() - began, 2)})
         self._fitted = fit, first.window
         return self
 
@@ -274,7 +280,7 @@ class Model(ABC, Generic[OptionsT]):
             raise InputError(f"history must be Events with the model's kind of positions and times ({self.unit}).")
         # An archive has no times to give, and says what to do.
         _ = history.t
-        return history.within(self.window.during(None, None)) if self.window.has_space else history
+        return in_memory(history.within(self.window.during(None, None)) if self.window.has_space else history)
 
     def _rate_for(self, events: Events) -> Rate:
         """The rate against which these events are judged."""
@@ -500,6 +506,7 @@ class Model(ABC, Generic[OptionsT]):
         >>> round(score.expected, 2), score.observed
         (5.0, 4)
         """
+        given = held_out
         held_out = in_memory(held_out)
         scale /= held_out.weight
         window = fill_window(held_out.window, self.window)
@@ -507,7 +514,8 @@ class Model(ABC, Generic[OptionsT]):
             raise InputError(f"The model is in {self.unit}, but these events are in {held_out.window.rate_unit}.")
         if self.conditional and scale != 1:
             raise InputError("Thinning breaks the cascades that this model describes. Split by time instead.")
-        return score_rate(self._rate_for(held_out), held_out, window, scale)
+        score = score_rate(self._rate_for(held_out), held_out, window, scale)
+        return score if given.total == len(given) else scaled_up(score, given.total)
 
     def simulate(self, window: Window | None = None, seed: int = 0) -> Events:
         """Draw simulated events from the fitted rate.
@@ -702,10 +710,18 @@ def share_outside(region: Window, watched: Window) -> float:
     return 1 - area * duration / region.volume
 
 
+def _one_by_one(several: list[Any]) -> list[Any]:
+    """Events with a row for each. Realisations that must be sampled keep their sizes in proportion."""
+    total = sum(item.total for item in several)
+    if len(several) > 1 and total > max(MOST_REPEATED, sum(map(len, several))):
+        several = [item.thinned(max(MOST_REPEATED * item.total // total, 1)) for item in several]
+    return [item if item.total == len(item) else in_memory(item) for item in several]
+
+
 def _check_total(rate: Rate, events: Events) -> None:
     """Training can run away and yet stay finite. A sound fit expects about as many events as it was given."""
     expected = rate.total(events.window)
-    count = len(events)
+    count = events.total
     if not abs(expected - count) < count / 2 + 10 * count**0.5:
         raise InputError(
             f"The fit diverged: it expects {expected:,.0f} events where there are {count:,}. Lower learning_rate, "

@@ -1,6 +1,6 @@
 """How well a rate predicts events that it was not fitted to."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -93,6 +93,34 @@ def score_rate(rate: Rate, events: Events, window: Window, scale: float) -> Scor
         len(events),
         gains,
         rate.expected_log_likelihood(*points, window, scale),
+    )
+
+
+def scaled_up(score: Score, total: int) -> Score:
+    """Estimate the score of all the events from that of a random sample of them.
+
+    Parameters
+    ----------
+    score : Score
+        The sample's.
+    total : int
+        The number of all.
+
+    Returns
+    -------
+    Score
+    """
+    weight = total / score.observed
+    plain, expected = (
+        value and float(weight * value + total * np.log(weight))
+        for value in (score.log_likelihood, score.expected_log_likelihood)
+    )
+    return replace(
+        score,
+        log_likelihood=plain or 0.0,
+        expected=weight * score.expected,
+        observed=total,
+        expected_log_likelihood=expected,
     )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from threading import Event
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -192,7 +192,7 @@ def run_backtest(
     for forecast, coming in _past_forecasts(model, events, length, region, origins, level, monitor):
         if times.span_length(times.overlap(forecast.window.spans, window.spans)) <= 0.999 * length:
             continue
-        observed = len(coming.within(_without_end(forecast.window)))
+        observed = coming.within(_without_end(forecast.window)).total
         rows.append((forecast.window.start, forecast.expected, forecast.low, forecast.high, observed))
         starts.append(float(forecast.window.spans[0, 0]))
         if cells is not None:
@@ -226,7 +226,7 @@ def _past_forecasts(
         for moment in part.part(0.8, 1).each(group.tolist(), "Forecasting"):
             if moment != group[0]:
                 parts = split_at(events, moment)
-            past = in_memory(parts.train) if takes_history(fitted) and not isinstance(parts.train, Archive) else None
+            past = cast(Events, parts.train) if takes_history(fitted) and not isinstance(parts.train, Archive) else None
             forecast = fitted.forecast(length, start=parts.train.window.end, region=region, level=level, history=past)
             yield forecast, parts.test
 

@@ -94,7 +94,7 @@ def compare(
         difference = max((other for _, other in scores), key=lambda other: other.gain).gains - score.gains
         row.update(behind=difference.mean(), behind_error=standard_error(difference, in_memory(parts.test)))
     table = pd.DataFrame(rows, columns=COLUMNS).sort_values("gain", ascending=False, ignore_index=True)
-    table.attrs = {"split": by, "train": len(parts.train), "test": len(in_memory(parts.test))}
+    table.attrs = {"split": by, "train": parts.train.total, "test": len(in_memory(parts.test))}
     return table
 
 

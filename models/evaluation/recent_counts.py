@@ -1,14 +1,16 @@
 """Counts in the blocks before a forecast, and the interval that a spreadsheet would make of them."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from ratefield.data import Events
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
 from ratefield.data.core.event_set import EventSet
-from ratefield.data.out_of_core.archive import Archive, in_memory
+from ratefield.data.out_of_core.archive import Archive
+from ratefield.data.out_of_core.tile_index import tiles_in_memory
 
 # The counts that the plain interval looks back on: a year of weeks, and enough to have a 5% point.
 MEMORY = 52
@@ -108,7 +110,9 @@ def interval_score(low: Any, high: Any, observed: Any, level: float) -> Array:
 def _counts_before(events: EventSet, moments: Array) -> Array:
     if isinstance(events, Archive):
         return np.asarray(sum(events._scan(_count_piece, (events._row_filter, moments)), np.zeros(moments.shape)))
-    return np.asarray(np.searchsorted(np.sort(in_memory(events).chart[2]), moments))
+    return np.asarray(
+        sum((tile.before(moments) for tile in tiles_in_memory(cast(Events, events))), np.zeros(moments.shape))
+    )
 
 
 def _count_piece(item: tuple[int, Any], shared: tuple[Any, Array]) -> Array:

@@ -15,6 +15,7 @@ from ratefield.data.core.event_set import EventSet
 from ratefield.data.core.events import pool
 from ratefield.data.geometry.surface import Surface
 from ratefield.data.io.column_names import squash
+from ratefield.data.out_of_core.archive import in_memory
 from ratefield.data.synthetic.poisson import events_from_chart
 from ratefield.models.core.model import Fit, Model
 from ratefield.models.core.options import Options, option
@@ -122,7 +123,7 @@ class Hawkes(Model[OptionsT], Generic[OptionsT]):
         window = events.window
         if not (window.has_space and window.has_time):
             return f"{self.name} needs both positions and times, to tell which events came first."
-        if len(events) > _MOST_EVENTS:
+        if events.total > _MOST_EVENTS:
             return (
                 f"{self.name} takes at most {_MOST_EVENTS:,} events, and thinning would break the cascades. Keep "
                 "the larger events, or a smaller window."
@@ -138,7 +139,7 @@ class Hawkes(Model[OptionsT], Generic[OptionsT]):
                 f"{', '.join(events.marks) or 'none'}."
             )
         return super().objection(events) or (
-            f"{self.name} needs at least {_FEWEST_EVENTS} events." if len(events) < _FEWEST_EVENTS else None
+            f"{self.name} needs at least {_FEWEST_EVENTS} events." if events.total < _FEWEST_EVENTS else None
         )
 
     @override
@@ -159,7 +160,7 @@ class Hawkes(Model[OptionsT], Generic[OptionsT]):
     def _rate_given(self, history: Events | None) -> Rate:
         if history is not None and (not isinstance(history, Events) or history.window.rate_unit != self.unit):
             raise InputError(f"history must be Events with positions and times like the fitted ones ({self.unit}).")
-        return self._rate if history is None else self._conditional_intensity.given(history)
+        return self._rate if history is None else self._conditional_intensity.given(in_memory(history))
 
     def _rate_for(self, events: Events) -> Rate:
         return self._conditional_intensity.following(events)

@@ -64,7 +64,7 @@ def constant_rate(events: EventSet) -> Mixture:
     -------
     Mixture
     """
-    return Mixture((Part.holding(Units.constant(), np.array([float(len(events))]), events.window),))
+    return Mixture((Part.holding(Units.constant(), np.array([float(events.total)]), events.window),))
 
 
 @dataclass(frozen=True)

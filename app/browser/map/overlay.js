@@ -1,5 +1,5 @@
 // What is drawn over the rate, in the same way on the globe and the map: lines, and the frame's events.
-import { element } from "../ui/dom.js";
+import { clamp, element } from "../ui/dom.js";
 import { drawLettering } from "./lettering.js";
 
 export class Sheet {
@@ -74,7 +74,7 @@ export class EventDots extends Sheet {
     for (const layer of some) this.drawLayer(context, camera, layer, colours[layer.layer]);
   }
 
-  drawLayer(context, camera, { bounds, columns, rows, cells }, colour) {
+  drawLayer(context, camera, { bounds, columns, rows, cells, counts }, colour) {
     const [across, up] = [(bounds[2] - bounds[0]) / columns, (bounds[3] - bounds[1]) / rows];
     const project = camera.projector();
     // Dots keep apart, and fade as they grow many, so that they never hide the rate.
@@ -82,13 +82,16 @@ export class EventDots extends Sheet {
     const size = crowd < 150 ? 3 : crowd < 1500 ? 2 : 1;
     const taken = new Set();
     context.fillStyle = `rgba(${colour}, ${crowd < 1500 ? 0.8 : crowd < 8000 ? 0.55 : 0.3})`;
-    for (const cell of cells) {
+    // Among few dots there is room to show, by area, how many events each stands for.
+    const usual = crowd < 1500 ? counts.toSorted()[crowd >> 1] : Number.POSITIVE_INFINITY;
+    for (const [number, cell] of cells.entries()) {
       const column = cell % columns;
       const at = project(bounds[0] + (column + 0.5) * across, bounds[1] + ((cell - column) / columns + 0.5) * up);
       const spot = at && Math.floor(at[0] / (3 * size)) * 8192 + Math.floor(at[1] / (3 * size));
-      if (!at || taken.has(spot)) continue;
+      const side = Math.round(size * clamp(Math.sqrt(counts[number] / usual), 1, 2.5));
+      if (!at || (taken.has(spot) && side === size)) continue;
       taken.add(spot);
-      context.fillRect(Math.round(at[0] - size / 2), Math.round(at[1] - size / 2), size, size);
+      context.fillRect(Math.round(at[0] - side / 2), Math.round(at[1] - side / 2), side, side);
     }
   }
 }

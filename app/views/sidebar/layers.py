@@ -36,7 +36,7 @@ class LayersView(View):
     def build(self, workspace: Workspace) -> list[Any]:
         change = self.store.change
         events = workspace.layer.fitted.events
-        summary = Note(f"{len(events):,} events {describe_window(events.window)}", tone="quiet")
+        summary = Note(f"{events.total:,} events {describe_window(events.window)}", tone="quiet")
         copy = button(
             "Duplicate layer",
             lambda: change(lambda w: w.adding(w.layer)),

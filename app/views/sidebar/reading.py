@@ -83,7 +83,7 @@ class ReadingView(pn.viewable.Viewer):
         title = self.preview.upload.title
         if reading.problem:
             return f"{title} ✗ not read"
-        parts = [f"{title} ✓ {reading.report.events:,}"]
+        parts = [f"{title} ✓ {reading.report.total:,}"]
         if skipped := sum(reading.report.skipped.values()):
             parts.append(f"{skipped:,} skipped")
         if notices := len(reading.report.notices):
@@ -137,6 +137,7 @@ class ReadingView(pn.viewable.Viewer):
                 self._select("y", preview.columns, position[1] if len(position) > 1 else None),
             ),
             row(self._select("time", [*preview.columns, NONE], time or absent), self._select("date_order")),
+            self._select("count", [*preview.columns, NONE], preview.reading.report.count_column),
             *([] if preview.lacks_crs else [self._crs()]),
             outliers,
             self.more,

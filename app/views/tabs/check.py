@@ -50,7 +50,7 @@ def _run(fitted: Fitted, monitor: Monitor) -> list[Any]:
     parts = []
     wanted: list[tuple[str, Any, Any, bool]] = [
         ("Residual map", checks.check_space, charts.residual_map, window.has_space),
-        ("Time rescaling", checks.check_time, charts.against_diagonal, window.has_time and len(held.parts.test) > 2),
+        ("Time rescaling", checks.check_time, charts.against_diagonal, window.has_time and held.parts.test.total > 2),
         ("Count calibration", checks.check_counts, charts.calibration, True),
     ]
     for title, check, chart, applies in monitor.part(0.8, 1).each(wanted, "Checking"):

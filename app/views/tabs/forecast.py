@@ -196,7 +196,7 @@ class ForecastTab(Tab):
             self.store.redisplay(horizon=float(np.clip(ahead, 0, limit)))
             self._flag()
             # A back-test makes three fits, so it waits to be asked where those are slow.
-            small = not isinstance(fitted.events, Archive) and len(fitted.events) <= _MOST_UNASKED
+            small = not isinstance(fitted.events, Archive) and fitted.events.total <= _MOST_UNASKED
             if small and fitted.model.quick and fitted.events.weight == 1 and question != self._tested:
                 self._backtest(question)
 

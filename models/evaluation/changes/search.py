@@ -94,7 +94,7 @@ def recording_changes(events: EventSet) -> list[RecordingChange]:
     >>> change.kind, round(change.time), round(change.factor, 1)
     ('step', 60, 0.5)
     """
-    if not events.window.has_time or len(events) < _LEAST_EVENTS:
+    if not events.window.has_time or events.total < _LEAST_EVENTS:
         return []
     sample = in_memory(events)
     order = np.argsort(sample.chart[2], kind="stable")

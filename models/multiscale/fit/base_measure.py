@@ -7,7 +7,7 @@ from zlib import crc32
 
 import numpy as np
 
-from ratefield.data import Archive
+from ratefield.data import Archive, Events
 from ratefield.data._utils.arrays import Array
 from ratefield.data._utils.cache import fingerprint
 from ratefield.data.core import times
@@ -104,10 +104,9 @@ def _choose(
     monitor.report(0, "Finding neighbours")
     if isinstance(events, Archive) and len(events) < _FEWEST_STREAMED:
         events = events.thinned(_FEWEST_STREAMED)
-    streamed = isinstance(events, Archive) or len(events) > _MOST_SINGLE_EVENTS
-    sample = in_memory(events)
-    if streamed and not isinstance(events, Archive):
-        sample = events.thinned(min(len(events) // 2, _MOST_SINGLE_EVENTS), seed)
+    streamed = isinstance(events, Archive) or events.total > _MOST_SINGLE_EVENTS
+    too_many = streamed and not isinstance(events, Archive)
+    sample = in_memory(events.thinned(min(events.total // 2, _MOST_SINGLE_EVENTS), seed) if too_many else events)
     training = TrainingData.of(sample, rng)
     window = training.window
     narrowest = training.narrowest, training.briefest
@@ -149,7 +148,9 @@ def _choose(
 def _events_fingerprint(events: EventSet) -> Any:
     if isinstance(events, Archive):
         return archive_fingerprint(events)
-    axes = [crc32(np.ascontiguousarray(axis).data) for axis in in_memory(events).chart]
+    assert isinstance(events, Events)
+    counts = [events.count] * (events.total > len(events))
+    axes = [crc32(np.ascontiguousarray(axis).data) for axis in (*events.chart, *counts)]
     return axes, len(events), events.window.to_json(), events.resolution
 
 

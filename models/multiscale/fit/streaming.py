@@ -37,6 +37,8 @@ _MOST_CUTS = 100_000
 _FEWEST_IN_A_PLACE = 3
 # A count; sums of x, y, z and their squared length; sums of t and its square.
 _SUMS = 7
+# Rows with counts are cut into about this many pieces in all. A judgement: several for each cell.
+_MOST_PIECES = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ class Cells:
         """Room for the sums of every cell."""
         return np.zeros((len(self.first_keys) + len(self.cuts), _SUMS))
 
-    def add(self, sums: Array, x: Array, y: Array, t: Array) -> None:
+    def add(self, sums: Array, x: Array, y: Array, t: Array, count: Array | None = None) -> None:
         """Add events, on the chart and with times as numbers, to the sums of their cells.
 
         Parameters
@@ -96,9 +98,12 @@ class Cells:
             Positions on the chart.
         t : ndarray
             Times, as numbers.
+        count : ndarray, optional
+            The events that each point stands for. By default, 1.
         """
         _add(
-            sums, plain(x), plain(y), plain(t), self.window.crs is not None, plain(self.octree.corner),
+            sums, plain(x), plain(y), plain(t), np.empty(0) if count is None else plain(count),
+            self.window.crs is not None, plain(self.octree.corner),
             2**LEVELS / self.octree.side, self.window.spans[0, 0], self.first_keys, self.first_cuts, self.cuts,
         )  # fmt: skip
 
@@ -145,10 +150,12 @@ def sum_events(events: EventSet, cells: Cells, seed: int, monitor: Monitor) -> t
         The events to hold out, on the chart. They are in the sums too.
     """
     row_filter = events._row_filter if isinstance(events, Archive) else None
-    plan = _Plan(cells, row_filter, events.resolution.time, min(MOST_HELD_OUT / len(events), 0.2), seed)
+    plan = _Plan(cells, row_filter, events.resolution.time, min(MOST_HELD_OUT / events.total, 0.2), seed)
     if isinstance(events, Archive):
         return _sum_batches(events, plan, monitor)
     assert isinstance(events, Events)
+    if events.total > len(events):
+        return _sum_counted(events, plan)
     x, y, _ = events.chart
     rows = [slice(start, start + EVENTS_PER_BATCH) for start in range(0, len(events), EVENTS_PER_BATCH)]
     return _sum_pieces(
@@ -165,6 +172,20 @@ def archive_fingerprint(archive: Archive) -> str:
     row_filter = archive._row_filter
     windows = [(window.to_json(), inside) for window, inside in ((archive.window, True), *row_filter.windows)]
     return fingerprint(archive._pieces, windows, row_filter.lots)
+
+
+def _sum_counted(events: Events, plan: _Plan) -> tuple[Array, Array]:
+    """A row is cut into a bounded number of equal pieces, so that its events spread over their day or month."""
+    rng = np.random.default_rng([plan.seed, 0, 2])
+    pieces = np.ceil(events.count * min(_MOST_PIECES / events.total, 1)).astype(np.int64)
+    rows = np.repeat(np.arange(len(events)), pieces)
+    count = (events.count / pieces)[rows]
+    x, y, t = (axis[rows] for axis in events.chart)
+    if events.t is not None:
+        t = spread_times(events.t[rows], events.window, plan.time_step, rng)
+    plan.cells.add(sums := plan.cells.empty_sums(), x, y, t, count)
+    held = rng.binomial(count.astype(np.int64), plan.held_share)
+    return sums, np.repeat(np.stack([x, y, t]), held, axis=1)
 
 
 def _sum_batches(archive: Archive, plan: _Plan, monitor: Monitor) -> tuple[Array, Array]:
@@ -212,8 +233,8 @@ def _sum_pieces(pieces: Iterator[tuple[int, tuple[Array, Array, Any]]], plan: _P
 
 @compiled
 def _add(
-    sums: Array, x: Array, y: Array, t: Array, spherical: bool, corner: Array, cells_per_unit: float, start: float,
-    first_keys: Array, first_cuts: Array, cuts: Array,
+    sums: Array, x: Array, y: Array, t: Array, count: Array, spherical: bool, corner: Array, cells_per_unit: float,
+    start: float, first_keys: Array, first_cuts: Array, cuts: Array,
 ) -> None:  # fmt: skip
     # A batch takes each step of its searches together, so that their fetches from memory overlap.
     points = np.empty((64, 3))
@@ -240,12 +261,13 @@ def _add(
         for i in range(size):
             cell = sums[places[i]]
             elapsed = t[begin + i] - start
-            cell[0] += 1
+            weight = count[begin + i] if len(count) else 1.0
+            cell[0] += weight
             for axis in range(3):
-                cell[1 + axis] += points[i, axis]
-                cell[4] += points[i, axis] ** 2
-            cell[5] += elapsed
-            cell[6] += elapsed**2
+                cell[1 + axis] += weight * points[i, axis]
+                cell[4] += weight * points[i, axis] ** 2
+            cell[5] += weight * elapsed
+            cell[6] += weight * elapsed**2
 
 
 def _resume(path: Path) -> list[Array] | None:
