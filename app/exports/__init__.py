@@ -15,14 +15,13 @@ from ratefield.app.render.timeline import frames_of
 from ratefield.app.state.project_file import Project, encode_project
 from ratefield.app.state.workspace import Workspace
 from ratefield.data import InputError, Window
-from ratefield.data._utils.optional import require
 from ratefield.data.geometry.crs import LONLAT
 from ratefield.data.io.safe_csv import to_safe_csv
 from ratefield.models.core import serialization
 from ratefield.models.core.internals import to_stored
 from ratefield.models.core.progress import Monitor
 
-from . import images, page, script
+from . import grids, images, page, script
 
 
 @dataclass(frozen=True)
@@ -63,36 +62,13 @@ def _through_file(suffix: str, write: Callable[[Path], Any]) -> bytes:
 
 
 def _netcdf(request: Request, _: Monitor) -> bytes:
-    require("h5netcdf", "rasters", "Writing NetCDF")
-    grid = _grid(request)
-    mapping = {"grid_mapping": grid.attrs.pop("grid_mapping")} if "grid_mapping" in grid.attrs else {}
-    grid.encoding |= mapping | {"zlib": True, "complevel": 2}
-    grid.attrs |= {"description": grid.attrs["units"], "units": _cf_units(request.workspace.layer.fitted.model.window)}
-    for axis in {"x", "y"} & set(grid.coords):
-        grid[axis].encoding["_FillValue"] = None
-    return _through_file(
-        ".nc", lambda path: grid.to_dataset().assign_attrs(Conventions="CF-1.8").to_netcdf(path, engine="h5netcdf")
-    )
-
-
-def _cf_units(window: Window) -> str:
-    return " ".join(["km-2"] * (window.crs is not None) + ["day-1"] * window.is_dated) or "1"
+    window = request.workspace.layer.fitted.model.window
+    return _through_file(".nc", lambda path: grids.write_netcdf(_grid(request), window, path))
 
 
 def _geotiff(request: Request, _: Monitor) -> bytes:
-    require("rioxarray", "rasters", "Writing GeoTIFF")
     window = _with_space(request)
-    grid = _grid(request).sortby("y", ascending=False).reset_coords(drop=True)
-    labels = tuple(str(t)[:19] for t in grid.time.to_numpy()) if window.has_time else ("rate",)
-    grid.attrs = {"units": window.rate_unit, "long_name": labels if len(labels) > 1 else labels[0]}
-    grid = (grid.rio.write_crs(window.crs) if window.crs else grid).rio.write_nodata(float("nan"))
-
-    def write(path: Path) -> None:
-        grid.rio.to_raster(path, compress="deflate", interleave="band")
-        with require("rasterio", "rasters", "Writing GeoTIFF").open(path, "r+") as raster:
-            raster.units = [window.rate_unit] * raster.count
-
-    return _through_file(".tif", write)
+    return _through_file(".tif", lambda path: grids.write_geotiff(_grid(request), window, path))
 
 
 def _with_space(request: Request) -> Window:

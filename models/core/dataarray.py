@@ -48,7 +48,8 @@ def to_dataarray(
     -------
     xarray.DataArray
         In the window's `rate_unit`, with dimensions (time, y, x) where the window has them. Unwatched cells and frames
-        are NaN. The coordinates `cell_area` and `duration` turn rates into counts.
+        are NaN. The coordinates `cell_area` and `duration` turn rates into counts. A frame runs from `time` to
+        `time_end`.
 
     Raises
     ------
@@ -70,6 +71,7 @@ def to_dataarray(
     coordinates: dict[str, Any] = {}
     if window.has_time:
         coordinates["time"] = ("time", _rounded(edges[:-1], window), {"long_name": "start of the frame"})
+        coordinates["time_end"] = ("time", _rounded(edges[1:], window), {"long_name": "end of the frame"})
         coordinates["duration"] = (
             "time",
             duration,
@@ -91,7 +93,7 @@ def to_dataarray(
     coordinates["cell_area"] = (("y", "x"), area, {"long_name": "area of the cell inside the window", **area_unit})
     dimensions = ("time", "y", "x") if window.has_time else ("y", "x")
     if window.crs is not None:
-        coordinates["spatial_ref"] = ((), 0, window.crs.to_cf())
+        coordinates["spatial_ref"] = ((), np.int32(0), window.crs.to_cf())
         attributes |= {"crs": window.crs.to_string(), "grid_mapping": "spatial_ref"}
     return xarray.DataArray(data if window.has_time else data[0], coordinates, dimensions, "rate", attributes)
 

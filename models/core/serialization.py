@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -18,7 +18,7 @@ from ratefield.data.geometry.surface import Surface
 
 T = TypeVar("T")
 # The newest version of each file format that this release writes and reads.
-VERSIONS = {"model": 2, "project": 2}
+VERSIONS = {"model": 3, "project": 3}
 _CLASSES: dict[str, type] = {}
 
 
@@ -56,11 +56,19 @@ def encode(kind: str, content: dict[str, Any]) -> bytes:
     Returns
     -------
     bytes
+
+    Raises
+    ------
+    InputError
+        If what is not in arrays passes the 100 MB that a header may hold.
     """
     arrays: dict[str, Array] = {}
     text = json.dumps(_pack(content, arrays))
     header = {"format": f"ratefield {kind}", "version": str(VERSIONS[kind]), "content": text, "layout": _layout(arrays)}
-    return bytes(safetensors.numpy.save(arrays, {**header, "sha256": _digest(text, arrays)}))
+    try:
+        return bytes(safetensors.numpy.save(arrays, {**header, "sha256": _digest(text, arrays)}))
+    except safetensors.SafetensorError as error:
+        raise InputError(f"The {kind} cannot be saved ({error}). Remove some fits or text covariates.") from error
 
 
 def decode(kind: str, path: Path) -> dict[str, Any]:
@@ -170,7 +178,7 @@ def _pack(value: Any, arrays: dict[str, Array]) -> Any:
     if isinstance(value, torch.Tensor):
         return {"tensor": _pack(value.numpy(force=True), arrays)["array"]}
     if isinstance(value, Window):
-        return {"window": value.to_json()}
+        return _pack_window(value, arrays)
     if isinstance(value, Surface):
         return {"surface": value.value}
     if is_dataclass(value):
@@ -183,6 +191,17 @@ def _pack(value: Any, arrays: dict[str, Array]) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
+def _pack_window(window: Window, arrays: dict[str, Array]) -> dict[str, Any]:
+    """The geometry is an array named for its content, so the many windows of one area store it once."""
+    packed = {"window": replace(window, geometry=None).to_json()}
+    if window.geometry is None:
+        return packed
+    wkb = window.geometry.wkb
+    name = f"geometry-{hashlib.sha256(wkb).hexdigest()[:32]}"
+    arrays.setdefault(name, np.frombuffer(wkb, np.uint8))
+    return {**packed, "geometry": name}
+
+
 def _unpack(value: Any, arrays: dict[str, Array], path: Path) -> Any:
     match value:
         case list():
@@ -191,6 +210,8 @@ def _unpack(value: Any, arrays: dict[str, Array], path: Path) -> Any:
             return arrays[name]
         case {"tensor": name}:
             return torch.from_numpy(arrays[name])
+        case {"window": window, "geometry": name}:
+            return Window.from_json(window | {"wkb": arrays[name].tobytes()})
         case {"window": window}:
             return Window.from_json(window)
         case {"surface": surface}:

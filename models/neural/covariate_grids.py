@@ -2,21 +2,21 @@
 
 import warnings
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-import torch
 from scipy.spatial import cKDTree
 
 from ratefield.data import Events, InputError, Window
 from ratefield.data._utils.arrays import Array
-from ratefield.data._utils.optional import require
-from ratefield.data.io.covariates import read_covariates, target_grid
+from ratefield.data.io.covariates import read_covariates
+from ratefield.data.io.rasters.classes import MOST_CLASSES
+from ratefield.data.io.resampling import target_grid
 from ratefield.models.core.serialization import stored
 
 from .covariate_surroundings import with_surroundings
-from .text_embedding import ngram_embedding
+from .text_embedding import ngram_embedding, transformer_embedding
 
 if TYPE_CHECKING:
     import xarray
@@ -217,7 +217,8 @@ def build_stack(
     found = list(stack.covariates)
     for name, layer in layers.items():
         values = layer.reshape(-1, *x.shape)
-        covariate = _encode(name, pd.Series(values.ravel()), np.broadcast_to(watched, values.shape).ravel(), embedding)
+        counted = np.broadcast_to(watched, values.shape).ravel()
+        covariate = _encode(name, pd.Series(values.ravel()), counted, embedding, is_layer=True)
         found.append(replace(covariate, values=covariate.values.reshape(*values.shape, -1)))
     if wanted := [name.strip() for name in marks.split(",") if name.strip()]:
         if missing := [name for name in wanted if name not in events.marks]:
@@ -240,7 +241,7 @@ def _nearest_cell(values: Array, axis: Array) -> Array:
     return np.asarray(np.rint(place.clip(0, len(axis) - 1)), dtype=np.int64)
 
 
-def _encode(name: str, column: pd.Series, counted: Array, embedding: str) -> Covariate:
+def _encode(name: str, column: pd.Series, counted: Array, embedding: str, is_layer: bool = False) -> Covariate:
     """With values of shape (rows, features). Missing ones get the mean, which is 0."""
     if column.dtype.kind in "biuf":
         values = column.to_numpy(float, na_value=np.nan)
@@ -256,34 +257,20 @@ def _encode(name: str, column: pd.Series, counted: Array, embedding: str) -> Cov
     codes, distinct = pd.factorize(column.astype("str").fillna(""))
     texts = list(distinct)
     shares = np.bincount(codes[counted], minlength=len(distinct)) / counted.sum()
-    if len(column) * _MOST_CATEGORIES > _MOST_VALUES:
+    # The spelling of a raster's class codes says nothing, so they are not embedded as text.
+    coded = (
+        is_layer and (shares > 0).sum() <= MOST_CLASSES and all(text.lstrip("-").isdigit() for text in texts if text)
+    )
+    most = max(int((shares > 0).sum()), _MOST_CATEGORIES) if coded else _MOST_CATEGORIES
+    if len(column) * most > _MOST_VALUES:
         raise InputError(f"{name!r} has too many values to encode. Use fewer times.")
-    if (shares > 0).sum() <= _MOST_CATEGORIES:
+    if (shares > 0).sum() <= most:
         present = [i for i in np.argsort(-shares, kind="stable") if shares[i] and texts[i]]
         table = np.eye(len(texts), dtype=np.float32)[:, present] - shares[present].astype(np.float32)
         table[[not text for text in texts]] = 0
         return Covariate(name, "category", table[codes], categories=tuple(texts[i] for i in present))
-    vectors = ngram_embedding(texts) if embedding == NGRAMS else _transformer_embedding(texts, embedding)
+    vectors = ngram_embedding(texts) if embedding == NGRAMS else transformer_embedding(texts, embedding)
     centred = vectors - shares @ vectors
     variances, directions = np.linalg.eigh(centred.T @ (centred * shares[:, None]))
     table = centred @ directions[:, -_TEXT_DIMENSIONS:] / np.sqrt(max(variances[-1], 1e-12))
     return Covariate(name, "text", table.astype(np.float32)[codes])
-
-
-@torch.no_grad()
-def _transformer_embedding(texts: list[str], source: str) -> Array:
-    """The mean of the last hidden states. `source` is a folder or a hub name."""
-    transformers = require("transformers", "text", "A Transformer embedding")
-    try:
-        tokenizer = transformers.AutoTokenizer.from_pretrained(source)
-        network = transformers.AutoModel.from_pretrained(source)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Transformer could be loaded from {source!r}. Give a folder or hub name, or embedding={NGRAMS}."
-        ) from error
-    means: list[Any] = []
-    for start in range(0, len(texts), 128):
-        batch = tokenizer(texts[start : start + 128], padding=True, truncation=True, max_length=64, return_tensors="pt")
-        mask = batch["attention_mask"][..., None]
-        means.append((network(**batch).last_hidden_state * mask).sum(dim=1) / mask.sum(dim=1))
-    return np.asarray(torch.nn.functional.normalize(torch.cat(means), dim=1).numpy(force=True))

@@ -46,6 +46,9 @@ def with_surroundings(aligned: "xarray.Dataset", source: "xarray.Dataset", windo
         except InputError:
             # The source is too small to show on the wider grid, or too large to read there.
             break
+        if any((wide[name].dtype.kind == "f") != (aligned[name].dtype.kind == "f") for name in aligned.data_vars):
+            # Whole numbers look like classes on one grid and like amounts on the other.
+            break
         known = _known(wide)
         x, left = _extended(aligned.x.to_numpy(), wide.x.to_numpy()[known.any(axis=0)])
         y, below = _extended(aligned.y.to_numpy(), wide.y.to_numpy()[known.any(axis=1)])

@@ -19,6 +19,7 @@ from ratefield.app.views.components.text import Note
 from ratefield.app.views.components.widgets import button, column, widget
 from ratefield.data.io.covariates import merge, read_covariate
 from ratefield.data.io.options import ReadOptions
+from ratefield.data.io.rasters.sidecars import without_sidecars
 from ratefield.models import evaluation
 from ratefield.models.core.internals import covariate_rate_of, rate_of
 from ratefield.models.core.rate import ExplainedRate
@@ -86,9 +87,10 @@ class EffectsTab(Tab):
         layer = self.store.workspace.layer
 
         def work(_: Any) -> Any:
+            beside = dict(zip(upload.names, upload.paths, strict=True))
             new = [
-                read_covariate(path, name, layer.events.window, ReadOptions(uploaded=True))
-                for name, path in upload.main_files()
+                read_covariate(path, name, layer.events.window, ReadOptions(uploaded=True), beside)
+                for name, path in without_sidecars(upload.main_files())
             ]
             return merge(new if layer.covariates is None else [layer.covariates, *new]), [
                 str(name) for one in new for name in one

@@ -2,11 +2,13 @@
 
 import gzip
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 from layouts import WINDOWS, simulated
@@ -68,6 +70,25 @@ def test_a_model_and_a_project_of_version_2(tmp_path):
         rates = model.intensity(0.3, 0.31, ["2016-05-01", "2023-05-01"])
         found = [*rates, model.expected_count(spring), *model.count_interval(spring)]
         assert found == pytest.approx(expected, rel=1e-4), model.name
+
+
+def test_a_model_and_a_project_of_version_3(tmp_path):
+    (tmp_path / "saved").write_bytes(gzip.decompress((FIXTURES / "project-v3.ratefield.gz").read_bytes()))
+    models = [fit.model for fit in read_project(tmp_path / "saved").workspace.layer.fits]
+    released = json.loads((FIXTURES / "answers-v3.json").read_text())
+    for model, expected in zip([load(FIXTURES / "model-v3.model"), *models], [released[0], *released], strict=True):
+        assert model.window == WINDOWS["polygon-gaps"]
+        assert [*model.intensity(6, 5, [10, 40]), model.expected_count()] == pytest.approx(expected, rel=1e-4)
+
+
+def test_thirty_fits_store_a_detailed_window_once(tmp_path):
+    window = Window.polygon(shapely.Point(0, 0).buffer(1, quad_segs=27_500))
+    x, y = np.random.default_rng(0).uniform(-0.5, 0.5, (2, 20))
+    layer = Layer("coast", Events(x, y, window=window)).refitted("constant", {}, Monitor())
+    content = encode_project(Project(Workspace((replace(layer, fits=layer.fits * 30),))))
+    assert len(content) < 1.5 * len(window.geometry.wkb)
+    (tmp_path / "saved").write_bytes(content)
+    assert [fit.model.window for fit in read_project(tmp_path / "saved").workspace.layer.fits] == [window] * 30
 
 
 def test_every_stored_class_is_in_some_fixture():
