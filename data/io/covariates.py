@@ -197,7 +197,12 @@ def _from_table(table: SourceTable, window: Window) -> "xarray.Dataset":
     if frame.index.has_duplicates:
         raise InputError(f"{table.name} has several rows for one place and time. Keep one of each.")
     frame = frame.astype({name: object for name in frame if frame[name].dtype.kind not in "biuf"})
-    return align(frame.to_xarray().assign_attrs(crs=rows.crs), window)
+    empty = [name for name in frame if frame[name].replace("", None).isna().all()]
+    if len(empty) == frame.shape[1]:
+        raise InputError(f"{table.name} has a grid of positions, but its column {empty[0]!r} is empty. Fill it in.")
+    layers = align(frame.drop(columns=empty).to_xarray().assign_attrs(crs=rows.crs), window)
+    layers.attrs["notices"] += [f"{name!r} in {table.name} is empty, so it is left out." for name in empty]
+    return layers
 
 
 def _from_shapes(

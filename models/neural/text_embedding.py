@@ -70,7 +70,7 @@ def transformer_embedding(texts: list[str], source: str) -> Array:
             f"No Transformer could be loaded from {source!r}. Give a folder or hub name, or embedding=ngrams."
         ) from error
     encoder = network.get_encoder() if network.config.is_encoder_decoder else network
-    vectors = {}
+    vectors: dict[int, Array] = {}
     try:
         tokens = tokenizer(texts, truncation=True, max_length=min(_MOST_TOKENS, tokenizer.model_max_length))[
             "input_ids"

@@ -110,6 +110,14 @@ def test_a_long_legend_is_told_from_heights_in_whole_metres(tmp_path):
     assert (layers.cover.dtype.kind, layers.height.dtype.kind) == ("U", "f")
 
 
+def test_a_gridded_table_may_end_its_rows_with_a_separator(tmp_path):
+    rows = "".join(f"{x},{y},{x + 0.5},\n" for x in range(1, 6) for y in range(1, 5))
+    (tmp_path / "grid.csv").write_text("x,y,height,\n" + rows)
+    layers = read_covariates(tmp_path / "grid.csv", Window.box(1, 1, 5, 4))
+    assert list(layers) == ["height"]
+    assert "is empty" in layers.attrs["notices"][0]
+
+
 def projected(mapping, unit, metres):
     x = np.arange(470e3, 500e3, 100)
     y = np.arange(5440e3, 5470e3, 100)
