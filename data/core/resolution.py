@@ -17,6 +17,12 @@ _FIXED_STEPS_SECONDS = (604_800, 86_400, 43_200, 21_600, 10_800, 3600, 1800, 900
 # The share of intervals that must be whole steps. It is a judgement, set below 1 because a few exact times among
 # rounded ones do not make the rest exact.
 _ALIGNED_SHARE = 0.8
+# The steps of decimal years, in years, with their lengths in days: digits, months, and days of a year of fixed length.
+_YEAR_STEPS = {
+    **{10.0**-digits: times.DAYS_PER_YEAR / 10**digits for digits in range(1, 6)},
+    1 / 12: 30.0,
+    **{1 / days: 1.0 for days in (365, 365.25, times.DAYS_PER_YEAR)},
+}
 
 
 @dataclass(frozen=True)
@@ -84,7 +90,30 @@ def time_resolution(t: Array) -> float:
     elapsed = elapsed[elapsed != 0]
     steps = _FIXED_STEPS_SECONDS if len(elapsed) else ()
     step = next((step / 86_400 for step in steps if (elapsed % (step * 1_000_000) == 0).mean() >= _ALIGNED_SHARE), 0.0)
-    return 1.0 if step < 1 and _are_local_dates(t) else step
+    if step >= 1:
+        return step
+    return 1.0 if _are_local_dates(t) else max(step, _decimal_year_step(t))
+
+
+def _decimal_year_step(t: Array) -> float:
+    """The step, in days, of dates that were written as years such as 1851.203, and read to the second."""
+    t = np.unique(t[:1000])
+    if len(t) < _FEWEST_LATTICE_LINES:
+        return 0.0
+    year = t.astype("datetime64[Y]")
+    start, end = (edge.astype(times.DATE_TYPE) for edge in (year, year + 1))
+    elapsed = np.diff(year.astype(np.int64) + (t - start) / (end - start))
+    # Each of two times is off by up to half a second.
+    tolerance = 1.01 / (365 * 86_400)
+    # Times within seconds of each other would fit any step.
+    elapsed = elapsed[elapsed > 2 * tolerance]
+    fitting = [
+        days
+        for step, days in _YEAR_STEPS.items()
+        if len(elapsed) >= max(_FEWEST_LATTICE_LINES, len(t) / 2) - 1
+        and (np.abs(elapsed - np.rint(elapsed / step) * step) < tolerance).all()
+    ]
+    return max(fitting, default=0.0)
 
 
 def _are_local_dates(t: Array) -> bool:

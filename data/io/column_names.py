@@ -29,10 +29,10 @@ LATITUDE = _words(
 EASTING = _words("easting eastings east ost ostwert rechtswert rechts este est leste oost")
 NORTHING = _words("northing northings north nord nordwert hochwert hoch norte noord")
 PLACE = _words("geometry geom wkt shape point location position coordinates coords coordinate geopoint latlon latlng")
-DATE = _words("date datum fecha data dato dátum tarih дата 日期 日付 날짜 dt day")
-DATETIME = _words("datetime timestamp zeitstempel zeitpunkt fechahora datahora epoch when t origintime 日時 utc")
+DATE = _words("date datum fecha data dato dátum tarih дата 日期 日付 年月日 発生日 날짜 일자 วันที่ dt day")
+DATETIME = _words("datetime timestamp zeitstempel zeitpunkt fechahora datahora epoch when t origintime 日時 일시 utc")
 CLOCK = _words(
-    "time zeit uhrzeit hora heure ora orario tijd tijdstip tid godzina saat время 时间 時間 時刻 시간 hhmm hrmn"
+    "time zeit uhrzeit hora heure ora orario tijd tijdstip tid godzina saat время 时间 時間 時刻 시간 시각 hhmm hrmn"
 )
 PARTS = {
     "year": _words("year yr yyyy jahr año ano anio année an anno jaar år rok yıl год 年"),
@@ -50,6 +50,11 @@ _SECONDARY = _words(
     "extract export expiry due review aktualisiert geändert actualizacion maj error err uncertainty station centroid"
 )
 _PRIMARY = _words("event occurred occurrence occ origin start begin incident crash accident acq observed from ignition")
+# Words that name a moment without saying "time" or "date", and words that make such a column something else.
+_MOMENT = _words(
+    "occurred happened observed detected recorded reported created updated started start begin onset seen at ts unix"
+)
+_IDENTIFIER = _words("id no nr num number code key count by")
 _NOT_A_PART = _words("week weekday wochentag semana semaine ofyear doy julian night birth model built")
 
 
@@ -147,6 +152,22 @@ def names_time(name: str) -> bool:
     whole = squash(name)
     joined = any(whole.startswith(word) or whole.endswith(word) for word in ("date", "time", "zeit"))
     return joined or mentions(name, (*DATE, *CLOCK)) or mentions(name, set(DATETIME) - {"t"}) or whole == "t"
+
+
+def names_moment(name: str) -> bool:
+    """Say whether a name, such as "occurred" or "created_at", suggests a time if the values do too.
+
+    Parameters
+    ----------
+    name : str
+        A column's name.
+
+    Returns
+    -------
+    bool
+        Whether it does.
+    """
+    return mentions(name, _MOMENT) and not mentions(name, _IDENTIFIER)
 
 
 def part_of_date(name: str) -> tuple[str, str] | None:

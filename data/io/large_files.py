@@ -36,7 +36,7 @@ MOST_ROWS_IN_MEMORY = 10_000_000
 # the resolution examines.
 _PROBES = 100_000
 # Part of the name of each cached chunk. Raise it when `_survey` changes what it stores.
-_SURVEY_VERSION = 2
+_SURVEY_VERSION = 3
 _COUNTED = ("rows", "skipped", "examples", "notices")
 
 

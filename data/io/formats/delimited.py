@@ -17,13 +17,19 @@ from ratefield.data.io.table import SourceTable, unique_names
 
 from .encoding import to_utf8
 from .header import COMMENT, drop_non_data, find_header, usual_width
+from .short_rows import fill_short_rows
 
+# The most columns of a file. It is a judgement: each is examined for positions and times, and a table of events with
+# more has probably been saved on its side.
+MOST_COLUMNS = 10_000
 # The most of a file that is examined for its dialect. It is a judgement, which leaves over 1 kB for each sampled line.
 _SAMPLE_BYTES = 400_000
 # The lines examined. It is a judgement: enough to get past long titles, yet few enough to split by every separator.
 _SAMPLE_LINES = 300
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _LINE = re.compile(rb"[^\r\n]*(?:\r\r\n|\r\n|\r|\n)|[^\r\n]+")
+# Leading zeros, numbers too long for an integer, and a range of hours that would pass for a time with its zone.
+_NOT_FOR_TYPING = re.compile(r"0\d+|\d{19,}|\d{4}-\d\d-\d\d \d\d:\d\d-\d\d:\d\d")
 _NULLS = ["", "NA", "N/A", "NaN", "nan", "NULL", "null", "#N/A", "None"]
 
 
@@ -47,6 +53,8 @@ class Dialect:
         The columns that must be read as text, since reading them as numbers would lose something.
     decimal : str or None
         The decimal mark, if it was given or the file shows it to be a comma.
+    usual_fields : int
+        The commonest number of fields, which is less than that of `columns` if most rows leave some off.
     """
 
     separator: str
@@ -56,6 +64,7 @@ class Dialect:
     body_start: int
     text_columns: list[str]
     decimal: str | None
+    usual_fields: int
 
     @property
     def first_line(self) -> int:
@@ -115,13 +124,17 @@ def sniff(data: bytes, name: str, settings: ReadOptions) -> Dialect:
     Raises
     ------
     InputError
-        If the file is empty.
+        If the file is empty, or has too many columns.
     """
     raw = _LINE.findall(data[:_SAMPLE_BYTES])
     raw = raw[:-1] if len(data) > _SAMPLE_BYTES and len(raw) > 1 else raw
     lines = [line.decode(errors="replace").rstrip("\r\n") for line in raw[:_SAMPLE_LINES]]
     if not any(line.strip() for line in lines):
         raise InputError(f"{name} is empty. Check that it was saved or downloaded whole.")
+    # Long lines are cut short below, so they are counted first. Shapes and quoted cells have marks of their own.
+    bare = [re.sub(r'"[^"]*"|[(\[{].*', "", line) for line in lines if len(line) > MOST_COLUMNS]
+    if len(bare) > len(lines) / 2:
+        _check_width(min(max(map(line.count, "\t;|,")) for line in bare) + 1, name)
     # Spaces and rare marks are tried only if they could split most lines, since each trial costs time.
     likely = [
         mark
@@ -134,6 +147,7 @@ def sniff(data: bytes, name: str, settings: ReadOptions) -> Dialect:
     index, has_header = find_header(rows, settings)
     body = [row for row in rows[index + has_header :] if any(row)]
     width = usual_width(body) or len(rows[index])
+    _check_width(max(width, len(rows[index])), name)
     header = [cell.strip() for cell in rows[index]] if has_header else [""] * width
     header[0] = header[0].lstrip("#%/ ") or header[0]
     if separator == " " and header[0] in COMMENT:
@@ -147,7 +161,8 @@ def sniff(data: bytes, name: str, settings: ReadOptions) -> Dialect:
     while len(header) > width and not header[-1]:
         header.pop()
     columns = unique_names(header + [""] * (width - len(header)))
-    cells = list(zip(*(row for row in body if len(row) == len(columns)), strict=True)) or [()] * len(columns)
+    filled = [row + [""] * (len(columns) - len(row)) for row in body if min(width, 2) <= len(row) <= len(columns)]
+    cells = list(zip(*filled, strict=True)) or [()] * len(columns)
     # Typed reading would lose the zeros of "0050", and take the "490.249" beside "5.458.166" for a fraction.
     grouped = any(
         re.fullmatch(r"-?\d{1,3}(\.\d{3}){2,}|-?\d{1,3}(\.\d{3})+,\d+", v) for column in cells for v in column
@@ -155,12 +170,19 @@ def sniff(data: bytes, name: str, settings: ReadOptions) -> Dialect:
     text_columns = [
         column
         for column, values in zip(columns, cells, strict=True)
-        if grouped or any(re.fullmatch(r"0\d+|\d{19,}", value) for value in values)
+        if grouped or any(_NOT_FOR_TYPING.fullmatch(value) for value in values)
     ]
     decimal = settings.decimal or _decimal_mark([value for column in cells for value in column], separator)
-    return Dialect(
-        separator, columns, index, has_header, sum(map(len, raw[: index + has_header])), text_columns, decimal
-    )
+    body_start = sum(map(len, raw[: index + has_header]))
+    return Dialect(separator, columns, index, has_header, body_start, text_columns, decimal, min(width, len(columns)))
+
+
+def _check_width(columns: int, name: str) -> None:
+    if columns > MOST_COLUMNS:
+        raise InputError(
+            f"{name} has more than {MOST_COLUMNS:,} columns, which is the limit. Give each event a row of its own, "
+            "and keep only the columns that you need."
+        )
 
 
 def read_body(data: bytes, start: int, dialect: Dialect, name: str, first_line: int) -> SourceTable:
@@ -182,7 +204,7 @@ def read_body(data: bytes, start: int, dialect: Dialect, name: str, first_line: 
     Returns
     -------
     SourceTable
-        The rows. Lines with the wrong number of fields are set aside in `ragged`.
+        The rows. Short ones are filled with empty fields, and others of the wrong length are set aside in `ragged`.
 
     Raises
     ------
@@ -205,6 +227,12 @@ def read_body(data: bytes, start: int, dialect: Dialect, name: str, first_line: 
     body = pa.py_buffer(data)[start:]
     try:
         arrow, ragged = _parse_quickly(body, dialect) or _parse(body, dialect, careful=True)
+        filled = None
+        # Between runs of spaces, an empty field could have been anywhere.
+        if ragged and dialect.separator != " ":
+            filled = fill_short_rows(data[start:], [text for _, text in ragged], arrow.schema, dialect.separator)
+        if filled is not None:
+            arrow, ragged = _parse(pa.py_buffer(filled), dialect, careful=True)
     except pa.ArrowInvalid as error:
         raise InputError(f"{name} cannot be split into rows; a quotation mark may be unclosed. ({error})") from error
     breaks = _line_breaks(arrow, dialect, name, first_line) if quoted else None
@@ -215,6 +243,8 @@ def read_body(data: bytes, start: int, dialect: Dialect, name: str, first_line: 
     frame = arrow.to_pandas(date_as_object=False, split_blocks=True)
     table = SourceTable(name, frame, lines, counted_as="line", decimal=dialect.decimal)
     table.ragged = [(int(line), text) for line, (_, text) in zip(ragged_lines, ragged, strict=True)]
+    if filled is not None:
+        table.notices.append("Some rows have fewer fields than the header. Their last fields were taken to be empty.")
     drop_non_data(table)
     return table
 
@@ -279,7 +309,7 @@ def _holds_rows(text: str, dialect: Dialect) -> bool:
     """Whether a quoted cell has swallowed whole rows."""
     later = [line for line in text.split("\n")[1:] if line.strip()]
     whole = sum(
-        line.count(dialect.separator) >= len(dialect.columns) - 1 and bool(re.search(r"\d[.,]\d", line))
+        line.count(dialect.separator) >= dialect.usual_fields - 1 and bool(re.search(r"\d[.,]\d", line))
         for line in later
     )
     return whole > (len(dialect.columns) < 3) and whole >= len(later) - 1
@@ -315,9 +345,10 @@ def _plausibility(rows: list[list[str]], separator: str, settings: ReadOptions) 
     index, has_header = find_header(rows, settings)
     body = [row for row in rows[index + has_header :] if any(row) and not row[0].startswith(COMMENT)] or [rows[index]]
     agreement = sum(len(row) == width for row in body) / len(body)
-    matches = (
-        has_header and width > 1 and abs(len(rows[index]) - width) <= (separator != " " or rows[index][0] in COMMENT)
-    )
+    spare = len(rows[index]) - width
+    # Rows may leave off their last fields, except between spaces.
+    fits = abs(spare) <= (rows[index][0] in COMMENT) if separator == " " else spare >= -1
+    matches = has_header and width > 1 and fits
     if separator == " " and not matches and (has_header or any(re.search("[,;|(]", cell) for cell in body[0])):
         return False, False, -1.0
     if separator == " " and not matches and all(map(_is_one_time, body[:20])):

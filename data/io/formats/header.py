@@ -114,7 +114,8 @@ def drop_non_data(table: SourceTable) -> None:
             non_data[row] = True
     last_line = table.lines[~non_data][-1] if not non_data.all() else np.inf
     notes = [line for line, text in table.ragged if _is_note(text, line > last_line)]
-    table.ragged = [(line, text) for line, text in table.ragged if line not in set(notes) and text.strip(" \t,;|\x1a")]
+    noted = set(notes)
+    table.ragged = [(line, text) for line, text in table.ragged if line not in noted and text.strip(" \t,;|\x1a")]
     notes += table.lines[np.setdiff1d(np.flatnonzero(non_data), blank)].tolist()
     if notes:
         shown = ", ".join(map(str, sorted(notes)[:5]))

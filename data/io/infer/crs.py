@@ -9,6 +9,7 @@ from ratefield.data.geometry.crs import LONLAT, as_crs, is_lonlat, reproject
 from ratefield.data.geometry.surface import wrap_longitude
 from ratefield.data.io.options import ReadOptions, says_none
 
+from .placeholders import find_placeholders, note_default_point
 from .position_columns import Positions
 
 # The positions examined. It is a judgement: enough to know a share to within a percent, at little cost for a long file.
@@ -58,12 +59,15 @@ def settle_crs(found: Positions, settings: ReadOptions) -> tuple[CRS | None, dic
     """
     usable = np.isfinite(found.x) & np.isfinite(found.y)
     at_origin = (found.x == 0) & (found.y == 0)
-    rows = np.flatnonzero(usable & ~at_origin)
+    placeholders = find_placeholders(found.x, found.y, found.notices)
+    rows = np.flatnonzero(usable & ~at_origin & ~placeholders)
     rows = rows[:: len(rows) // _SAMPLE + 1]
     crs = _choose_crs(found, found.x[rows], found.y[rows], settings)
     problems = {"no position": ~usable & found.blank, "unreadable position": ~usable & ~found.blank}
     x = found.x[rows]
     y = found.y[rows]
+    problems["position is a placeholder"] = placeholders
+    note_default_point(x, y, found.notices)
     if crs is not None or (len(rows) and min(np.hypot(x, y)) > 3 * max(np.ptp(x), np.ptp(y))):
         problems["position is 0,0"] = at_origin
     if crs is not None and len(rows):

@@ -24,6 +24,8 @@ _PAIRS = (
     r"^[(\[]?\s*(\d[^NSEW]*[NSEW])[\s,;/]*(\d[^NSEW]*[NSEW])\s*[)\]]?$",
     r"^[(\[]?\s*([NSEW]\s*\d[^NSEW]*?)[\s,;/]*([NSEW]\s*\d[^NSEW]*?)\s*[)\]]?$",
 )
+# Among scaled degrees, a pair of values up to this size is a filler such as -9999, and is not scaled.
+_LARGEST_FILLER = 10_000
 
 
 @dataclass
@@ -84,7 +86,7 @@ def find_positions(table: SourceTable, settings: ReadOptions, projected: bool) -
     if says_none(settings.x):
         return None
     if settings.x is not None or settings.y is not None:
-        return _from_chosen(table, settings)
+        return _unscaled(_from_chosen(table, settings), settings, projected)
     if table.geometry is not None and not shapely.is_missing(table.geometry).all():
         return _from_shapes(table.geometry, (GEOMETRY,), table.crs)
     pairs = [pair for pair in column_names.coordinate_pairs(columns) if _is_numeric(table, pair)]
@@ -104,6 +106,33 @@ def find_positions(table: SourceTable, settings: ReadOptions, projected: bool) -
             f"Positions come from {pairs[0].x!r} and {pairs[0].y!r}, not {other.x!r} and {other.y!r}. "
             "Choose with --x and --y."
         )
+    return _unscaled(found, settings, projected)
+
+
+def _unscaled(found: Positions, settings: ReadOptions, projected: bool) -> Positions:
+    """Degrees stored as whole numbers, times 10⁶ or 10⁷, as GPS devices and location histories write them."""
+    if not found.says_degrees or projected or says_none(settings.crs) or found.crs is not None:
+        return found
+    x, y = (np.abs(axis[:: len(axis) // 20_000 + 1]) for axis in (found.x, found.y))
+    large = np.isfinite(x) & np.isfinite(y) & (np.maximum(x, y) > _LARGEST_FILLER)
+    if not large.any() or (x % 1 > 0).any() or (y % 1 > 0).any() or large.sum() < (~large & (x != y) & (x > 0)).sum():
+        return found
+    east, north = (np.quantile(axis[large], 0.98, method="lower") for axis in (x, y))
+    fitting = [power for power in (6, 7) if east <= 360 * 10**power and north <= 90 * 10**power]
+    named = [power for power in fitting if column_names.tokens(found.columns[0])[-2:] == ["e", str(power)]]
+    # Web Mercator reaches 20 million metres, and an easting that starts with its zone's number 61 million.
+    may_be_metres = max(east, north) < 2.1e7 or (max(east, north) < 6.1e7 and min(east, north) < 1e7)
+    if not fitting or (may_be_metres and not named):
+        return found
+    power = (named or fitting)[0]
+    scale = np.where(np.maximum(np.abs(found.x), np.abs(found.y)) > _LARGEST_FILLER, 10**power, 1)
+    found.x = found.x / scale
+    found.y = found.y / scale
+    doubt = " If the factor is 10,000,000, end their names with E7." if len(named or fitting) > 1 else ""
+    found.notices.append(
+        f"{' and '.join(map(repr, found.columns))} were read as degrees times {10**power:,}.{doubt} "
+        "If they are not degrees, give --crs."
+    )
     return found
 
 

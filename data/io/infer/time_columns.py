@@ -9,6 +9,8 @@ from ratefield.data._utils.arrays import Array
 from ratefield.data.core.times import as_times
 from ratefield.data.io import column_names
 from ratefield.data.io.options import CHOICES, ReadOptions, says_none
+from ratefield.data.io.parse.calendars import in_western_form, to_common_era
+from ratefield.data.io.parse.clock_ranges import range_starts
 from ratefield.data.io.parse.dates import (
     LocalTimes,
     from_calendar,
@@ -23,7 +25,17 @@ from ratefield.data.io.parse.numeric_times import parse_clock_numbers, parse_ser
 from ratefield.data.io.parse.time_zones import is_zone, to_utc
 from ratefield.data.io.table import SourceTable, as_text, is_blank, sample_cells
 
-_CLOCK_AND_ZONE = r"^(?P<clock>.*?\d(?:\s*[AaPp]\.?[Mm]\.?)?)\s*(?P<zone>[A-Z]{3,4}|Z|[+-]\d\d:?\d\d)?$"
+_CLOCK_AND_ZONE = (
+    r"^(?P<clock>.*?\d(?:\s*[AaPp]\.?[Mm]\.?)?)\s*(?:h|hrs|[Uu]hr)?\s*"
+    r"(?P<zone>[A-Z]{2,4}|Z|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?|[A-Za-z]+/[\w/+-]+|[A-Z][A-Za-z ]+ Time)?$"
+)
+# What a date or a time of day looks like, whether or not it can be read.
+_LIKE_A_TIME = (
+    r"(?i)\d:\d\d|^\d{1,2}/\d{1,2}/\d{2,4}\b|\b\d{4}-(?:\d\d-\d\d|W\d\d|Q\d)\b|\d\s*[年月時时년월]"
+    r"|\b(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?[ -]\d"
+    r"|\d[ -](?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:[a-z]{0,6}$|\b)"
+)
+_DURATIONS = ("response", "duration", "travel", "elapsed", "wait", "zone", "total", "error")
 
 
 @dataclass
@@ -90,6 +102,8 @@ def find_times(table: SourceTable, settings: ReadOptions, taken: tuple[str, ...]
             written = _add_clock(written, table.frame[column], table.decimal, notices)
         written = _with_zone_column(written, table, available, notices)
         written = to_utc(written.local, written.codes, written.zones, settings.timezone, notices)
+        if len(written) and (written[:: len(written) // 1000 + 1] > np.datetime64("2400")).mean() > 0.5:
+            notices.append(f"The dates in {columns[0]!r} lie after the year 2400. Check which era they count from.")
     blank = ~np.isfinite(written)
     if blank.any():
         blank[blank] = np.any([is_blank(table.frame[column][blank]) for column in used], axis=0)
@@ -104,6 +118,66 @@ def _chosen(table: SourceTable, wanted: str | tuple[str, ...]) -> list[str]:
 
 def _guess(table: SourceTable, available: list[str], notices: list[str]) -> list[str]:
     kinds = {column: _kind(table.frame[column]) for column in available}
+    columns = _choose(table, kinds, notices)
+    unused = {column: kind for column, kind in kinds.items() if column not in columns and kind != "empty"}
+    if not columns:
+        notices += _why_no_time(table, unused)[:1]
+        return columns
+    # Beside a time that was read, only a column that might have told it better is worth a notice.
+    best = max(column_names.relevance(columns[0]), 1)
+    has_clock = len(columns) > 1 or (kinds[columns[0]] == "date" and _has_clock(table.frame[columns[0]]))
+    for column, kind in unused.items() if not has_clock or best == 2 else ():
+        if kind == "other" and column_names.relevance(column) <= best and _looks_like_times(table.frame[column]):
+            notices.append(f"{_quote(table.frame[column])} could not be read as times, and was not used.")
+    return columns
+
+
+def _why_no_time(table: SourceTable, kinds: dict[str, str]) -> list[str]:
+    """A notice for each column that might have held the times, with the likeliest first."""
+    plain_names = (*column_names.DATE, *column_names.DATETIME, *column_names.CLOCK)
+    reasons = []
+    for name in sorted(kinds, key=lambda name: (kinds[name] != "other", column_names.relevance(name))):
+        column = table.frame[name]
+        part = column_names.part_of_date(name)
+        if kinds[name] == "clock" or (kinds[name] == "number" and _names_clock(name)):
+            what = "holds times of day but no dates" if kinds[name] == "clock" else "could not be read as times"
+        elif kinds[name] == "number" and _could_be_stamps(column):
+            what = "could hold times, but its name does not say so"
+        elif part and part[0] == "month" and column_names.mentions(name, ("month", "monat", "mois", "mes", "月")):
+            what = "holds months, but no column holds years"
+        elif column_names.squash(name) in plain_names or (kinds[name] == "other" and _looks_like_times(column)):
+            what = "could not be read as times, which need a year, as in 2021-03-14"
+        else:
+            continue
+        reasons.append(f"{_quote(column)} {what}, so the events have no time. Choose with --time.")
+    return reasons
+
+
+def _quote(column: pd.Series) -> str:
+    return f"The column {column.name!r} ({str(sample_cells(column, 60).iloc[0])[:40]!r})"
+
+
+def _looks_like_times(column: pd.Series) -> bool:
+    name = str(column.name)
+    text = as_text(sample_cells(column, 60))
+    named = column_names.names_time(name) and not column_names.mentions(name, _DURATIONS)
+    return bool((text.str.contains(r"\d" if named else _LIKE_A_TIME) & (text.str.len() <= 60)).mean() > 0.5)
+
+
+def _could_be_stamps(column: pd.Series) -> bool:
+    """Whether numbers are all packed dates, or times since 1970 that fall between 1980 and next year."""
+    values = to_floats(sample_cells(column, 60), degrees=True)
+    if not (values > 1e7).all():
+        return False
+    written = parse_serials(values, "", None, [])
+    if not isinstance(written, LocalTimes):
+        return False
+    earliest = np.datetime64("1980" if written.zones == ["UTC"] else "1800")
+    return bool(((written.local >= earliest) & (written.local < np.datetime64("today", "Y") + 2)).all())
+
+
+def _choose(table: SourceTable, kinds: dict[str, str], notices: list[str]) -> list[str]:
+    available = list(kinds)
     dates = sorted(
         (column for column in available if kinds[column] == "date"),
         key=lambda c: (column_names.relevance(c), not column_names.names_time(c)),
@@ -139,25 +213,15 @@ def _guess(table: SourceTable, available: list[str], notices: list[str]) -> list
     if "year" in parts:
         return [parts["year"]]
     numbers = [column for column in available if kinds[column] == "number" and column_names.relevance(column) < 2]
+    if "month" in parts and "day" in parts:
+        # The day of a month is not a count of days.
+        numbers = [column for column in numbers if column != parts["day"]]
     if plain := [
         column
         for column in numbers
         if column_names.squash(column) in (*column_names.DATETIME, *column_names.CLOCK, *column_names.DATE, "days")
     ]:
         return plain[:1]
-    unread = [
-        c
-        for c in available
-        if column_names.squash(c) in (*column_names.DATE, *column_names.DATETIME, *column_names.CLOCK)
-        and kinds[c] != "empty"
-    ]
-    if unread or clocks:
-        column = (unread or clocks)[0]
-        what = "holds times of day but no dates" if kinds[column] == "clock" else "could not be read as times"
-        example = sample_cells(table.frame[column]).iloc[0]
-        notices.append(
-            f"The column {column!r} {what} ({str(example)[:40]!r}), so the events have no time. Choose with --time."
-        )
     return []
 
 
@@ -180,10 +244,9 @@ def _with_clock(table: SourceTable, date: str, clocks: list[str], dates: list[st
 
 def _names_clock(name: str) -> bool:
     part = column_names.part_of_date(name)
-    durations = ("response", "duration", "travel", "elapsed", "wait", "zone", "total", "error")
     return (
         column_names.mentions(name, column_names.CLOCK) or (part is not None and part[0] == "hour")
-    ) and not column_names.mentions(name, durations)
+    ) and not column_names.mentions(name, _DURATIONS)
 
 
 def _has_clock(column: pd.Series) -> bool:
@@ -204,14 +267,14 @@ def _kind(column: pd.Series) -> str:
         return "clock" if column.dtype.kind == "m" else "other"
     numeric = column.dtype.kind != "M" and np.isfinite(to_floats(sample, degrees=True)).mean() > 0.7
     if numeric and not (column_names.names_time(name) or column_names.mentions(name, ("decyear", "decimalyear"))):
-        return "number"
+        return "date" if column_names.names_moment(name) and _could_be_stamps(sample) else "number"
     if not numeric and column.dtype.kind != "M":
-        text = as_text(sample)
+        text = in_western_form(as_text(sample))
         if text.str.contains(r"\d").mean() < 0.6 or not (
-            column_names.names_time(name) or text.str.contains(r"\d{4}|:").mean() > 0.6
+            column_names.names_time(name) or _names_clock(name) or text.str.contains(r"\d{4}|:|\d年").mean() > 0.6
         ):
             return "other"
-        if (~np.isnat(parse_clocks(text.str.extract(_CLOCK_AND_ZONE)["clock"].fillna("")))).mean() > 0.6:
+        if (~np.isnat(parse_clocks(_split_clocks(text, [])["clock"]))).mean() > 0.6:
             return "clock"
     written = _read_sample(sample)
     if not isinstance(written, LocalTimes):
@@ -276,12 +339,16 @@ def _from_parts(table: SourceTable, parts: dict[str, str], notices: list[str]) -
         if part == "month" and column.dtype.kind not in "iuf":
             codes, words = pd.factorize(as_text(column))
             values = np.where(np.isnan(values), np.array([month_number(w) or np.nan for w in words])[codes], values)
+        if part == "hour" and column.dtype.kind not in "iuf" and np.isnan(values).any():
+            clocks = parse_clocks(_split_clocks(as_text(column), notices)["clock"])
+            values = np.where(np.isnan(values), clocks / np.timedelta64(1, "h"), values)
         if default == 0 and (missing := is_blank(column)).any():
             notices.append(f"{missing.sum():,} rows have no {part}, which was taken as 0.")
             values = np.where(missing, 0, values)
         return values
 
     year = number("year", 1)
+    year = to_common_era(year, notices, minguo=not parts["year"].isascii())
     if np.isfinite(year).any() and np.nanmax(year) < 100:
         year = full_year(year, notices)
     hour, minute, second = (number(part, 0) for part in ("hour", "minute", "second"))
@@ -300,7 +367,7 @@ def _add_clock(written: LocalTimes, column: pd.Series, decimal: str | None, noti
         clock = column.to_numpy("timedelta64[us]")
     elif part and part[0] in ("minute", "second"):
         clock = seconds(to_floats(column, decimal or ".") * (60 if part[0] == "minute" else 1))
-    elif column.dtype.kind == "M" or as_text(sample).str.match(r"\d{4}-").any():
+    elif column.dtype.kind == "M" or as_text(sample).str.match(r"\d{4}-\d\d?-").any():
         full = as_times(column) if column.dtype.kind == "M" else parse_dates(as_text(column), "ymd", [], str).local
         clock = full - full.astype("datetime64[D]")
     elif (
@@ -310,7 +377,7 @@ def _add_clock(written: LocalTimes, column: pd.Series, decimal: str | None, noti
         clock = parse_clock_numbers(to_floats(column, degrees=True), name, notices)
     else:
         codes, distinct = pd.factorize(as_text(column))
-        split = pd.Series(distinct).str.extract(_CLOCK_AND_ZONE).fillna("")
+        split = _split_clocks(pd.Series(distinct, name=name), notices)
         clock = parse_clocks(split["clock"])[codes]
         if split["zone"].any():
             zone_codes, zones = pd.factorize(split["zone"])
@@ -320,6 +387,13 @@ def _add_clock(written: LocalTimes, column: pd.Series, decimal: str | None, noti
     if missing.any():
         notices.append(f"{missing.sum():,} rows have a date but nothing in {name!r}, and were kept at the start of it.")
     return replace(written, local=written.local + np.where(missing, np.timedelta64(0, "us"), clock))
+
+
+def _split_clocks(text: pd.Series, notices: list[str]) -> pd.DataFrame:
+    """The "clock" and the "zone" of each time of day."""
+    # No time of day is so long, and the pattern is slow on long text.
+    short = text.where(text.str.len() <= 60, "")
+    return range_starts(in_western_form(short), False, notices).str.extract(_CLOCK_AND_ZONE).fillna("")
 
 
 def _with_zone_column(written: LocalTimes, table: SourceTable, available: list[str], notices: list[str]) -> LocalTimes:

@@ -15,6 +15,9 @@ from ratefield.data._utils.errors import InputError
 from ratefield.data.core.times import DATE_TYPE
 from ratefield.data.io import column_names
 
+from .calendars import in_western_form, to_common_era
+from .clock_ranges import range_starts
+
 _MONTHS = (
     "january januar jänner janvier enero gennaio janeiro januari",
     "february februar février febrero febbraio fevereiro februari",
@@ -36,8 +39,8 @@ _WEEKDAYS = (
 _FILLERS = {"st", "nd", "rd", "th", "er", "of", "de", "del", "at", "um", "a", "las", "t", "年", "月", "日"}
 # A date, a time of day, and whatever follows: a zone, or the year in "Fri Mar 11 05:46:24 UTC 2011".
 _PARTS = (
-    r"^(?P<date>.*?)(?:(?:^|[\sT,_-]+|:)(?P<clock>\d{1,2}(?:[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s*[AaPp]\.?[Mm]\.?)?"
-    r"|\s*[AaPp]\.?[Mm]\.?))(?:\s*(?P<rest>[A-Za-z+\-(\[].*|\d{4}))?)?$"
+    r"^(?P<date>.*?)(?:(?:^|[\sT,_-]+|:)(?P<clock>\d{1,2}(?:[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s*[AaPp]\.?[Mm]\b\.?)?"
+    r"|\s*[AaPp]\.?[Mm]\b\.?))(?:\s*(?P<rest>[A-Za-z+\-(\[].*|\d{4}))?)?$"
 )
 _CLOCK = re.compile(r"(\d{1,2})(?:[:h.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.?m?\.?|h|uhr)?", re.IGNORECASE)
 _PACKED = r"^(\d{8}|\d{4}-\d\d-\d\d)[T _-]?(\d\d)(\d\d)(\d\d(?:\.\d+)?)?([A-Z+].*|-\d{4})?$"
@@ -107,6 +110,9 @@ def parse_dates(text: pd.Series, order: str | None, notices: list[str], where: C
     InputError
         If no order was given, and the dates mix two orders or fit more than one.
     """
+    # "2021-03-02 08:00-09:00" would pass for ISO 8601.
+    if text.iloc[:: len(text) // 1000 + 1].str.contains(r" \d\d:\d\d-\d\d:\d\d$").any():
+        text = range_starts(text, True, notices)
     cells = pa.array(text.where(text != ""))
     for zone in ("UTC", None):
         try:
@@ -117,6 +123,7 @@ def parse_dates(text: pd.Series, order: str | None, notices: list[str], where: C
         except pa.ArrowInvalid:
             continue
     text = text.str.replace("[\u00a0\u202f]", " ", regex=True)
+    text = range_starts(in_western_form(text), True, notices)
     if text.str.match(_PACKED).any():
         text = text.str.replace(_PACKED, r"\1 \2:\3:\4 \5", regex=True).str.replace(": ", " ").str.strip()
     # Some countries write 14.30.05.
@@ -269,6 +276,9 @@ def _fields(text: str) -> tuple[str, list[str]]:
             return "", []
     lengths = [len(number) for number in numbers]
     if month and len(numbers) in (1, 2) and max(lengths) <= 4:
+        # "Aug 13" and "Aug 13-14" have no year, but "Aug '13" has one.
+        if max(lengths) <= 2 and (re.search(r"[^\W\d]\.? \d+ ?[-–] ?\d", text) or len(numbers) == 1):
+            return ("ymd", [numbers[0], month, "1"]) if re.search(r"['’]\d\d$", text) else ("", [])
         year_first = len(numbers) == 1 or lengths[0] > 2
         return "ymd", [numbers[0 if year_first else 1], month, "1" if len(numbers) == 1 else numbers[year_first]]
     if month or not numbers or max(lengths) > 8:
@@ -282,7 +292,9 @@ def _fields(text: str) -> tuple[str, list[str]]:
             else ("?", [digits[:2], digits[2:4], digits[4:]])
         )
     if len(numbers) == 3 and max(lengths) <= 4:
-        return ("ymd" if lengths[0] > 2 else "?"), numbers
+        return ("ymd" if lengths[0] > 2 or "年" in text else "?"), numbers
+    if len(numbers) == 2 and "年" in text and "日" not in text:
+        return "ymd", [*numbers, "1"]
     if len(numbers) == 2 and max(lengths) == 4 and min(lengths) <= 2:
         return "ymd", [*sorted(numbers, key=len, reverse=True), "1"]
     return ("ymd", [numbers[0], "1", "1"]) if lengths in ([3], [4]) else ("", [])
@@ -292,18 +304,24 @@ def _parse_days(
     texts: list[str], codes: Array, order: str | None, notices: list[str], where: Callable[[int], str], name: str
 ) -> Array:
     parsed = [_fields(text) for text in texts]
-    open_order = np.array([kind == "?" for kind, _ in parsed])
+    open_order = np.array([kind == "?" for kind, _ in parsed], dtype=bool)
     fields = [numbers or ["nan"] * 3 for _, numbers in parsed]
-    values = np.array(fields, dtype=float)
-    short = np.array([[len(number) <= 2 for number in row] for row in fields])
+    values = np.array(fields, dtype=float).reshape(-1, 3)
+    short = np.array([[len(number) <= 2 for number in row] for row in fields], dtype=bool).reshape(-1, 3)
+    # Taiwan's years passed from two digits to three in 2011.
+    three_digits = any(kind == "ymd" and len(numbers[0]) == 3 for kind, numbers in parsed)
+    leading = values[:, 0]
+    if three_digits and order is None and to_common_era(leading, []) is not leading:
+        order = "ymd"
 
     def read(order: str, notices: list[str]) -> Array:
         places = np.where(open_order[:, None], _ORDERS[order], _ORDERS["ymd"])
         year, month, day = np.take_along_axis(values, places, axis=1).T
         two_digits = np.take_along_axis(short, places, axis=1)[:, 0]
-        return from_calendar(
-            np.where(two_digits, full_year(year, notices), year) if two_digits.any() else year, month, day
-        )
+        converted = to_common_era(year, notices, minguo=three_digits)
+        if converted is year and two_digits.any():
+            converted = np.where(two_digits, full_year(year, notices), year)
+        return from_calendar(converted, month, day)
 
     if order is None and open_order.any():
         readings = {order: read(order, []) for order in _ORDERS}

@@ -6,6 +6,7 @@ from ratefield.data._utils.arrays import Array
 from ratefield.data.core.times import DATE_TYPE
 from ratefield.data.io import column_names
 
+from .calendars import MINGUO, to_common_era
 from .dates import LocalTimes, from_calendar, seconds
 
 _EPOCH = np.datetime64("1970-01-01", "us")
@@ -42,11 +43,15 @@ def parse_serials(values: Array, name: str, unit: str | None, notices: list[str]
     LocalTimes or ndarray
         Dates, or the numbers themselves if they are not dates.
     """
+    values = np.where(np.isinf(values), np.nan, values)
     known = values[np.isfinite(values)]
     sample = known[:: len(known) // 5000 + 1]
     if unit is None and len(sample):
         if (digits := _packed_digits(sample, name)) is not None:
             return LocalTimes.in_zone(_unpack(values, digits), "")
+        if _are_minguo_dates(sample, name):
+            year, rest = np.divmod(values, 10_000)
+            return LocalTimes.in_zone(from_calendar(to_common_era(year, notices), rest // 100, rest % 100), "")
         unit = _guess_unit(sample, name)
         if unit != "year" or not column_names.part_of_date(name):
             notices.append(f"{name!r} was read as {_MEANINGS[unit]}. If that is wrong, give --time-unit.")
@@ -125,6 +130,14 @@ def _packed_digits(sample: Array, name: str) -> int | None:
     dates = _unpack(sample, digits)
     plausible = (dates > np.datetime64("1500-01-01")) & (dates < np.datetime64("2100-01-01"))
     return digits if plausible.mean() > 0.9 else None
+
+
+def _are_minguo_dates(sample: Array, name: str) -> bool:
+    """Whether a column of dates holds Taiwan's YYYMMDD, such as 1100302."""
+    year = sample // 10_000
+    if not column_names.mentions(name, column_names.DATE) or year.max() > 200 or to_common_era(year, []) is year:
+        return False
+    return bool((~np.isnat(_unpack(sample + MINGUO * 10_000, 8))).mean() > 0.9)
 
 
 def _unpack(values: Array, digits: int) -> Array:

@@ -1,7 +1,8 @@
 """Time zones: offsets, abbreviations and names."""
 
 import re
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from functools import cache
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,18 @@ _ABBREVIATIONS = {
     "EDT": -4, "ADT": -3, "NDT": -2.5, "NST": -3.5, "BRT": -3, "ART": -3,
 }  # fmt: skip
 _REGIONS = {"ET": "America/New_York", "CT": "America/Chicago", "MT": "America/Denver", "PT": "America/Los_Angeles"}
+_SPELLED_OUT = {
+    "eastern": "ET", "central": "CT", "mountain": "MT", "pacific": "PT", "alaska": "America/Anchorage",
+    "eastern standard": "EST", "eastern daylight": "EDT", "central standard": "-06:00", "central daylight": "CDT",
+    "mountain standard": "MST", "mountain daylight": "MDT", "pacific standard": "PST", "pacific daylight": "PDT",
+    "alaska standard": "AKST", "alaska daylight": "AKDT", "hawaii standard": "HST", "atlantic standard": "-04:00",
+    "atlantic daylight": "ADT", "greenwich mean": "GMT", "coordinated universal": "UTC", "british summer": "BST",
+    "central european": "Europe/Brussels", "central european standard": "CET", "central european summer": "CEST",
+    "eastern european": "Europe/Athens", "eastern european standard": "EET", "eastern european summer": "EEST",
+    "india standard": "+05:30", "china standard": "+08:00", "japan standard": "JST", "korea standard": "KST",
+    "australian eastern standard": "AEST", "australian eastern daylight": "AEDT", "new zealand standard": "NZST",
+    "new zealand daylight": "NZDT",
+}  # fmt: skip
 # These mean different things in different countries, except beside North American ones.
 _AMBIGUOUS = {"CST": -6, "AST": -4, "IST": None}
 _NORTH_AMERICAN = {"CDT", "ADT", "EST", "EDT", "MST", "MDT", "PST", "PDT"}
@@ -69,7 +82,9 @@ def to_utc(local: Array, codes: Array, zones: list[str], default: str | None, no
     InputError
         If `default` is not a zone, or an abbreviation is ambiguous and nothing settles it.
     """
-    if default is not None and _find(default) is None:
+    # After a time, CET is the winter's offset. As the zone of a whole file, it is the region, with its summer time.
+    usual = None if default is None else _named(default) or _find(default)
+    if default is not None and usual is None:
         raise InputError(f"{default!r} is not a time zone. Give --timezone a name such as Europe/Berlin, or +02:00.")
     if zones == ["UTC"] or (zones == [""] and default is None):
         return local
@@ -79,15 +94,19 @@ def to_utc(local: Array, codes: Array, zones: list[str], default: str | None, no
         if text.upper() not in used or not (text or default):
             continue
         rows = codes == code
-        zone = _find(text or default or "")
+        zone = _find(text) if text else usual
         if text.upper() in _AMBIGUOUS:
-            zone = _find(default) if default else _AMBIGUOUS[text.upper()] if used & _NORTH_AMERICAN else None
+            zone = usual if default else _AMBIGUOUS[text.upper()] if used & _NORTH_AMERICAN else None
             if zone is None:
                 raise InputError(
                     f"The zone {text} is used in several countries. Name it with --timezone, such as "
                     "Asia/Kolkata or America/Chicago."
                 )
         if isinstance(zone, ZoneInfo):
+            # Python's zones know only the years 1 to 9999.
+            beyond = rows & ((local < np.datetime64("0001-01-03")) | (local > np.datetime64("9999-12-29")))
+            result[beyond] = np.datetime64("NaT")
+            rows &= ~beyond
             # The hour that occurs twice in autumn is taken as the first.
             aware = pd.DatetimeIndex(local[rows]).tz_localize(
                 zone, ambiguous=np.ones(rows.sum(), bool), nonexistent="shift_forward"
@@ -104,15 +123,21 @@ def to_utc(local: Array, codes: Array, zones: list[str], default: str | None, no
 
 def _find(text: str) -> float | ZoneInfo | None:
     text = text.strip("()[] ")
+    text = _SPELLED_OUT.get(text.lower().removesuffix(" time"), text) if text.lower().endswith(" time") else text
     if text.upper() in _ABBREVIATIONS:
         return _ABBREVIATIONS[text.upper()]
     if offset := _OFFSET.fullmatch(text.upper()):
         hours = int(offset[2]) + int(offset[3] or 0) / 60
         return None if hours > 14 else -hours if offset[1] == "-" else hours
-    text = _REGIONS.get(text.upper(), text)
-    for spelling in (text, text.title()) if re.fullmatch(r"[A-Za-z_]+(/[\w+-]+){1,2}", text) else ():
-        try:
-            return ZoneInfo(spelling)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            continue
-    return None
+    return _named(_REGIONS.get(text.upper(), text))
+
+
+def _named(text: str) -> ZoneInfo | None:
+    name = _names().get(text.strip().lower().replace(" ", "_"))
+    return ZoneInfo(name) if name else None
+
+
+@cache
+def _names() -> dict[str, str]:
+    """The IANA names by their lower case, without the two that name no place."""
+    return {name.lower(): name for name in available_timezones() - {"localtime", "Factory"}}

@@ -155,7 +155,7 @@ def test_several_files_are_one_layer(tmp_path):
 
 def test_skipped_rows_are_counted_with_their_lines(read):
     text = (
-        'title\nnote,lat,lon,time\n"two\nlines",1,2,2020-01-01\n\nb,,2,2020-01-01\nc,1.5,2\n=d,north,2,2020-01-01\n'
+        'title\nnote,lat,lon,time\n"two\nlines",1,2,2020-01-01\n\nb,,2,2020-01-01\nc,1,2,3,4\n=d,north,2,2020-01-01\n'
         "e,0,0,2020-01-01\nf,95,2,2020-01-01\ng,1,2,\nh,1,2,soon\n"
     )
     report = read(text + "i,2,3,2020-01-02\n" * 30).report
