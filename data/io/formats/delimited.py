@@ -158,7 +158,8 @@ def sniff(data: bytes, name: str, settings: ReadOptions) -> Dialect:
             header[0], ["id"]
         )
         header.insert(0 if numbered else width, "")
-    while len(header) > width and not header[-1]:
+    widths = {len(row) for row in body}
+    while len(header) > width and len(header) not in widths and not header[-1]:
         header.pop()
     columns = unique_names(header + [""] * (width - len(header)))
     filled = [row + [""] * (len(columns) - len(row)) for row in body if min(width, 2) <= len(row) <= len(columns)]

@@ -10,6 +10,8 @@ from ratefield.data.io.table import BLANKS
 from .header import COMMENT
 
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?")
+# Any way of writing a number or an angle, but not a word or a date.
+_MEASUREMENT = re.compile(r"(?!.*\d[-/:]\d)\W*[NSEW]?\s*\d.*")
 
 
 def fill_short_rows(body: bytes, ragged: list[str], schema: pa.Schema, separator: str) -> bytes | None:
@@ -37,7 +39,7 @@ def fill_short_rows(body: bytes, ragged: list[str], schema: pa.Schema, separator
     numbers = [i for i, kind in enumerate(schema.types) if pa.types.is_floating(kind)]
     dates = [i for i, kind in enumerate(schema.types) if pa.types.is_date(kind) or pa.types.is_timestamp(kind)]
     width = len(schema)
-    pieces = []
+    pieces: list[bytes] = []
     copied = 0
     end = 0
     for text in ragged:
@@ -67,7 +69,7 @@ def _is_row(text: str, cells: list[str], numbers: list[int], dates: list[int]) -
         return False
     measured = (cells[i].strip() for i in numbers if i < len(cells))
     dated = (cells[i].strip() for i in dates if i < len(cells))
-    if not all(_NUMBER.fullmatch(cell) or cell.lower() in BLANKS for cell in measured):
+    if not all(_MEASUREMENT.fullmatch(cell) or cell.lower() in BLANKS for cell in measured):
         return False
     return all(cell.lower() in BLANKS or (re.search(r"\d", cell) and not _NUMBER.fullmatch(cell)) for cell in dated)
 

@@ -66,6 +66,12 @@ def test_short_rows_keep_their_cells_and_lines(read, separator, ending):
     assert "fewer fields" in notices(events)
 
 
+def test_short_rows_with_trailing_separators_or_wide_digits(read):
+    text = (TYPED / "short_rows.csv").read_text()
+    assert len(read(text.replace("\n", ",\n"))) == 8
+    assert read(text.replace("44.221", "４４．２２１")).y[0] == 44.221
+
+
 def test_a_row_that_lost_an_inner_field_or_its_end_is_not_filled(read):
     text = "depth,lat,lon,kind,note\n5.5,1.5,2.5,a,b\n6.5,2.5,3.5,a,b\n"
     for row in ("3.5,4.5,a,b\n", "7.5,3.5,4"):
@@ -137,7 +143,7 @@ def test_more_ways_of_writing_a_time(read, header, first, second, expected):
         ("sample_date", "8/13", "9/14"),
         ("period", "2021-W10", "2021-W44"),
         ("value", "1615709100", "1635889200"),
-        ("month|day", "8|13", "9|14"),
+        ("day|month", "13|8", "14|9"),
     ],
 )
 def test_a_time_that_is_not_read_gets_a_notice(read, header, first, second):
