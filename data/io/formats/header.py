@@ -14,7 +14,7 @@ from ratefield.data.io.table import SourceTable, is_blank
 # that is all text.
 _MOST_TITLES = 200
 COMMENT = ("#", "//", "%")
-_DATA = re.compile(r"\s*[-+−(]?\s*[.,]?\d[\d\s.,:/TZeE+\-−°'\")]*(?:[NSEWAP]M?)?\s*$")
+_DATA = re.compile(r"\s*(?:[-+−(]\s*)?[.,]?\d[\d\s.,:/TZeE+\-−°'\")]*(?:[NSEWAP]M?\s*)?$")
 _FOOTER = re.compile(
     r"\W*(grand |sub)?(totals?|sum|summe|gesamt|insgesamt|totale|totaal|average|mean|count|source|quelle|notes?|"
     r"\d+ (rows|records))\b",

@@ -345,7 +345,8 @@ def _from_parts(table: SourceTable, parts: dict[str, str], notices: list[str]) -
         if default == 0 and (missing := is_blank(column)).any():
             notices.append(f"{missing.sum():,} rows have no {part}, which was taken as 0.")
             values = np.where(missing, 0, values)
-        return values
+        # No part of a date is so large, and the sums below would overflow.
+        return np.where(np.abs(values) < 1e6, values, np.nan)
 
     year = number("year", 1)
     year = to_common_era(year, notices, minguo=not parts["year"].isascii())

@@ -11,7 +11,10 @@ from ratefield.data._utils.arrays import Array
 from ratefield.data._utils.errors import InputError
 from ratefield.data.io.table import as_text
 
-_PLAIN = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
+_PLAIN = r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?"
+_ARABIC_DIGITS = str.maketrans("٠١٢٣٤٥٦٧٨٩۰۱۲۳۴۵۶۷۸۹٫", "01234567890123456789.")
+# No angle is written longer than this, and the pattern is slow on long text.
+_LONGEST_ANGLE = 60
 _THIN_SPACES = "\u00a0\u2009\u202f"
 _GROUPED = {mark: rf"[+-]?\d{{1,3}}([{group}'’ {_THIN_SPACES}]\d{{3}})+([{mark}]\d*)?" for mark, group in (".,", ",.")}
 _EITHER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
@@ -154,7 +157,7 @@ def parse_angle(text: str) -> tuple[float, str]:
     letter : str
         The compass letter, or "".
     """
-    match = _ANGLE.fullmatch(text.upper().replace(",", "."))
+    match = _ANGLE.fullmatch(text.upper().replace(",", ".")) if len(text) <= _LONGEST_ANGLE else None
     if not match or (match[1] and match[6]):
         return np.nan, ""
     letter = match[1] or match[6] or ""
@@ -173,8 +176,8 @@ def parse_angle(text: str) -> tuple[float, str]:
 def _tidy(column: pd.Series) -> pd.Series:
     """Other ways to write digits and minus signs, and the guards with which spreadsheets keep a number as text."""
     text = as_text(column)
-    if text.str.contains("[０-９]").any():
-        text = text.str.normalize("NFKC")
+    if text.str.contains("[０-９٠-٩۰-۹]").any():
+        text = text.str.normalize("NFKC").str.translate(_ARABIC_DIGITS)
     if text.str.contains("[−–'=(]|-$").any():
         text = text.str.replace("[−–]", "-", regex=True).str.replace(r"^'|^=\"(.*)\"$", r"\1", regex=True)
         text = text.str.replace(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", regex=True)

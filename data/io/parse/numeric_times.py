@@ -43,7 +43,8 @@ def parse_serials(values: Array, name: str, unit: str | None, notices: list[str]
     LocalTimes or ndarray
         Dates, or the numbers themselves if they are not dates.
     """
-    values = np.where(np.isinf(values), np.nan, values)
+    plain = values
+    values = _within_reason(values)
     known = values[np.isfinite(values)]
     sample = known[:: len(known) // 5000 + 1]
     if unit is None and len(sample):
@@ -68,7 +69,7 @@ def parse_serials(values: Array, name: str, unit: str | None, notices: list[str]
         return LocalTimes.in_zone(
             start + seconds(np.rint((end - start) / np.timedelta64(1, "s") * (values - year))), ""
         )
-    return values
+    return plain
 
 
 def parse_clock_numbers(values: Array, name: str, notices: list[str]) -> Array:
@@ -88,6 +89,7 @@ def parse_clock_numbers(values: Array, name: str, notices: list[str]) -> Array:
     ndarray
         The time since midnight, as `timedelta64[us]`. NaT where a number cannot be a time of day.
     """
+    values = _within_reason(values)
     known = values[np.isfinite(values)]
     largest = np.quantile(known, 0.99, method="higher") if len(known) else 0
     fractional = bool((known % 1).any())
@@ -101,6 +103,11 @@ def parse_clock_numbers(values: Array, name: str, notices: list[str]) -> Array:
         minute, second = np.divmod(rest, 100)
         total = np.where((minute < 60) & (second < 61), hour * 3600 + minute * 60 + second, np.nan)
     return seconds(np.where((total >= 0) & (total <= 86_400), total, np.nan))
+
+
+def _within_reason(values: Array) -> Array:
+    """NaN for numbers beyond any date in nanoseconds, which would overflow."""
+    return np.where(np.abs(values) < 1e21, values, np.nan)
 
 
 def _guess_unit(sample: Array, name: str) -> str:

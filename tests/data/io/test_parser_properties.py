@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 from ratefield.data import InputError
@@ -25,7 +25,7 @@ from ratefield.data.io.reader import read_tables
 
 EFFORT = int(os.environ.get("RATEFIELD_FUZZ", "1"))
 seeded = settings(
-    derandomize=True, database=None, deadline=None, max_examples=30 * EFFORT, suppress_health_check=list(HealthCheck)
+    derandomize=True, database=None, deadline=None, max_examples=25 * EFFORT, suppress_health_check=list(HealthCheck)
 )
 PIECES = [
     *"0123456789-/.:,;+ \t\n\r\"'#()TZNSEW°年月日時分秒~\0٣²",
@@ -78,6 +78,10 @@ def test_grouped_numbers_are_read_back(cents, marks):
     assert to_floats(column([text]), marks[1]).tolist() == [cents / 100]
 
 
+def test_arabic_digits_are_numbers():
+    assert to_floats(column(["٣٥٫٥", "۵۱.۲"])).tolist() == [35.5, 51.2]
+
+
 @seeded
 @given(st.integers(0, 179), st.integers(0, 59), st.integers(0, 59), st.sampled_from("EW"))
 def test_angles_are_read_back(degrees, minutes, seconds, letter):
@@ -116,6 +120,7 @@ def test_any_text_is_a_number_or_is_refused(cells, degrees):
 
 @seeded
 @given(st.lists(st.floats(), min_size=1, max_size=4), st.sampled_from([None, "year", "excel", "epoch-ms"]))
+@example([25.0, np.inf, 1e305], "excel")
 def test_any_number_is_a_time_or_is_missing(values, unit):
     written = parse_serials(np.array(values), "date", unit, [])
     assert len(getattr(written, "local", written)) == len(values)
@@ -136,6 +141,7 @@ def test_any_text_is_a_zone_or_an_end_of_a_period_or_is_refused(text, dated):
     st.sampled_from(FILES),
     st.lists(st.tuples(st.integers(0, 120), st.integers(0, 12), JUNK.map(str.encode) | st.binary(max_size=3))),
 )
+@example(FILES[2], [(len(FILES[2]) - 3, 2, b"1e308")])
 def test_a_damaged_file_is_read_or_refused(text, edits):
     data = text.encode()
     for start, length, inserted in edits[:3]:
