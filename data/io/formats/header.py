@@ -14,7 +14,7 @@ from ratefield.data.io.table import SourceTable, is_blank
 # that is all text.
 _MOST_TITLES = 200
 COMMENT = ("#", "//", "%")
-_DATA = re.compile(r"\s*[-+−(]?\s*[.,]?\d[\d\s.,:/TZeE+\-−°'\")]*(?:[NSEWAP]M?)?\s*$")
+_DATA = re.compile(r"\s*(?:[-+−(]\s*)?[.,]?\d[\d\s.,:/TZeE+\-−°'\")]*(?:[NSEWAP]M?\s*)?$")
 _FOOTER = re.compile(
     r"\W*(grand |sub)?(totals?|sum|summe|gesamt|insgesamt|totale|totaal|average|mean|count|source|quelle|notes?|"
     r"\d+ (rows|records))\b",
@@ -114,7 +114,8 @@ def drop_non_data(table: SourceTable) -> None:
             non_data[row] = True
     last_line = table.lines[~non_data][-1] if not non_data.all() else np.inf
     notes = [line for line, text in table.ragged if _is_note(text, line > last_line)]
-    table.ragged = [(line, text) for line, text in table.ragged if line not in set(notes) and text.strip(" \t,;|\x1a")]
+    noted = set(notes)
+    table.ragged = [(line, text) for line, text in table.ragged if line not in noted and text.strip(" \t,;|\x1a")]
     notes += table.lines[np.setdiff1d(np.flatnonzero(non_data), blank)].tolist()
     if notes:
         shown = ", ".join(map(str, sorted(notes)[:5]))

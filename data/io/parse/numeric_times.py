@@ -6,6 +6,7 @@ from ratefield.data._utils.arrays import Array
 from ratefield.data.core.times import DATE_TYPE
 from ratefield.data.io import column_names
 
+from .calendars import MINGUO, to_common_era
 from .dates import LocalTimes, from_calendar, seconds
 
 _EPOCH = np.datetime64("1970-01-01", "us")
@@ -42,11 +43,16 @@ def parse_serials(values: Array, name: str, unit: str | None, notices: list[str]
     LocalTimes or ndarray
         Dates, or the numbers themselves if they are not dates.
     """
+    plain = values
+    values = _within_reason(values)
     known = values[np.isfinite(values)]
     sample = known[:: len(known) // 5000 + 1]
     if unit is None and len(sample):
         if (digits := _packed_digits(sample, name)) is not None:
             return LocalTimes.in_zone(_unpack(values, digits), "")
+        if _are_minguo_dates(sample, name):
+            year, rest = np.divmod(values, 10_000)
+            return LocalTimes.in_zone(from_calendar(to_common_era(year, notices), rest // 100, rest % 100), "")
         unit = _guess_unit(sample, name)
         if unit != "year" or not column_names.part_of_date(name):
             notices.append(f"{name!r} was read as {_MEANINGS[unit]}. If that is wrong, give --time-unit.")
@@ -63,7 +69,7 @@ def parse_serials(values: Array, name: str, unit: str | None, notices: list[str]
         return LocalTimes.in_zone(
             start + seconds(np.rint((end - start) / np.timedelta64(1, "s") * (values - year))), ""
         )
-    return values
+    return plain
 
 
 def parse_clock_numbers(values: Array, name: str, notices: list[str]) -> Array:
@@ -83,6 +89,7 @@ def parse_clock_numbers(values: Array, name: str, notices: list[str]) -> Array:
     ndarray
         The time since midnight, as `timedelta64[us]`. NaT where a number cannot be a time of day.
     """
+    values = _within_reason(values)
     known = values[np.isfinite(values)]
     largest = np.quantile(known, 0.99, method="higher") if len(known) else 0
     fractional = bool((known % 1).any())
@@ -96,6 +103,11 @@ def parse_clock_numbers(values: Array, name: str, notices: list[str]) -> Array:
         minute, second = np.divmod(rest, 100)
         total = np.where((minute < 60) & (second < 61), hour * 3600 + minute * 60 + second, np.nan)
     return seconds(np.where((total >= 0) & (total <= 86_400), total, np.nan))
+
+
+def _within_reason(values: Array) -> Array:
+    """NaN for numbers beyond any date in nanoseconds, which would overflow."""
+    return np.where(np.abs(values) < 1e21, values, np.nan)
 
 
 def _guess_unit(sample: Array, name: str) -> str:
@@ -125,6 +137,14 @@ def _packed_digits(sample: Array, name: str) -> int | None:
     dates = _unpack(sample, digits)
     plausible = (dates > np.datetime64("1500-01-01")) & (dates < np.datetime64("2100-01-01"))
     return digits if plausible.mean() > 0.9 else None
+
+
+def _are_minguo_dates(sample: Array, name: str) -> bool:
+    """Whether a column of dates holds Taiwan's YYYMMDD, such as 1100302."""
+    year = sample // 10_000
+    if not column_names.mentions(name, column_names.DATE) or year.max() > 200 or to_common_era(year, []) is year:
+        return False
+    return bool((~np.isnat(_unpack(sample + MINGUO * 10_000, 8))).mean() > 0.9)
 
 
 def _unpack(values: Array, digits: int) -> Array:
