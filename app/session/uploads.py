@@ -8,7 +8,8 @@ from pathlib import Path, PurePosixPath
 
 from ratefield.data import InputError
 from ratefield.data.io import options as limits
-from ratefield.data.io.formats.compressed import SHAPEFILE_PARTS
+from ratefield.data.io.formats.compressed import SHAPEFILE_PARTS, without_junk
+from ratefield.data.io.formats.vector import DATABASE_PARTS
 from ratefield.data.io.options import ReadOptions, describe_bytes
 from ratefield.data.io.reader import Reading, read_tables
 from ratefield.data.io.report import Report
@@ -53,6 +54,10 @@ class Upload:
             self.folder / (f"{stems.index(stem)}{suffix}" if suffix in SHAPEFILE_PARTS else f"file{number}")
             for number, (stem, suffix) in enumerate(zip(stems, suffixes, strict=True))
         ]
+        # So must a GeoPackage and its log of edits.
+        for number, name in enumerate(self.names):
+            if name.endswith(DATABASE_PARTS) and name[:-4] in self.names:
+                self.paths[number] = Path(f"{self.paths[self.names.index(name[:-4])]}{name[-4:]}")
         for path in self.paths:
             path.touch()
 
@@ -92,7 +97,7 @@ class Upload:
             raise InputError(f"The server could not store the upload: {error.strerror}.") from error
 
     def main_files(self) -> list[tuple[str, Path]]:
-        """List the files to read, which leaves out those that only accompany a shapefile.
+        """List the files to read, which leaves out junk and those that only accompany another.
 
         Returns
         -------
@@ -100,7 +105,9 @@ class Upload:
             Each file's own name, and its path on the server.
         """
         files = list(zip(self.names, self.paths, strict=True))
-        return [(name, path) for name, path in files if path.suffix not in SHAPEFILE_PARTS[1:]] or files
+        wanted = without_junk(self.names)
+        parts = (*SHAPEFILE_PARTS[1:], *DATABASE_PARTS)
+        return [(name, path) for name, path in files if name in wanted and not path.name.endswith(parts)] or files
 
     def tables(self, settings: ReadOptions) -> list[SourceTable]:
         """Read the files as tables, under the limits that apply to uploads.

@@ -5,7 +5,7 @@ from pyproj import CRS
 
 from ratefield.data._utils.arrays import Array
 from ratefield.data._utils.errors import InputError
-from ratefield.data.geometry.crs import is_lonlat
+from ratefield.data.geometry.crs import is_lonlat, uses_degrees
 
 from . import times
 from .resolution import step_ends
@@ -42,9 +42,9 @@ def infer_area(x: Array, y: Array, crs: CRS | None, resolution: float) -> Window
     Raises
     ------
     InputError
-        If the events are all at one place.
+        If the events are all at one place, or go round the globe in degrees that are not those of WGS 84.
     """
-    west, east = longitude_range(x) if is_lonlat(crs) else (float(x.min()), float(x.max()))
+    west, east = longitude_range(x) if uses_degrees(crs) else (float(x.min()), float(x.max()))
     south = float(y.min())
     north = float(y.max())
     size = max(east - west, north - south)
@@ -61,6 +61,11 @@ def infer_area(x: Array, y: Array, crs: CRS | None, resolution: float) -> Window
     south = south - pad_y
     north = north + pad_y
     if not is_lonlat(crs):
+        if uses_degrees(crs) and (east - west > 270 or south <= -90 or north >= 90):
+            raise InputError(
+                "The events reach a pole or go round the globe, in degrees that are not those of WGS 84, so the "
+                "watched area cannot be inferred. Give it with window= or --window, such as globe."
+            )
         return Window.box(west, south, east, north, crs)
     south = max(south, -90)
     north = min(north, 90)

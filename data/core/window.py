@@ -12,7 +12,7 @@ from pyproj import CRS
 from ratefield.data._utils.arrays import Array
 from ratefield.data._utils.errors import InputError
 from ratefield.data.geometry import polygons
-from ratefield.data.geometry.crs import LONLAT, as_crs, describe_crs, is_lonlat, reproject
+from ratefield.data.geometry.crs import LONLAT, as_crs, describe_crs, is_lonlat, reproject, uses_degrees
 from ratefield.data.geometry.surface import Surface, wrap_longitude
 
 from . import times
@@ -132,7 +132,7 @@ class Window:
         <Window: box x 170 to 190, y -50 to -30 (WGS 84)>
         """
         crs = as_crs(crs)
-        if is_lonlat(crs) and xmin > xmax:
+        if uses_degrees(crs) and xmin > xmax:
             xmax += 360
         if not (np.isfinite([xmin, ymin, xmax, ymax]).all() and xmin < xmax and ymin < ymax):
             raise InputError(f"A box needs finite xmin < xmax and ymin < ymax, but got {xmin}, {ymin}, {xmax}, {ymax}.")
@@ -190,12 +190,13 @@ class Window:
             )
         crs = as_crs(crs)
         west, south, east, north = geometry.bounds
-        if is_lonlat(crs) and (south < -90 or north > 90 or east - west > 360 or west < -540 or east > 540):
+        if uses_degrees(crs) and (south < -90 or north > 90 or east - west > 360 or west < -540 or east > 540):
             raise InputError(
                 f"The window spans x {west:g} to {east:g} and y {south:g} to {north:g}, which are not longitudes and "
                 "latitudes. Give them in that order, or name their CRS."
             )
-        return cls(polygons.polygonal(shapely.force_2d(geometry)), crs).during(start, end, gaps=gaps)
+        geometry = polygons.polygonal(shapely.force_2d(geometry))
+        return cls(polygons.rejoined(geometry) if uses_degrees(crs) else geometry, crs).during(start, end, gaps=gaps)
 
     @classmethod
     def period(cls, start: InstantLike, end: InstantLike, *, gaps: Gaps = ()) -> Self:
@@ -406,7 +407,10 @@ class Window:
         if self.geometry is not None and x is not None and y is not None:
             x = np.asarray(x, dtype=float)
             y = np.asarray(y, dtype=float)
-            inside &= self.covers_chart(x, y) if is_lonlat(self.crs) else _inside(self.geometry, x, y)
+            if uses_degrees(self.crs):
+                west, _, east, _ = self.geometry.bounds
+                x = wrap_longitude(x, (west + east) / 2 - 180)
+            inside &= _inside(self.geometry, x, y)
         if self.has_time and t is not None:
             inside &= times.in_spans(self.to_numbers(t), self.spans)
         return inside
@@ -493,7 +497,8 @@ class Window:
             The geometry as hexadecimal WKB, the CRS, the period and the gaps, which `from_json` reads back.
         """
         period = [times.to_json(instant) for instant in (self.start, self.end) if instant is not None]
-        return {
+        shifted = {"shifted": True} if uses_degrees(self.crs) and not is_lonlat(self.crs) else {}
+        return shifted | {
             "wkb": None if self.geometry is None else self.geometry.wkb_hex,
             "crs": None if self.crs is None else describe_crs(self.crs),
             "period": period or [None, None],
@@ -514,7 +519,11 @@ class Window:
         Window
             The window that it describes.
         """
-        area = cls(shapely.from_wkb(stored["wkb"]), as_crs(stored["crs"]))
+        crs = as_crs(stored["crs"])
+        # Without this field, the file was fitted with any degrees east of Greenwich taken as those of WGS 84.
+        if crs is not None and uses_degrees(crs) and not is_lonlat(crs) and not stored.get("shifted"):
+            crs = crs if crs.prime_meridian and crs.prime_meridian.longitude else LONLAT
+        area = cls(shapely.from_wkb(stored["wkb"]), crs)
         start, end = stored["period"]
         return area.during(start, end, gaps=stored["gaps"])
 

@@ -15,6 +15,9 @@ WORLD = shapely.box(-180, -90, 180, 90)
 # Edges are cut to this fraction of a shape's extent before reprojection, which bends them. It is a judgement: more
 # pieces follow the curve better, and slow every later test of the outline.
 _PIECES_ACROSS = 512
+# Parts are joined across 180° only if that frees this many degrees of longitude. It is a judgement, which leaves a
+# map of the continents with its usual seam.
+_SEAM_GAIN = 60
 
 
 def polygons_of(geometry: shapely.Geometry) -> list[shapely.Polygon]:
@@ -158,6 +161,28 @@ def wrapped(geometry: shapely.Geometry, west: float = -180.0) -> shapely.Geometr
         return geometry
     world = translate(WORLD, west + 180)
     return polygonal(shapely.union_all([translate(geometry, turn) & world for turn in range(-720, 721, 360)]))
+
+
+def rejoined(geometry: shapely.Geometry) -> shapely.Geometry:
+    """Put together a shape whose parts lie on both sides of 180°, as GeoJSON asks that it be cut.
+
+    Parameters
+    ----------
+    geometry : shapely.Geometry
+        A polygon or multipolygon, in degrees.
+
+    Returns
+    -------
+    shapely.Geometry
+        The same area, with longitudes that run on past 180° if that makes it much narrower.
+    """
+    parts = sorted(polygons_of(geometry), key=lambda part: part.bounds[0])
+    west, _, east, _ = shapely.bounds(parts).T
+    gaps = west[1:] - np.maximum.accumulate(east)[:-1]
+    if not len(gaps) or gaps.max() < west[0] + 360 - east.max() + _SEAM_GAIN or east.max() > 360:
+        return geometry
+    moved = gaps.argmax() + 1
+    return polygonal(shapely.union_all([*parts[moved:], *(translate(part, 360) for part in parts[:moved])]))
 
 
 def edges(geometry: shapely.Geometry, longest: float = np.inf) -> Array:

@@ -10,7 +10,7 @@ from pyproj import CRS
 
 from ratefield.data._utils.errors import InputError
 from ratefield.data.core.window import Window
-from ratefield.data.geometry.crs import LONLAT, as_crs, is_lonlat
+from ratefield.data.geometry.crs import LONLAT, as_crs, is_lonlat, is_undefined
 from ratefield.data.geometry.polygons import polygonal
 
 from .infer.position_columns import find_positions, read_shapes
@@ -125,7 +125,7 @@ def table_shapes(table: SourceTable) -> tuple[Any, CRS | None]:
         Their CRS, if the table gives one.
     """
     if table.geometry is not None:
-        return table.geometry, as_crs(table.crs)
+        return table.geometry, None if is_undefined(table.crs) else as_crs(table.crs)
     found = (read_shapes(table.frame[column]) for column in table.frame)
     return next(((shapes, as_crs(code)) for shapes, code in filter(None, found)), (None, None))
 

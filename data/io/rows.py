@@ -10,7 +10,7 @@ from pyproj import CRS
 
 from ratefield.data._utils.arrays import Array
 from ratefield.data._utils.errors import InputError
-from ratefield.data.geometry.crs import is_lonlat, reproject
+from ratefield.data.geometry.crs import reproject, uses_degrees
 
 from . import column_names
 from .infer.crs import settle_crs, stated_crs
@@ -141,7 +141,7 @@ def _read_alike(tables: list[SourceTable], settings: ReadOptions, report: Report
         )
         raise InputError(f"{table.name} has {cause}. Check the export that made it.")
     stated = stated_crs(settings)
-    found = find_positions(table, settings, projected=stated is not None and not is_lonlat(stated))
+    found = find_positions(table, settings, projected=stated is not None and not uses_degrees(stated))
     if found is not None and found.rows is not None:
         table = replace(table, frame=table.frame.iloc[found.rows].reset_index(drop=True), lines=table.lines[found.rows])
         source = source[found.rows]

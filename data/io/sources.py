@@ -1,6 +1,7 @@
 """From whatever the user gave to tables. A file's content decides its format; its name is only a hint."""
 
 import glob
+import os
 import re
 import tempfile
 from dataclasses import replace
@@ -13,6 +14,7 @@ import pandas as pd
 from ratefield.data._utils.errors import InputError
 
 from .formats import compressed, vector
+from .formats.darwin_core import DESCRIPTOR, read_darwin_core
 from .formats.delimited import read_delimited
 from .formats.encoding import to_utf8, wide_encoding
 from .formats.json_formats import read_json
@@ -79,24 +81,35 @@ def list_files(source: Any, settings: ReadOptions) -> list[Path]:
         paths = list(dict.fromkeys(path for item in source for path in list_files(item, settings)))
         shapefiles = {path.with_suffix("") for path in paths if path.suffix.lower() == ".shp"}
         parts = (*compressed.SHAPEFILE_PARTS[1:], ".sbn", ".sbx", ".qix", ".qmd")
+        logs = {Path(f"{path}{part}") for path in paths for part in vector.DATABASE_PARTS}
+        paths = [path for path in paths if path not in logs]
         return [path for path in paths if not (path.with_suffix("") in shapefiles and path.suffix.lower() in parts)]
     if not isinstance(source, str | PathLike):
         raise InputError(
             f"Events are read from a path, a list of paths or a DataFrame, but got {type(source).__name__}."
         )
     path = Path(source).expanduser()
-    if path.is_file() or (path.is_dir() and path.suffix == ".gdb"):
+    if path.is_file() or (path.is_dir() and path.suffix == ".gdb") or _is_darwin_core(path):
         return [path]
     if path.is_dir():
-        inside = [str(file.relative_to(path)) for file in path.rglob("*") if file.is_file()]
-        packed = [file for file in inside if file.endswith((".gz", ".zip")) and not Path(file).name.startswith(".")]
+        inside = _files_in(path)
+        packed = [file for file in compressed.without_junk(inside) if file.endswith((".gz", ".zip"))]
         matches = [path / file for file in compressed.data_members(inside) + sorted(packed)]
     else:
-        matches = sorted(Path(match) for match in glob.glob(str(path), recursive=True))  # noqa: PTH207
+        matches = sorted(map(Path, compressed.without_junk(glob.glob(str(path), recursive=True))))  # noqa: PTH207
     if not (files := [match for match in matches if match.is_file()]):
         advice = "Download it first." if "://" in str(source) else "Check the path."
         raise InputError(f"There is no file at {source}. {advice}")
     return list_files(files, settings)
+
+
+def _files_in(folder: Path) -> list[str]:
+    return [file.relative_to(folder).as_posix() for file in folder.rglob("*") if file.is_file()]
+
+
+def _is_darwin_core(folder: Path) -> bool:
+    descriptor = folder / DESCRIPTOR
+    return os.access(descriptor, os.R_OK) and descriptor.is_file() and b"rs.tdwg.org/dwc" in descriptor.read_bytes()
 
 
 def read_file(path: Path, name: str, settings: ReadOptions, depth: int = 0) -> list[SourceTable]:
@@ -124,6 +137,11 @@ def read_file(path: Path, name: str, settings: ReadOptions, depth: int = 0) -> l
         If the file cannot be read. This is a `LayerNeeded` if the user must choose among its layers.
     """
     try:
+        if _is_darwin_core(path):
+            tables = read_darwin_core(_files_in(path), lambda member: (path / member).read_bytes(), name, settings)
+            if not tables:
+                raise InputError(f"{name} has no such table of records. Give the path of the file that you want.")
+            return tables
         head = b""
         if path.is_file():
             with path.open("rb") as file:
@@ -150,7 +168,6 @@ def _read_plain(path: Path, name: str, head: bytes, settings: ReadOptions) -> So
     if head.startswith(_OLD_EXCEL):
         return read_workbook(path.read_bytes(), name, settings)
     if head.startswith(b"SQLite format 3\0"):
-        vector.check_geopackage(path, name)
         return _read_as(".gpkg", path, name, settings)
     if head.startswith(_FLATGEOBUF) and b"\0" in head[:12]:
         return _read_as(".fgb", path, name, settings)
@@ -183,11 +200,16 @@ def _read_as(suffix: str, path: Path, name: str, settings: ReadOptions) -> Sourc
             parts |= {part: beside[part] for part in compressed.SHAPEFILE_PARTS[1:] if part in beside}
             if missing := [part for part in (".shx", ".dbf") if part not in parts]:
                 raise InputError(f"{name} lacks its {' and '.join(missing)}. Zip all parts of the shapefile together.")
+        log = Path(f"{path.resolve()}-wal")
+        if suffix == ".gpkg" and log.is_file():
+            vector.copy_with_edits(parts.pop(suffix), log, target, name)
         for part, file in parts.items():
             try:
-                target.with_suffix(part).hardlink_to(file)
+                target.with_suffix(part).hardlink_to(file.resolve())
             except OSError:
                 target.with_suffix(part).write_bytes(file.read_bytes())
+        if suffix == ".gpkg":
+            vector.check_geopackage(target, name)
         return vector.read_with_gdal(target, name, settings if suffix == ".gpkg" else _any_layer(settings))
 
 
@@ -195,13 +217,18 @@ def _read_zip(path: Path, name: str, settings: ReadOptions, folder: Path, depth:
     members = compressed.list_zip(path, name)
     if any(member.startswith("xl/") for member in members) or {"mimetype", "content.xml"} <= set(members):
         return [read_workbook(path.read_bytes(), name, settings)]
+
+    def unpack(member: str) -> Path:
+        return compressed.extract(path, name, member, Path(tempfile.mkdtemp(dir=folder)))
+
+    if records := read_darwin_core(members, lambda member: unpack(member).read_bytes(), name, settings):
+        return records
     found = compressed.data_members(members)
     if not found or "[Content_Types].xml" in members:
         raise InputError(f"{name} holds no CSV, shapefile or other table of events. Check its contents.")
 
     def read_member(member: str, settings: ReadOptions) -> list[SourceTable]:
-        target = compressed.extract(path, name, member, Path(tempfile.mkdtemp(dir=folder)))
-        return read_file(target, f"{name}/{member}", settings, depth + 1)
+        return read_file(unpack(member), f"{name}/{member}", settings, depth + 1)
 
     if len(found) == 1:
         return read_member(found[0], settings)

@@ -70,7 +70,7 @@ class Piece:
         """
         if not (path := Path(self.path)).is_file() or path.stat().st_mtime_ns != self.modified:
             raise InputError(f"{path.name} has changed since it was read, or a worker cannot see it. Read it again.")
-        with pyarrow.parquet.ParquetFile(path, pre_buffer=False) as file:
+        with pyarrow.parquet.ParquetFile(path, pre_buffer=False, coerce_int96_timestamp_unit="us") as file:
             table = file.read_row_groups(self.groups, [name for name in self.columns if name], use_threads=False)
         x, y, t = (None if name is None else table[name].to_numpy() for name in self.columns)
         x, y = (None if values is None else values.astype(np.float64, copy=False) for values in (x, y))

@@ -12,6 +12,7 @@ from ratefield.data.io.table import SourceTable
 
 from .delimited import read_delimited, sniff
 from .encoding import to_utf8, wide_encoding
+from .vector import INT96_UNIT, with_partitions
 
 # Row groups of Parquet are joined until a chunk has this many rows. It is a judgement that trades the fixed cost of
 # interpreting each chunk against the memory of each worker.
@@ -76,12 +77,15 @@ class Chunk:
         name = self.path.name
         if self.groups:
             try:
-                with pyarrow.parquet.ParquetFile(self.path, pre_buffer=False) as file:
+                with pyarrow.parquet.ParquetFile(
+                    self.path, pre_buffer=False, coerce_int96_timestamp_unit=INT96_UNIT
+                ) as file:
                     known = columns if columns and set(columns) <= set(file.schema_arrow.names) else None
                     groups = file.read_row_groups(self.groups, known, use_threads=False)
             except (pyarrow.ArrowException, OSError) as error:
                 raise _damaged(self.path) from error
             table = SourceTable.of(name, groups.to_pandas(ignore_metadata=True, split_blocks=True))
+            table = with_partitions(table, self.path.absolute())
         else:
             with self.path.open("rb") as text:
                 text.seek(self.start)

@@ -6,6 +6,7 @@ import lzma
 import zipfile
 import zlib
 from collections.abc import Callable
+from itertools import takewhile
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -21,10 +22,20 @@ _PREFERENCE = (
     (".shp", ".gpkg", ".fgb", ".geojson", ".kml", ".gpx", ".parquet", ".csv", ".tsv", ".xlsx", ".xls", ".ods"),
     (".json", ".ndjson", ".geojsonl", ".txt", ".dat", ".tab", ".psv", ""),
 )
+_JUNK = (
+    "__macosx",
+    "thumbs.db",
+    "desktop.ini",
+    "$recycle.bin",
+    "_temporary",
+    "_success",
+    "_metadata",
+    "_common_metadata",
+)
 # The most files in a zip. It is a judgement: it allows a file a day for over ten years, and bounds the work of reading
 # each.
 _MOST_MEMBERS = 5000
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, NotImplementedError)
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError, OverflowError)
 
 
 def decompress(path: Path, name: str, opener: Callable[..., Any], folder: Path) -> Path:
@@ -61,6 +72,8 @@ def decompress(path: Path, name: str, opener: Callable[..., Any], folder: Path) 
     try:
         with opener(path, "rb") as source:
             return _copy(source, folder / "content", name)
+    except InputError:
+        raise
     except _DAMAGE as error:
         raise InputError(f"{name} cannot be unpacked ({error}). Download it again.") from error
 
@@ -97,7 +110,30 @@ def list_zip(path: Path, name: str) -> list[str]:
         raise InputError(
             f"{name} holds {len(members):,} files, over the limit of {_MOST_MEMBERS:,}. Unpack it yourself."
         )
-    return [member.filename for member in members if not member.is_dir()]
+    return [member.filename for member in members if member.filename and not member.filename.endswith(("/", "\\"))]
+
+
+def without_junk(members: list[str]) -> list[str]:
+    """Leave out hidden files, and the locks, thumbnails and spare copies that programs leave beside data.
+
+    Parameters
+    ----------
+    members : list[str]
+        Relative paths, with either kind of slash.
+
+    Returns
+    -------
+    list[str]
+        The others, in the same order. A hidden folder that holds every file hides none.
+    """
+    paths = [PurePosixPath(member.replace("\\", "/").lower()).parts for member in members]
+    levels = zip(*(parts[:-1] for parts in paths), strict=False)
+    shared = len(list(takewhile(lambda folders: len(set(folders)) == 1, levels)))
+    return [
+        member
+        for member, parts in zip(members, paths, strict=True)
+        if not any(part.startswith((".", "~$")) or part in _JUNK for part in parts[shared:])
+    ]
 
 
 def data_members(members: list[str]) -> list[str]:
@@ -113,9 +149,7 @@ def data_members(members: list[str]) -> list[str]:
     list[str]
         Those in the most preferred group of formats that is present, sorted, and without hidden files.
     """
-    visible = [
-        m for m in members if not any(part.startswith((".", "__MACOSX")) for part in PurePosixPath(m).parts[-2:])
-    ]
+    visible = without_junk(members)
     for suffixes in _PREFERENCE:
         if found := [member for member in visible if PurePosixPath(member).suffix.lower() in suffixes]:
             return sorted(found)
@@ -123,7 +157,7 @@ def data_members(members: list[str]) -> list[str]:
 
 
 def extract(path: Path, name: str, member: str, folder: Path) -> Path:
-    """Unpack one member of a zip, and with a shapefile its other parts.
+    """Unpack one member of a zip, with a shapefile's other parts or a GeoPackage's log of edits.
 
     Members get names of our own, so that a zip cannot choose where they land.
 
@@ -155,7 +189,12 @@ def extract(path: Path, name: str, member: str, folder: Path) -> Path:
                 part = PurePosixPath(other.lower())
                 if part.suffix in SHAPEFILE_PARTS[1:] and part.with_suffix(".shp") == wanted:
                     _copy(archive.open(other), folder / f"content{part.suffix}", name)
-            return _copy(archive.open(member), folder / f"content{wanted.suffix}", name)
+            target = folder / f"content{wanted.suffix if wanted.suffix[1:].isalnum() else ''}"
+            if f"{member}-wal" in archive.namelist():
+                _copy(archive.open(f"{member}-wal"), Path(f"{target}-wal"), name)
+            return _copy(archive.open(member), target, name)
+    except InputError:
+        raise
     except _DAMAGE as error:
         raise InputError(f"{name} cannot be unpacked ({error}). Download it again, with no password.") from error
 

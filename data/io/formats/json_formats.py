@@ -1,4 +1,4 @@
-"""GeoJSON and lists of JSON records.
+"""GeoJSON, ArcGIS JSON and lists of JSON records.
 
 These are parsed here rather than by GDAL, which guesses a text file's driver from its content and follows the paths
 and addresses that some contents name.
@@ -17,11 +17,12 @@ from ratefield.data._utils.errors import InputError
 from ratefield.data.geometry.crs import LONLAT, as_crs
 from ratefield.data.io.table import SourceTable
 
+from .arcgis import is_feature_set, read_feature_set
 from .records import object_array, records_to_frame
 
 
 def read_json(data: bytes, name: str) -> SourceTable:
-    """Read GeoJSON or a list of records, either as one document or with one item to a line.
+    """Read GeoJSON, ArcGIS JSON or a list of records, either as one document or with one item to a line.
 
     Parameters
     ----------
@@ -49,6 +50,8 @@ def read_json(data: bytes, name: str) -> SourceTable:
             raise InputError(f"{name} is not valid JSON ({error}). Check that it was saved whole.") from error
     items = document
     if isinstance(document, dict):
+        if document.keys() == {"error"}:
+            raise InputError(f"{name} is a service's error, not data: {str(document['error'])[:200]!r}. Ask it again.")
         lists = [
             value for value in document.values() if isinstance(value, list) and value and isinstance(value[0], dict)
         ]
@@ -57,6 +60,22 @@ def read_json(data: bytes, name: str) -> SourceTable:
         raise InputError(f"{name} is JSON, but neither GeoJSON nor a list of records. Save it as GeoJSON or CSV.")
     if not items:
         raise InputError(f"{name} holds no features. Check the filter or the export that made it.")
+    outer = document if isinstance(document, dict) else {}
+    try:
+        table = (
+            read_feature_set(outer, items, name) if is_feature_set(outer, items) else _read_items(outer, items, name)
+        )
+    except (RecursionError, OverflowError, UnicodeError) as error:
+        raise InputError(f"{name} holds a value that no table can ({error}). Export it again.") from error
+    if any(isinstance(part, dict) and part.get("exceededTransferLimit") for part in (outer, outer.get("properties"))):
+        table.notices.append(
+            f"The service sent only {len(items):,} of its features, which is its limit for one answer. "
+            "Download the other pages too, and read them together."
+        )
+    return table
+
+
+def _read_items(document: dict[str, Any], items: list[dict[str, Any]], name: str) -> SourceTable:
     if not any(item.get("type") == "Feature" or {"type", "coordinates"} <= item.keys() for item in items[:50]):
         return SourceTable.of(name, records_to_frame(pd.json_normalize(items).to_dict("records")), counted_as="record")
     properties: list[Any] = [item["properties"] if isinstance(item.get("properties"), dict) else {} for item in items]
@@ -66,8 +85,8 @@ def read_json(data: bytes, name: str) -> SourceTable:
     )
 
 
-def _declared_crs(document: Any, name: str) -> Any:
-    declared = document.get("crs") if isinstance(document, dict) else None
+def _declared_crs(document: dict[str, Any], name: str) -> Any:
+    declared = document.get("crs")
     if not declared:
         return LONLAT
     properties = declared.get("properties") if isinstance(declared, dict) else None
@@ -85,6 +104,17 @@ def _declared_crs(document: Any, name: str) -> Any:
 
 def _shape(geometry: Any) -> shapely.Geometry | None:
     try:
-        return shape(geometry)
-    except (ValueError, TypeError, KeyError, AttributeError, IndexError, ShapelyError):
+        return shape(_in_two_dimensions(geometry))
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, ShapelyError):
         return None
+
+
+def _in_two_dimensions(geometry: Any) -> Any:
+    """A position may go on with a height, a time or anything else."""
+
+    def cut(nested: Any) -> Any:
+        return [cut(part) for part in nested] if nested and isinstance(nested[0], list) else nested[:2]
+
+    if "geometries" in geometry:
+        return geometry | {"geometries": [_in_two_dimensions(part) for part in geometry["geometries"]]}
+    return geometry | {"coordinates": cut(geometry["coordinates"])}

@@ -1,22 +1,31 @@
-"""Binary formats: Parquet and GeoParquet through pyarrow, and GeoPackage, shapefile and FlatGeobuf through GDAL."""
+"""Binary formats: Parquet through pyarrow, and GeoParquet, GeoPackage, shapefile and FlatGeobuf through geopandas."""
 
+import codecs
 import json
 import re
+import shutil
 import sqlite3
 from contextlib import closing
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
-import shapely
+from pyproj.exceptions import CRSError
+from shapely.errors import ShapelyError
 
 from ratefield.data._utils.errors import InputError
-from ratefield.data.geometry.crs import LONLAT
+from ratefield.data.geometry.crs import LONLAT, refuse_links
 from ratefield.data.io.options import MAX_UNPACKED_BYTES, ReadOptions, describe_bytes
 from ratefield.data.io.table import SourceTable, choose_layer, note_layers
+
+# Spark's INT96 times are read as nanoseconds by default, which wrap round outside 1677 to 2262.
+INT96_UNIT = "us"
+# The files that SQLite keeps beside a database that is open.
+DATABASE_PARTS = ("-wal", "-shm")
 
 
 def from_frame(frame: pd.DataFrame, name: str) -> SourceTable:
@@ -70,49 +79,74 @@ def read_parquet(path: Path, name: str, settings: ReadOptions) -> SourceTable:
         If the file is damaged, or is an upload that would unpack to more than the limit.
     """
     try:
-        with pyarrow.parquet.ParquetFile(path) as file:
+        with pyarrow.parquet.ParquetFile(path, coerce_int96_timestamp_unit=INT96_UNIT) as file:
             facts = file.metadata
             stored = sum(facts.row_group(group).total_byte_size for group in range(facts.num_row_groups))
             size = max(stored, 8 * facts.num_rows * facts.num_columns)
             if settings.uploaded and size > MAX_UNPACKED_BYTES:
                 raise too_large(name, size)
-            return from_arrow(file.read(), name)
+            geo = json.loads((facts.metadata or {}).get(b"geo", b"{}"))
+            if geo.get("primary_column") in file.schema_arrow.names:
+                table = _read_geoparquet(path, geo, name)
+            else:
+                table = from_frame(file.read().to_pandas(date_as_object=False, split_blocks=True), name)
+    except InputError:
+        raise
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{name} is not a whole Parquet file ({error}). Save or download it again.") from error
+    except (ValueError, LookupError, TypeError, AttributeError, CRSError, ShapelyError) as error:
+        raise InputError(f"{name} is not as its own metadata describes it ({error}). Export it again.") from error
+    # Inside a zip, the folders are in the name.
+    return with_partitions(table, PurePath(name) if "/" in name else path.absolute())
 
 
-def from_arrow(arrow: pa.Table, name: str) -> SourceTable:
-    """Convert an Arrow table, following its GeoParquet metadata if it has any.
+def _read_geoparquet(path: Path, geo: dict[str, Any], name: str) -> SourceTable:
+    import geopandas
+
+    for column in geo["columns"].values():
+        refuse_links(str(column.get("crs")))
+    primary = geo["primary_column"]
+    try:
+        # An open file, unlike a path, cannot be taken for an address or a folder of partitions.
+        with path.open("rb") as file:
+            frame = geopandas.read_parquet(
+                file, to_pandas_kwargs={"date_as_object": False}, coerce_int96_timestamp_unit=INT96_UNIT
+            )
+    except ShapelyError:
+        # One bad shape fails the whole file above, but should cost only its own row.
+        with pyarrow.parquet.ParquetFile(path, coerce_int96_timestamp_unit=INT96_UNIT) as file:
+            frame = file.read().to_pandas(date_as_object=False)
+        frame[primary] = geopandas.GeoSeries.from_wkb(frame[primary], on_invalid="ignore")
+        frame = geopandas.GeoDataFrame(frame, geometry=primary, crs=geo["columns"][primary].get("crs", LONLAT))
+    extras = [column for column in (*geo["columns"], "bbox") if column != primary]
+    table = from_frame(frame.drop(columns=extras, errors="ignore"), name)
+    table.crs = LONLAT if table.crs == "OGC:CRS84" else table.crs
+    return table
+
+
+def with_partitions(table: SourceTable, path: PurePath) -> SourceTable:
+    """Add the columns that partitioned Parquet keeps in the names of its folders, such as "date=2024-01-05".
 
     Parameters
     ----------
-    arrow : pyarrow.Table
-        The table. Its primary geometry must be WKB, or points as a struct of coordinates.
-    name : str
-        The file's name, for messages.
+    table : SourceTable
+        The rows of one file.
+    path : PurePath
+        The file's path.
 
     Returns
     -------
     SourceTable
-        Its cells, and its primary geometry. Other geometry columns are dropped.
+        The same table, changed in place. A column of the file's own is never replaced.
     """
-    geo = json.loads((arrow.schema.metadata or {}).get(b"geo", b"{}"))
-    column = geo.get("primary_column")
-    if column not in arrow.column_names:
-        return from_frame(arrow.to_pandas(date_as_object=False, split_blocks=True), name)
-    facts = geo["columns"][column]
-    stored = arrow[column]
-    if pa.types.is_struct(stored.type):
-        geometry = shapely.points(*(part.to_numpy() for part in stored.flatten()[:2]))
-    else:
-        geometry = shapely.from_wkb(stored.to_numpy(), on_invalid="ignore")
-    rest = arrow.drop_columns([extra for extra in (*geo["columns"], "bbox") if extra in arrow.column_names])
-    frame = (
-        rest.replace_schema_metadata().to_pandas(date_as_object=False)
-        if rest.num_columns
-        else pd.DataFrame(index=range(len(arrow)))
-    )
-    return SourceTable.of(name, frame, geometry=geometry, crs=facts.get("crs", LONLAT))
+    for folder in path.parents:
+        key, equals, value = map(unquote, folder.name.partition("="))
+        if not (key and equals):
+            break
+        if key not in table.frame:
+            cell = None if value == "__HIVE_DEFAULT_PARTITION__" else value
+            table.frame[key] = pd.Series(cell, index=table.frame.index, dtype="str")
+    return table
 
 
 def read_with_gdal(path: Path, name: str, settings: ReadOptions) -> SourceTable:
@@ -144,18 +178,58 @@ def read_with_gdal(path: Path, name: str, settings: ReadOptions) -> SourceTable:
     from pyogrio.errors import DataLayerError, DataSourceError
 
     try:
+        # The other formats are UTF-8 by definition, or say what they are.
+        legacy = settings.encoding and path.suffix.lower() in (".shp", ".mif", ".dxf")
+        encoding = codecs.lookup(str(settings.encoding)).name if legacy else None
+    except LookupError as error:
+        raise InputError(f"{settings.encoding!r} is not an encoding. Give --encoding one such as cp1252.") from error
+    try:
         kinds = dict(pyogrio.list_layers(path).tolist())
         if any(kinds.values()):
             kinds = {layer: kind for layer, kind in kinds.items() if kind or layer == settings.layer}
-        sizes = {layer: pyogrio.read_info(path, layer, force_feature_count=True)["features"] for layer in kinds}
+        sizes = {
+            layer: pyogrio.read_info(path, layer, encoding=encoding, force_feature_count=True)["features"]
+            for layer in kinds
+        }
         points = [layer for layer, kind in kinds.items() if kind and "Point" in kind and sizes[layer]]
         layer = choose_layer(name, sizes, settings.layer, usual=points[0] if len(points) == 1 else None)
-        table = from_frame(pyogrio.read_dataframe(path, layer=layer, on_invalid="ignore"), name)
-    except (DataSourceError, DataLayerError) as error:
+        frame = pyogrio.read_dataframe(path, layer=layer, encoding=encoding, on_invalid="ignore")
+        table = from_frame(frame, name)
+    except UnicodeError as error:
+        raise InputError(f"The text of {name} cannot be read ({error}). Name its encoding with --encoding.") from error
+    except (DataSourceError, DataLayerError, CRSError) as error:
         reason = str(error).replace(str(path), name).replace(str(path.parent), "")
         raise InputError(f"{name} cannot be opened ({reason}). Check that it is whole, or export it again.") from error
     table.counted_as = "feature"
     return note_layers(table, sizes, layer)
+
+
+def copy_with_edits(path: Path, log: Path, target: Path, name: str) -> None:
+    """Copy a SQLite database, with the saved edits that are still in its write-ahead log.
+
+    Parameters
+    ----------
+    path, log : Path
+        The database and its "-wal" file, which are left as they are.
+    target : Path
+        Where to put the copy, in a scratch folder.
+    name : str
+        The file's name, for messages.
+
+    Raises
+    ------
+    InputError
+        If the edits cannot be applied.
+    """
+    shutil.copyfile(path, target)
+    shutil.copyfile(log, f"{target}-wal")
+    try:
+        with closing(sqlite3.connect(target)) as database:
+            database.execute("PRAGMA journal_mode = DELETE")
+    except (sqlite3.Error, UnicodeError) as error:
+        raise InputError(
+            f"The edits in the -wal file of {name} cannot be applied ({error}). Close the program that has it open."
+        ) from error
 
 
 def check_geopackage(path: Path, name: str) -> None:

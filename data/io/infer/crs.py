@@ -5,7 +5,7 @@ from pyproj import CRS
 
 from ratefield.data._utils.arrays import Array
 from ratefield.data._utils.errors import InputError
-from ratefield.data.geometry.crs import LONLAT, as_crs, is_lonlat, reproject
+from ratefield.data.geometry.crs import LONLAT, as_crs, is_undefined, reproject, uses_degrees
 from ratefield.data.geometry.surface import wrap_longitude
 from ratefield.data.io.options import ReadOptions, says_none
 
@@ -68,7 +68,7 @@ def settle_crs(found: Positions, settings: ReadOptions) -> tuple[CRS | None, dic
         problems["position is 0,0"] = at_origin
     if crs is not None and len(rows):
         _check_axes(found, x, y, crs, settings)
-    if is_lonlat(crs):
+    if uses_degrees(crs):
         # The corners are far quicker to check than every row. They are NaN if any row is.
         corners = [np.array([axis.min(), axis.max()]) for axis in (found.x, found.y)]
         if not _in_degrees(*corners).all():
@@ -82,21 +82,32 @@ def settle_crs(found: Positions, settings: ReadOptions) -> tuple[CRS | None, dic
 
 
 def _choose_crs(found: Positions, x: Array, y: Array, settings: ReadOptions) -> CRS | None:
-    own = as_crs(found.crs)
+    try:
+        own = None if is_undefined(found.crs) else as_crs(found.crs)
+    except InputError:
+        if settings.crs is None:
+            raise
+        own = None
     stated = stated_crs(settings)
     if settings.crs is not None:
         if own is not None and stated is not None and not own.equals(stated, ignore_axis_order=True):
             found.notices.append(f"The file says its CRS is {own.name}; {stated.name} was used instead, as asked.")
         return stated
+    if is_undefined(found.crs):
+        found.notices.append(
+            "The file says that its CRS is local or undefined, so the positions were read as a plain plane in their "
+            "own units. For a map and rates per km², give --crs."
+        )
+        return None
     if not len(x):
         return own or (LONLAT if found.says_degrees else None)
     fits = max(_in_degrees(x, y).mean(), _in_degrees(y, x).mean()) > 0.5
-    if own is not None and (fits or not is_lonlat(own)):
+    if own is not None and (fits or not uses_degrees(own)):
         return own
     if found.says_degrees and fits:
         return LONLAT
     window_crs = getattr(settings.window, "crs", None)
-    if window_crs is not None and fits == is_lonlat(window_crs):
+    if window_crs is not None and fits == uses_degrees(window_crs):
         return as_crs(window_crs)
     if hasattr(settings.window, "crs") and settings.window.has_space and window_crs is None:
         return None
@@ -130,7 +141,7 @@ def _in_degrees(lon: Array, lat: Array) -> Array:
 
 def _check_axes(found: Positions, x: Array, y: Array, crs: CRS, settings: ReadOptions) -> None:
     what = " and ".join(map(repr, found.columns))
-    if is_lonlat(crs):
+    if uses_degrees(crs):
         straight = _in_degrees(x, y).mean()
         turned = _in_degrees(y, x).mean()
         swapped = straight < 0.95 and turned > max(straight, 0.95)
