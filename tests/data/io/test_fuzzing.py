@@ -84,7 +84,7 @@ def test_damage_gives_events_or_an_input_error(tmp_path, name, data):
     for seed in range(ROUNDS):
         path.write_bytes(damaged(data, random.Random(seed)))
         # A hang ends the run, with a traceback that shows where it was.
-        faulthandler.dump_traceback_later(120, exit=True, file=2)
+        faulthandler.dump_traceback_later(60, exit=True, file=2)
         try:
             with suppress(InputError):
                 report = read_events(path).report

@@ -73,6 +73,8 @@ def test_arcgis_codes_rings_limits_and_errors(read, tmp_path):
     area = {"spatialReference": {"wkid": 4326}, "features": [{"attributes": {}, "geometry": {"rings": rings}}]}
     (tmp_path / "area.json").write_text(json.dumps(area))
     assert read(CSV, window=tmp_path / "area.json").window.geometry.area == 3.75
+    with pytest.raises(InputError, match="comment or a code fence"):
+        read("// saved today\n" + json.dumps(document))
     with pytest.raises(InputError, match="Token Required"):
         read('{"error": {"code": 499, "message": "Token Required"}}')
 
