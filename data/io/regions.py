@@ -159,6 +159,8 @@ def read_polygons(table: SourceTable, crs: CRS | None) -> tuple[Any, CRS | None]
             raise InputError(f"{table.name} has corners that cannot be read. Mend them, or give a file of polygons.")
         shapes = np.array([shapely.Polygon(np.column_stack([corners.x, corners.y]))])
         own = LONLAT if corners.says_degrees else None
+    if shapes is not None and not np.isfinite(shapely.get_coordinates(shapes)).all():
+        raise InputError(f"{table.name} has corners that are not finite numbers. Mend them, or export it again.")
     if shapes is None or not np.nansum(shapely.area(shapes)) > 0:
         raise InputError(
             f"{table.name} holds no polygons. Give a file of polygons, or a table of one outline's corners."

@@ -255,6 +255,9 @@ def _from_shapes(shapes: Array, columns: tuple[str, ...], crs: object) -> Positi
         notices.append(f"{several.sum():,} multipoints hold {len(parts):,} points, and each counts as a row.")
     extended = shapely.get_type_id(shapes) > 0
     if extended.any():
+        corners, owner = shapely.get_coordinates(shapes, return_index=True)
+        shapes[owner[~np.isfinite(corners).all(axis=1)]] = None
+        extended &= ~shapely.is_missing(shapes)
         lines = np.isin(shapely.get_type_id(shapes), (1, 5))
         shapes[lines] = shapely.line_interpolate_point(shapes[lines], 0.5, normalized=True)
         shapes[extended] = shapely.point_on_surface(shapely.make_valid(shapes[extended]))

@@ -262,6 +262,14 @@ def test_geojson_positions_may_have_more_numbers(read):
     assert read(json.dumps({"features": [{"type": "Feature", "geometry": p} for p in points]})).x.tolist() == LON
 
 
+def test_a_polygon_with_an_endless_corner_has_no_position(read, tmp_path):
+    shapes = [{"type": "Point", "coordinates": point} for point in zip(LON, LAT, strict=True)]
+    shapes.append({"type": "Polygon", "coordinates": [[[13, 52], [np.inf, 52], [14, 53], [13, 52]]]})
+    assert read(json.dumps(shapes), "a.json").report.skipped == {"no position": 1}
+    with pytest.raises(InputError, match="not finite"):
+        read(CSV, window=tmp_path / "a.json")
+
+
 def test_a_shapefile_takes_the_given_encoding(tmp_path):
     GEO.assign(name=["Тверь", "Омск", "Уфа"]).to_file(tmp_path / "a.shp", encoding="cp1251")
     (tmp_path / "a.cpg").unlink()
