@@ -85,7 +85,7 @@ def plot(
     >>> from ratefield.models import create
     >>> x, y, t = np.random.default_rng(0).random((3, 100))
     >>> model = create().fit(Events(x, y, t, Window.box(0, 0, 1, 1, start=0, end=1)))
-    >>> plot(model, frame=0.5).kdims[0].values
+    >>> [str(stop) for stop in plot(model, frame=0.5).kdims[0].values]
     ['All time', '0', '0.5']
     """
     for name, value, choices in (

@@ -78,8 +78,8 @@ def _with_time_bounds(dataset: "xarray.Dataset", window: Window) -> "xarray.Data
     dataset = dataset.drop_vars("time_end").assign_coords(time=("time", bounds[:, 0], attributes))
     dataset.duration.attrs["units"] = "day" if window.is_dated else "1"
     dataset["time_bounds"] = ("time", "bounds"), bounds
-    dataset.time_bounds.encoding["coordinates"] = None
-    return dataset
+    # As a coordinate, so that `xarray.open_dataarray` still finds the rate as the file's only variable.
+    return dataset.set_coords("time_bounds")
 
 
 def _since_first_day(dates: Array) -> tuple[Array, str]:

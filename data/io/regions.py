@@ -10,7 +10,7 @@ from pyproj import CRS
 
 from ratefield.data._utils.errors import InputError
 from ratefield.data.core.window import Window
-from ratefield.data.geometry.crs import LONLAT, as_crs, is_lonlat
+from ratefield.data.geometry.crs import LONLAT, as_crs, is_lonlat, is_undefined
 from ratefield.data.geometry.polygons import polygonal
 
 from .infer.position_columns import find_positions, read_shapes
@@ -125,7 +125,7 @@ def table_shapes(table: SourceTable) -> tuple[Any, CRS | None]:
         Their CRS, if the table gives one.
     """
     if table.geometry is not None:
-        return table.geometry, as_crs(table.crs)
+        return table.geometry, None if is_undefined(table.crs) else as_crs(table.crs)
     found = (read_shapes(table.frame[column]) for column in table.frame)
     return next(((shapes, as_crs(code)) for shapes, code in filter(None, found)), (None, None))
 
@@ -159,6 +159,8 @@ def read_polygons(table: SourceTable, crs: CRS | None) -> tuple[Any, CRS | None]
             raise InputError(f"{table.name} has corners that cannot be read. Mend them, or give a file of polygons.")
         shapes = np.array([shapely.Polygon(np.column_stack([corners.x, corners.y]))])
         own = LONLAT if corners.says_degrees else None
+    if shapes is not None and not np.isfinite(shapely.get_coordinates(shapes)).all():
+        raise InputError(f"{table.name} has corners that are not finite numbers. Mend them, or export it again.")
     if shapes is None or not np.nansum(shapely.area(shapes)) > 0:
         raise InputError(
             f"{table.name} holds no polygons. Give a file of polygons, or a table of one outline's corners."

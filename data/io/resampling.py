@@ -9,7 +9,7 @@ from ratefield.data._utils.arrays import Array
 from ratefield.data._utils.errors import InputError
 from ratefield.data.core import times
 from ratefield.data.core.window import Window
-from ratefield.data.geometry.crs import is_lonlat, reproject
+from ratefield.data.geometry.crs import is_lonlat, reproject, uses_degrees
 from ratefield.data.geometry.surface import wrap_longitude
 
 from .rasters.classes import commonest, declares_classes, resembles_classes
@@ -183,7 +183,7 @@ def centres(window: Window, crs: CRS | None, west: float = -180) -> tuple[Array,
     x, y : ndarray of shape (rows, columns)
     """
     x, y = reproject(*np.meshgrid(*target_grid(window)), window.crs, crs)
-    return (wrap_longitude(x, west) if is_lonlat(crs) and window.crs else x), y
+    return (wrap_longitude(x, west) if uses_degrees(crs) and window.crs else x), y
 
 
 def _in_period(dataset: "xarray.Dataset", window: Window) -> "xarray.Dataset":
