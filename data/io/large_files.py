@@ -36,7 +36,7 @@ MOST_ROWS_IN_MEMORY = 10_000_000
 # the resolution examines.
 _PROBES = 100_000
 # Part of the name of each cached chunk. Raise it when `_survey` changes what it stores.
-_SURVEY_VERSION = 3
+_SURVEY_VERSION = 4
 _COUNTED = ("rows", "skipped", "examples", "notices")
 
 
@@ -183,7 +183,7 @@ def _survey(chunk: Chunk, shared: tuple[ReadOptions, Path, int, list[str] | None
     if rows.count is not None and (rows.count[rows.kept] > 1).any():
         raise InputError(
             f"The rows of {chunk.path.name} have counts in {report.count_column!r}, which files that stay on disk "
-            "cannot keep. Give --hold memory, or --count none for one event to a row."
+            "cannot keep. Give --count none for one event to a row, or give --hold memory."
         )
     whole = rows.kept.all()
     x, y, t = (values if values is None or whole else values[rows.kept] for values in (rows.x, rows.y, rows.t))

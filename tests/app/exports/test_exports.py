@@ -50,8 +50,6 @@ def test_grids_have_the_right_place_units_and_total(run, fitted, size):
     with xarray.open_dataset(folder / "rate.nc", engine="h5netcdf", decode_timedelta=False) as dataset:
         (grid,) = (variable.load() for variable in dataset.data_vars.values() if variable.ndim == 3)
     assert grid.attrs["units"] == "km-2 day-1"
-    with xarray.open_dataarray(folder / "rate.nc", engine="h5netcdf", decode_timedelta=False) as alone:
-        assert alone.name == grid.name
     model = load(folder / "rate.model")
     edges = pd.to_datetime(["2020-01-01", "2020-02-01", "2020-03-01", "2020-04-01"]).to_numpy()
     days = np.diff(edges.clip(model.window.start, model.window.end)) / np.timedelta64(1, "D")

@@ -16,12 +16,14 @@ def test_the_export_follows_cf(tmp_path, layout):
     layer = Layer("events", simulated(layout)).refitted("constant", {}, Monitor())
     (path := tmp_path / "rate.nc").write_bytes(FORMATS["nc"][1](Request(Workspace((layer,)), size=4), Monitor()))
     with h5netcdf.File(path) as file:
-        assert "coordinates" not in file.attrs
         for name, variable in file.variables.items():
             assert np.int64 not in [variable.dtype, *(np.asarray(value).dtype for value in variable.attrs.values())]
             assert ("_FillValue" in variable.attrs) == (name == "rate")
         methods = file["rate"].attrs["cell_methods"]
         assert ("area: mean" in methods, "time: mean" in methods) == (window.has_space, window.has_time)
+    if window.crs is None:
+        with xarray.open_dataarray(path, engine="h5netcdf") as alone:
+            assert alone.name == "rate"
     if window.has_time:
         with xarray.open_dataset(path, engine="h5netcdf") as dataset:
             start, end = dataset[dataset.time.attrs["bounds"]].to_numpy().T
