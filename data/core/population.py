@@ -1,0 +1,65 @@
+"""The population at risk: who, or what, the events could have happened to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ratefield.data._utils.arrays import Array
+
+from .window import Window
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """A population at risk inside a window, both at its own places and on a grid. `read_population` makes one.
+
+    Attributes
+    ----------
+    kind : {"points", "polygons", "raster", "controls"}
+        What it was given as. Controls are a sample of the population, so their number is no number of people.
+    window : Window
+        The area that it was cut to. It has no period.
+    x, y : ndarray of shape (places,)
+        On the window's chart: the points, the controls, or the middles of the polygons or of the raster's cells.
+    people : ndarray of shape (places,)
+        How many are at each of those places, inside the window.
+    cells : ndarray of shape (rows, columns)
+        The same people on a regular grid over the bounds of the window's outline, in single precision. Rows run from
+        south to north. Controls are simply counted in their cells.
+    owners : ndarray of shape (rows, columns), or None
+        For points and polygons, the place whose people each cell holds, or -1.
+    notices : tuple of str
+        What the user should know about the reading.
+    """
+
+    kind: str
+    window: Window
+    x: Array
+    y: Array
+    people: Array
+    cells: Array
+    owners: Array | None = None
+    notices: tuple[str, ...] = ()
+
+    @property
+    def total(self) -> float:
+        """The number of people, or of controls."""
+        return float(self.people.sum())
+
+    def cells_of(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """Find places of the chart in the grid.
+
+        Parameters
+        ----------
+        x, y : ndarray
+            The places. One outside the grid gets the nearest cell.
+
+        Returns
+        -------
+        row, column : ndarray
+        """
+        west, south, east, north = self.window.outline.bounds
+        rows, columns = self.cells.shape
+        row = np.clip((y - south) / (north - south) * rows, 0, rows - 1).astype(np.int64)
+        column = np.clip((x - west) / (east - west) * columns, 0, columns - 1).astype(np.int64)
+        return row, column
