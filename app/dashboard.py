@@ -23,6 +23,7 @@ from .views.sidebar.display import DisplayView
 from .views.sidebar.export import ExportView
 from .views.sidebar.filters import FiltersView
 from .views.sidebar.model import FitView, ModelView
+from .views.sidebar.population import PopulationView
 from .views.tabs import check, compare, effects, forecast, hotspots, region
 from .views.viewer import Viewer
 
@@ -101,6 +102,7 @@ class Dashboard(pn.viewable.Viewer):
         if not shell.controls.objects:
             shell.controls.objects = [
                 Section("Data", partial(DataView, store), open=True),
+                Section("Population", partial(PopulationView, store)),
                 Section("Filters", partial(FiltersView, store)),
                 Section("Model", partial(ModelView, store), open=True),
                 Section("Show", partial(DisplayView, store), open=True),

@@ -43,7 +43,7 @@ def plot(
     """Plot a fitted rate, with a slider for time. Zooming in evaluates the model again at the new scale.
 
     The axes are longitude and latitude if the events have a CRS, and otherwise their own. Combine the result with other
-    HoloViews elements by ``*`` and ``+``.
+    HoloViews elements by ``*`` and ``+``. A model with a population shows its relative risk.
 
     Parameters
     ----------
@@ -100,7 +100,7 @@ def plot(
     if "bokeh" not in hv.Store.renderers:
         hv.extension("bokeh", inline=True, logo=False)
     display = Display(length=frame, smoothing=smoothing, spacing=scale, palette=palette, low=limits[0], high=limits[1])
-    scene = build_scene(Workspace((layer_without_events("", model),), display=display))
+    scene = build_scene(Workspace((layer_without_events("", model),), display=display).with_usual_picture())
     if not scene.rasters:
         return _curve(scene, model, width)
     if len(scene.frames) > _MOST_FRAMES:
@@ -141,6 +141,9 @@ class _Map:
         index = self.stops[time]
         colours = palette_colours(picture.in_frames.palette, self.theme)
         rate = self._image(colours[picture.levels(self.scene.spans(index), index == ALL_TIME)], view, "Rate")
+        if (ink := picture.ink(self.scene.spans(index))) is not None:
+            inked = np.dstack([np.full((*ink.shape, 3), channels(THEMES[self.theme]["ink"])[:3], np.uint8), ink])
+            over = [self._image(inked, view, "Ink"), *over]
         size = {"frame_width": self.first.columns, "frame_height": self.first.rows}
         parts = [*under, rate, *over, self._colour_bar(picture, index == ALL_TIME, colours)]
         return hv.Overlay(parts).opts(**size, show_legend=False, bgcolor=THEMES[self.theme]["land"], backend="bokeh")

@@ -1,6 +1,6 @@
 """Observed against expected counts in regions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,11 @@ from ratefield.data.geometry.surface import wrap_longitude
 from ratefield.data.io.regions import read_polygons
 from ratefield.data.io.table import SourceTable
 from ratefield.models.core.internals import rate_of
+from ratefield.models.core.rate import RiskRate
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.time_bins import Frames
+
+from .risk import against_population
 
 # A judgement: each district costs an integral and a row of the table, so more would make a long wait.
 MAX_DISTRICTS = 2000
@@ -39,6 +42,8 @@ class RegionCount:
         The number that the model expects.
     low, high : int
         The ends of the count's interval, which has the probability `LEVEL`.
+    per_head : pandas.Series or None
+        A row of `risk.against_population`.
     """
 
     window: Window
@@ -46,6 +51,7 @@ class RegionCount:
     expected: float
     low: int
     high: int
+    per_head: pd.Series | None = None
 
 
 def count_in(fitted: Fitted, region: Window) -> RegionCount | None:
@@ -70,6 +76,27 @@ def count_in(fitted: Fitted, region: Window) -> RegionCount | None:
     if fitted.event_index is not None and fitted.events.weight == 1:
         observed = int(fitted.event_index.between(np.array([-np.inf, np.inf]), window)[0])
     return RegionCount(window, observed, distribution.mean, *distribution.interval(LEVEL))
+
+
+def count_with_population(fitted: Fitted, region: Window) -> RegionCount | None:
+    """Do as `count_in`, and also compare the count with the region's population if the fit has one.
+
+    Parameters
+    ----------
+    fitted : Fitted
+        The fit.
+    region : Window
+        The area.
+
+    Returns
+    -------
+    RegionCount or None
+    """
+    found = count_in(fitted, region)
+    if found is None or not isinstance(rate := rate_of(fitted.model), RiskRate):
+        return found
+    observed = np.array([found.observed], dtype=float)
+    return replace(found, per_head=against_population(rate, fitted.model.window, [found.window], observed).iloc[0])
 
 
 def timeline_in(fitted: Fitted, region: Window, frames: Frames) -> Timeline | None:
@@ -119,15 +146,21 @@ def district_table(fitted: Fitted, districts: list[tuple[str, Window]], monitor:
         keeps its row, with no numbers.
     """
     rows = []
+    watched = {}
     for name, district in monitor.each(districts, "Counting"):
         row: dict[str, Any] = {"region": name, "geometry": district.outline}
         if found := count_in(fitted, district):
             row |= {"observed": found.observed, "expected": found.expected, "low": found.low, "high": found.high}
+            watched[len(rows)] = found.window
             row |= {"watched_area": found.window.area, "rate": found.expected / found.window.volume}
         rows.append(row)
     table = pd.DataFrame(
         rows, columns=["region", "observed", "expected", "low", "high", "watched_area", "rate", "geometry"]
     )
+    if isinstance(rate := rate_of(fitted.model), RiskRate):
+        observed = table.observed[list(watched)].to_numpy(float, na_value=np.nan)
+        ratios = against_population(rate, fitted.model.window, list(watched.values()), observed)
+        table = table.drop(columns="geometry").join([ratios.set_axis(list(watched)), table.geometry])
     return table.assign(unit=fitted.model.unit).astype(dict.fromkeys(["observed", "low", "high"], "Int64"))
 
 

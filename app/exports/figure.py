@@ -86,6 +86,9 @@ class Figure:
         levels = np.zeros(self._watched.shape, np.uint8)
         levels[self._watched] = self._picture.levels(self._scene.spans(index), whole)[self._cells]
         drawn = Image.alpha_composite(self._ground, Image.fromarray(self._colours[levels]))
+        if (ink := self._picture.ink(self._scene.spans(index))) is not None:
+            levels[self._watched] = ink[self._cells]
+            drawn.paste(self._theme["ink"], mask=Image.fromarray(levels))
         image = self._pages[whole].copy()
         image.paste(Image.alpha_composite(drawn, self._lettering), (0, self._head))
         at = (self.size[0] - 14 * self._unit, self._head / 2)

@@ -48,6 +48,17 @@ def reproduce(layer: Layer) -> str:
             f"covariates = read_covariates([{', '.join(sources)}], events.window)[{list(fitted.covariates)!r}]"
         )
         arguments.append("covariates=covariates")
+    if fitted.model.population is not None:
+        lines.insert(3, "from ratefield.data import read_population")
+        if origin.population:
+            source, column, density = (origin.population[name] for name in ("source", "column", "density"))
+            lines.append(f"people = read_population({source!r}, events.window, column={column!r}, density={density!r})")
+        elif origin.example == "outbreak":
+            lines.insert(3, "from ratefield.data.synthetic.outbreak import outbreak")
+            lines.append("people = read_population(outbreak()[1], events.window)")
+        else:
+            lines.append("# Run this where `people` holds the population, as read_population gives it.")
+        arguments.append("population=people")
     for name, (low, high) in selection.ranges.items():
         lines.append(
             f"events = events.take(events.marks[{name!r}].between({low!r}, {high!r}).to_numpy(bool, na_value=False))"

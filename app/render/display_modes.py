@@ -1,7 +1,8 @@
 """What the map can show of a fit, and how each is painted. To add a mode, list it in `DISPLAY_MODES`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,9 +15,10 @@ from ratefield.data.core import times
 from ratefield.models.core.distributions import Posterior
 from ratefield.models.core.grid import Grid
 from ratefield.models.core.internals import rate_of
-from ratefield.models.core.rate import ExplainedRate, Painter, Rate, UncertainRate
+from ratefield.models.core.rate import ExplainedRate, Painter, Rate, RiskRate, UncertainRate
 from ratefield.models.hawkes.rate import ConditionalIntensity
 
+from . import risk
 from .colour_scale import ColourScale
 from .raster import Prepare, Raster, Smoothing, blurred
 from .smoothing import Blur
@@ -311,6 +313,19 @@ def _covariate(subject: Subject) -> Raster:
     return subject.painted(f"Covariate: {name}", prepare, scale, sharp=True)
 
 
+def _risk(subject: Subject, per_head: bool) -> Raster:
+    rate = subject.rate
+    assert isinstance(rate, RiskRate)
+    scale = risk.risk_scale(rate, subject.raster.window, per_head)
+    raster = subject.painted("" if per_head else "Relative risk", risk.paint_risk(rate), scale, 2, sharp=True)
+    return replace(raster, evidence=risk.paint_evidence(rate))
+
+
+def _counts_people(workspace: Workspace) -> bool:
+    rate = rate_of(workspace.layer.fitted.model)
+    return isinstance(rate, RiskRate) and rate.population.kind != "controls"
+
+
 def _is(kind: type) -> Callable[[Workspace], bool]:
     return lambda workspace: isinstance(rate_of(workspace.layer.fitted.model), kind)
 
@@ -334,6 +349,8 @@ def shiftable(fitted: Fitted) -> list[str]:
 
 DISPLAY_MODES = {
     "rate": DisplayMode("Rate", lambda _: True, lambda subject: subject.raster),
+    "risk": DisplayMode("Relative risk", _is(RiskRate), partial(_risk, per_head=False)),
+    "per-head": DisplayMode("Events per 100,000", _counts_people, partial(_risk, per_head=True)),
     "low": _bound((1 - LEVEL) / 2, "Low"),
     "high": _bound((1 + LEVEL) / 2, "High"),
     "width": DisplayMode("Relative width of the interval", _is(UncertainRate), _width),

@@ -9,6 +9,7 @@ from ratefield.app.formatting.numbers import describe_length
 from ratefield.data._utils.arrays import Array
 from ratefield.data.geometry.surface import Surface
 
+from . import risk
 from .colour_scale import ColourScale
 from .raster import Canvas
 
@@ -23,11 +24,14 @@ class Picture:
         Paints its values.
     in_frames, all_time : ColourScale
         The colours of a frame, and of the whole period, whose peaks are lower.
+    evidence : Canvas or None
+        For a risk, paints what its outlines and hatching are drawn from.
     """
 
     canvas: Canvas
     in_frames: ColourScale
     all_time: ColourScale
+    evidence: Canvas | None = None
 
     def scale(self, whole: bool) -> ColourScale:
         """The colours of the whole period, or of a frame."""
@@ -37,9 +41,15 @@ class Picture:
         """Paint and shade some spans of time, with the colours that `scale` gives."""
         return self.scale(whole).levels(self.canvas.values(spans))
 
+    def ink(self, spans: Array) -> Array | None:
+        """The opacity of any outlines and hatching, in each cell of the view."""
+        return None if self.evidence is None else risk.ink_of(self.evidence.values(spans))
+
     @property
     def note(self) -> str:
-        """How much the picture is blurred, in words, if at all."""
+        """How much the picture is blurred, if at all, or what its ink means."""
+        if self.evidence is not None:
+            return risk.KEY
         length = describe_length(self.canvas.length, self.canvas.grid.surface is Surface.SPHERE)
         return f"smoothed over {length}" if self.canvas.length else ""
 

@@ -134,6 +134,8 @@ class Raster:
         Its colours. None means those of the plain rate.
     coarseness : int
         Paint with cells this many times as wide, for what is costly or smooth.
+    evidence : Prepare or None
+        For a risk, paints what its outlines and hatching are drawn from.
     """
 
     title: str
@@ -142,6 +144,7 @@ class Raster:
     smoothing: Smoothing
     scale: ColourScale | None = None
     coarseness: int = 1
+    evidence: Prepare | None = None
 
     def canvas(self, view: Grid, magnified: float | None = None) -> Canvas:
         """Get ready to paint a view.

@@ -145,10 +145,12 @@ class Scene:
                 replace(self.plain, coarseness=2).canvas(view.coarser(round(magnified or 1))), self.window.spans
             )
         usual = self.colours.in_frames.times(lift), self.colours.all_time.times(lift)
-        return [
-            Picture(raster.canvas(view, magnified), *((raster.scale,) * 2 if raster.scale else usual))
-            for raster in self.rasters
-        ]
+        pictures = []
+        for raster in self.rasters:
+            in_frames, all_time = (raster.scale,) * 2 if raster.scale else usual
+            evidence = replace(raster, prepare=raster.evidence).canvas(view, 1) if raster.evidence else None
+            pictures.append(Picture(raster.canvas(view, magnified), in_frames, all_time, evidence))
+        return pictures
 
     def spans(self, index: int) -> Array:
         """The spans of time that a frame, or `ALL_TIME`, averages."""
@@ -209,7 +211,8 @@ class Scene:
             for canvas in canvases:
                 grid = canvas.grid.coarser(coarseness)
                 tiles.append(tile(grid, picture.scale(whole).levels(regrid(canvas.values(spans), grid))))
-            panes.append({"tiles": tiles, "legend": picture.legends[whole]})
+            ink = [] if (drawn := picture.ink(spans)) is None else [tile(picture.canvas.view, drawn)]
+            panes.append({"tiles": tiles, "ink": ink, "legend": picture.legends[whole]})
         start, end = spans[[0, -1], [0, 1]] if whole else self.frames.span(index)[0]
         return {
             "index": index,

@@ -18,6 +18,7 @@ from ratefield.data import InputError, example
 from ratefield.data._utils.cache import cache_folder
 from ratefield.data.datasets.examples import EXAMPLES
 from ratefield.data.synthetic.landscape import landscape
+from ratefield.data.synthetic.outbreak import outbreak
 from ratefield.models import load
 from ratefield.models.core.progress import Monitor
 
@@ -58,7 +59,7 @@ class SharedFit:
         SharedFit
             The shared fit, not yet made.
         """
-        return cls(lambda monitor: Workspace((layer.refitted("sneppp", {}, monitor),)))
+        return cls(lambda monitor: Workspace((layer.refitted("sneppp", {}, monitor),)).with_usual_picture())
 
     def get(self, monitor: Monitor) -> tuple[Workspace, Scene]:
         """Make the workspace and its scene, or wait for the thread that is making them.
@@ -92,9 +93,11 @@ def _example(name: str, monitor: Monitor) -> Workspace:
     if name == "landscape":
         covariates = ratefield.data.read_covariates(landscape()[1], layer.events.window)
         layer = replace(layer, covariates=covariates, chosen=tuple(map(str, covariates)))
+    if name == "outbreak":
+        layer = replace(layer, population=ratefield.data.read_population(outbreak()[1], layer.events.window))
     path = cache_folder() / f"{name}-{_fingerprint()}.model"
     with suppress(InputError):
-        return Workspace((layer.with_fit(load(path), EventIndex(layer.events), layer.chosen),))
+        return Workspace((layer.with_fit(load(path), EventIndex(layer.events), layer.chosen),)).with_usual_picture()
     layer = layer.refitted("sneppp", {}, monitor)
     # The cache only saves time, so a folder that cannot be written is no error.
     with suppress(OSError, InputError):
@@ -102,7 +105,7 @@ def _example(name: str, monitor: Monitor) -> Workspace:
         for stale in path.parent.glob(f"{name}-*.model"):
             stale.unlink()
         layer.fitted.model.save(path)
-    return Workspace((layer,))
+    return Workspace((layer,)).with_usual_picture()
 
 
 @cache

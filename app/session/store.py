@@ -270,7 +270,9 @@ class Store(param.Parameterized):
                 for position, now in enumerate(workspace.layers):
                     if now.events is layer.events and now.name == layer.name:
                         now = replace(now, fits=(*now.fits, fitted.fitted), current=len(now.fits))
-                        return workspace.with_layer(now, position).showing(shift=0.0)
+                        shown = workspace.with_layer(now, position).showing(shift=0.0)
+                        is_new = now.fitted.model.population is not now.fits[-2].model.population
+                        return shown.with_usual_picture() if is_new else shown
                 raise InputError("That layer was removed while it was being fitted.")
 
             self.change(change)

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from ratefield.app.formatting.models import describe_settings, label_model
-from ratefield.data import Events, InputError
+from ratefield.data import Events, InputError, Population
 from ratefield.data.core.event_set import EventSet
 from ratefield.models import Model, create
 from ratefield.models.core.internals import fit_with_monitor, rate_of
@@ -46,6 +46,8 @@ class Origin:
         The files that covariates were read from.
     thin : int or None
         About how many events were kept at random, if they were thinned.
+    population : dict
+        The `source`, `column` and `density` with which the population was read.
     """
 
     example: str | None = None
@@ -53,6 +55,7 @@ class Origin:
     options: dict[str, Any] = field(default_factory=dict)
     covariate_files: tuple[str, ...] = ()
     thin: int | None = None
+    population: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +102,7 @@ class Fitted:
             The model's name, its changed options, the filters and the covariates.
         """
         settings = describe_settings(self.model.options.changed())
-        covariates = [f"+ {name}" for name in self.covariates]
+        covariates = [f"+ {name}" for name in (*self.covariates, *["population"] * (self.model.population is not None))]
         return "; ".join([label_model(self.model.name), *settings, *describe_filters(self.selection), *covariates])
 
 
@@ -129,6 +132,8 @@ class Layer:
         The position in `fits` of the one on show.
     shown : bool
         Whether the events are drawn over the rate.
+    population : Population or None
+        The population at risk, for the next fit.
     """
 
     name: str
@@ -141,6 +146,7 @@ class Layer:
     fits: tuple[Fitted, ...] = ()
     current: int = 0
     shown: bool = True
+    population: Population | None = None
 
     @property
     def fitted(self) -> Fitted:
@@ -209,6 +215,7 @@ class Layer:
         model = create(
             name,
             covariates=self.covariates[list(chosen)] if chosen and self.covariates is not None else None,
+            population=self.population if create(name).takes_population else None,
             **options,
         )
         same = [fit for fit in self.fits if fit.selection == self.selection]

@@ -104,6 +104,16 @@ class Workspace:
         """
         return replace(self, display=replace(self.display, **changes))
 
+    def with_usual_picture(self) -> "Workspace":
+        """Show the relative risk if the active fit has a population, and otherwise the rate.
+
+        Returns
+        -------
+        Workspace
+            A new workspace.
+        """
+        return self.showing(quantity="rate" if self.layer.fitted.model.population is None else "risk", beside=None)
+
     def with_layer(self, layer: Layer, position: int | None = None) -> "Workspace":
         """Replace a layer.
 
@@ -147,7 +157,7 @@ class Workspace:
         name = next(n for n in (name, *(f"{name} ({copy})" for copy in range(2, MAX_LAYERS + 2))) if n not in taken)
         return Workspace(
             (*(replace(other, shown=False) for other in self.layers), replace(layer, name=name)), len(self.layers)
-        )
+        ).with_usual_picture()
 
     def switched(self, position: int) -> "Workspace":
         """Make another layer active, and draw its events in place of the active one's.
@@ -166,4 +176,4 @@ class Workspace:
             replace(layer, shown=True) if n == position else replace(layer, shown=False) if n == self.active else layer
             for n, layer in enumerate(self.layers)
         )
-        return Workspace(layers, position)
+        return Workspace(layers, position).with_usual_picture()

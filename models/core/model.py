@@ -24,10 +24,11 @@ from ratefield.data.synthetic.poisson import events_from_chart
 from ratefield.models.numerics.devices import CPU, check_device, default_device
 
 from . import serialization
+from .distributions import Posterior
 from .forecasts import Forecast, horizon_length
 from .options import Options
 from .progress import Monitor
-from .rate import ExplainedRate, Rate, UncertainRate
+from .rate import ExplainedRate, Rate, RiskRate, UncertainRate
 from .scores import Score, scaled_up, score_rate
 
 if TYPE_CHECKING:
@@ -106,14 +107,18 @@ class Model(ABC, Generic[OptionsT]):
     quick: ClassVar[bool] = True
     conditional: ClassVar[bool] = False
     takes_covariates: ClassVar[bool] = False
+    takes_population: ClassVar[bool] = False
     option_type: type[OptionsT]
 
-    def __init__(self, name: str, seed: int = 0, device: str = CPU, covariates: Any = None, **options: Any) -> None:
+    def __init__(self, name: str, seed: int = 0, device: str = CPU, covariates: Any = None, *, population: Any = None, **options: Any) -> None:
+        if population is not None and not self.takes_population:
+            raise InputError(f"{name} takes no population. Use sneppp.")
         if covariates is not None and not self.takes_covariates:
             raise InputError(f"{name} takes no covariates. Use sneppp, dmpp or dkmpp.")
         self.name = name
         self.seed = check_seed(seed)
         self.covariates = covariates
+        self.population = population
         self._device = check_device(device)
         self.options: OptionsT = self.option_type.build(name, options)
         # The options with which `ratefield fit` read the events, for commands that read more like them.
@@ -360,6 +365,62 @@ class Model(ABC, Generic[OptionsT]):
         posterior = rate.posterior_averaged(x, y, self.window.spans) if t is None else rate.posterior_at(x, y, t)
         low, high = posterior.interval(level)
         return low.reshape(shape), high.reshape(shape)
+
+    def relative_risk(self, x: Any, y: Any, t: Any = None) -> Array:
+        """The risk to one member of the population at points, over that to the whole population in the whole period.
+
+        Parameters
+        ----------
+        x, y : array_like
+            Positions, in the events' own coordinates. Where nobody lives, the risk is carried over from nearby.
+        t : array_like, optional
+            Times. By default, the mean over the fitted period.
+
+        Returns
+        -------
+        ndarray
+            With the shape to which the arguments broadcast.
+
+        Raises
+        ------
+        InputError
+            If the model was made with no `population`.
+
+        Examples
+        --------
+        >>> from ratefield.data.synthetic.outbreak import outbreak
+        >>> from ratefield.models import create
+        >>> cases, people = outbreak()
+        >>> model = create(population=people).fit(cases)
+        >>> model.relative_risk(cases.x, cases.y).shape == cases.x.shape
+        True
+        """
+        posterior, shape = self._risk(x, y, t)
+        return posterior.mean.reshape(shape)
+
+    def relative_risk_interval(self, x: Any, y: Any, t: Any = None, level: float = 0.9) -> tuple[Array, Array]:
+        """The central interval of the relative risk at points.
+
+        Parameters
+        ----------
+        x, y, t : array_like
+            As for `relative_risk`.
+        level : float, default 0.9
+            The probability that each interval holds the true risk.
+
+        Returns
+        -------
+        low, high : ndarray
+        """
+        posterior, shape = self._risk(x, y, t)
+        low, high = posterior.interval(level)
+        return low.reshape(shape), high.reshape(shape)
+
+    def _risk(self, x: Any, y: Any, t: Any) -> tuple[Posterior, tuple[int, ...]]:
+        if not isinstance(rate := self._rate, RiskRate):
+            raise InputError("This fit has no population, so it has no risk per head. Give one with --population.")
+        x, y, t, shape = self._locate(x, y, t)
+        return rate.risk_posterior(x, y, t, self.window.spans), shape
 
     def expected_count(self, window: Window | None = None, *, history: Events | None = None) -> float:
         """The expected number of events: the integral of the rate.
@@ -636,6 +697,8 @@ class Model(ABC, Generic[OptionsT]):
         self._reading = content.get("reading", {})
         if isinstance(self._rate, ExplainedRate) and self._rate.stack.covariates:
             self.covariates = self._rate.stack
+        if isinstance(self._rate, RiskRate):
+            self.population = self._rate.population
         return self
 
     @property

@@ -16,6 +16,7 @@ from .distributions import CountDistribution, Posterior
 from .grid import Grid
 
 if TYPE_CHECKING:
+    from ratefield.data.core.population import Population
     from ratefield.models.neural.covariate_grids import CovariateGrids
 
 Painter: TypeAlias = Callable[[Array], Array]
@@ -333,3 +334,36 @@ class ExplainedRate(Rate):
         -------
         ExplainedRate
         """
+
+
+class RiskRate(UncertainRate):
+    """A rate that was fitted against a population at risk. Its relative risk is 1 for the whole population."""
+
+    @property
+    @abstractmethod
+    def population(self) -> "Population":
+        """The population at risk."""
+
+    @abstractmethod
+    def risk_posterior(self, x: Array, y: Array, t: Array | None, spans: Array) -> Posterior:
+        """The posterior of the relative risk at places: at times, or if those are None, its mean over the spans."""
+
+    @abstractmethod
+    def risk_painter(self, grid: Grid) -> Callable[[Array], Posterior]:
+        """Prepare to draw rasters of the relative risk's posterior on one grid."""
+
+    @abstractmethod
+    def usual_at(self, x: Array, y: Array) -> Array:
+        """The rate that places would have at a relative risk of 1."""
+
+    @abstractmethod
+    def usual_nearby(self, x: Array, y: Array) -> Array:
+        """The events that the ground round places would have at a relative risk of 1, over the whole period."""
+
+    @abstractmethod
+    def is_inhabited(self, x: Array, y: Array) -> Array:
+        """Whether anyone is at risk at places."""
+
+    @abstractmethod
+    def share_of_people(self, area: Window) -> float:
+        """The share of the population that is in a part of the window."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from typing_extensions import override
 
-from ratefield.data import Events
+from ratefield.data import Events, read_population
 from ratefield.data.core.event_set import EventSet
 from ratefield.data.out_of_core.archive import in_memory
 from ratefield.models.core.model import Fit, Model
@@ -22,6 +22,7 @@ from ratefield.models.neural.covariate_options import CovariateOptions
 from .covariate_factor import fit_factor
 from .dense_training import NetworkOptions, fit_network, network_objection
 from .modulated import modulate
+from .risk.fitting import fit_per_head
 from .network_training import DefaultNetwork
 
 # Marks the options that matter only with local units.
@@ -60,14 +61,20 @@ class Sneppp(Model[SnepppOptions]):
     summary = "Sharp, fast and automatic. The default."
     option_type = SnepppOptions
     takes_covariates = True
+    takes_population = True
 
     @property
     def _fits_archives(self) -> bool:
-        return self.options.units == "local" and self.covariates is None and not self.options.marks
+        plain = self.covariates is None and self.population is None and not self.options.marks
+        return self.options.units == "local" and plain
 
     @override
     def objection(self, events: EventSet) -> str | None:
         dense = self.options.units != "local"
+        if self.population is not None and (dense or self.covariates is not None or self.options.marks):
+            return "A population cannot be combined with covariates, marks or dense units. Leave one or the other out."
+        if self.population is not None and not events.window.has_space:
+            return "A population needs events with positions."
         if dense and (self.covariates is not None or self.options.marks):
             return "Covariates work with units=local. For a network of them, use dkmpp."
         return super().objection(events) or (network_objection(self.options, events) if dense else None)
@@ -82,6 +89,10 @@ class Sneppp(Model[SnepppOptions]):
             detail=options.detail,
             train_network=DefaultNetwork(options.cycles, options.trend, self.seed),
         )
+        if self.population is not None:
+            monitor.report(0, "Reading the population")
+            population = read_population(self.population, events.window)
+            return fit_per_head(in_memory(events), population, fit_default, self.seed, monitor)
         if self.covariates is None and not options.marks:
             return fit_default(events, self.seed, monitor, previous=previous)
         events = in_memory(events)

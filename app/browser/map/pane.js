@@ -14,7 +14,9 @@ export class Pane {
   constructor(camera, map, asks) {
     Object.assign(this, { camera, map, asks, globe: new Globe(true), lines: new Lines(), dots: new EventDots() });
     Object.assign(this, { earth: new Globe(), ground: new CanvasMap(), streets: new Sheet() });
+    this.ink = { globe: new Globe(), map: new CanvasMap() };
     this.ground.canvas.classList.add("flat");
+    this.ink.globe.canvas.classList.add("sheet");
     this.lines.canvas.classList.add("lines");
     this.legend = element("div", { class: "legend" });
     this.scaleBar = element("div", { class: "scale-bar" });
@@ -22,7 +24,7 @@ export class Pane {
     this.mapHolder = element("div", { class: "map" }, map.element);
     const label = "The rate. Drag or use the arrow keys to move; scroll or use plus and minus to zoom.";
     const under = [this.earth, this.ground, this.streets].map((sheet) => sheet.canvas);
-    const over = [this.globe, this.dots, this.lines].map((sheet) => sheet.canvas);
+    const over = [this.globe, this.ink.globe, this.ink.map, this.dots, this.lines].map((sheet) => sheet.canvas);
     const parts = [...under, this.mapHolder, ...over, this.legend, this.scaleBar, this.readout];
     this.element = element("div", { class: "pane", tabindex: 0, role: "application", "aria-label": label }, ...parts);
     this.listen();
@@ -100,7 +102,8 @@ export class Pane {
   describe(description, theme, layers, colours) {
     const palette = Uint8Array.from(description.palettes[theme.name].match(/../g), (byte) => Number.parseInt(byte, 16));
     Object.assign(this, { title: description.title, theme, layers, colours, palette, legendText: null });
-    this.groundPalette = groundPalette(theme);
+    this.groundPalette = blend(theme.water, theme.land);
+    this.inkPalette = blend(`${theme.ink}00`, theme.ink);
   }
 
   showLegend(text) {
@@ -128,12 +131,16 @@ export class Pane {
     );
   }
 
-  draw({ tiles, legend }, eventLayers) {
+  draw({ tiles, ink, legend }, eventLayers) {
     const { camera } = this;
     this.content = { tiles, eventLayers };
     this.showLegend(legend);
     if (camera.mode === "map") this.flat ??= this.map.make(camera);
     (camera.mode === "map" ? this.flat : this.globe)?.draw(camera, tiles, this.palette);
+    for (const [mode, sheet] of Object.entries(this.ink)) {
+      sheet.canvas.hidden = !ink.length || mode !== camera.mode;
+      if (!sheet.canvas.hidden) sheet.draw(camera, ink, this.inkPalette);
+    }
     this.dots.draw(camera, eventLayers, this.colours);
     this.showReadout();
   }
@@ -201,11 +208,11 @@ export class Pane {
   }
 }
 
-// From water at level 1 to land at level 255.
-function groundPalette({ water, land }) {
+// A palette from one colour at level 0 to another at level 255.
+function blend(first, last) {
   const channel = (hex, at) => Number.parseInt(`${hex}ff`.slice(1 + 2 * at, 3 + 2 * at), 16);
   return Uint8Array.from({ length: 1024 }, (_, byte) => {
-    const [from, to] = [channel(water, byte % 4), channel(land, byte % 4)];
+    const [from, to] = [channel(first, byte % 4), channel(last, byte % 4)];
     return from + ((to - from) * (byte >> 2)) / 255;
   });
 }

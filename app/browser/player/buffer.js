@@ -62,7 +62,7 @@ export async function unpackTile(tile) {
 }
 
 async function unpackFrame(frame) {
-  for (const tile of frame.panes.flatMap((pane) => pane.tiles)) await unpackTile(tile);
+  for (const tile of frame.panes.flatMap((pane) => [...pane.tiles, ...pane.ink])) await unpackTile(tile);
   for (const layer of frame.events)
     Object.assign(layer, { cells: new Uint32Array(layer.cells), counts: new Float64Array(layer.counts) });
 }

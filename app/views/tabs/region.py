@@ -4,10 +4,11 @@ import re
 from functools import partial
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 from typing_extensions import override
 
-from ratefield.app.analysis.regions import RegionCount, count_in, district_table, districts_in, timeline_in
+from ratefield.app.analysis.regions import RegionCount, count_with_population, district_table, districts_in, timeline_in
 from ratefield.app.formatting.numbers import DisplayUnit, describe_number
 from ratefield.app.render.timeline import LEVEL, frames_of
 from ratefield.app.session.store import Store
@@ -97,7 +98,7 @@ class RegionTab(Tab):
                 self._answer.say("Click the picture for the curve at one place.", tone="quiet")
                 self._chart.objects = []
             else:
-                self._counting.start(lambda _: count_in(fitted, region[1]), lambda found: self._tell(region, found))
+                self._counting.start(lambda _: count_with_population(fitted, region[1]), lambda found: self._tell(region, found))
         if (id(fitted), id(districts)) != self._tabulated:
             self._tabulated = (id(fitted), id(districts))
             self._table.objects = []
@@ -136,6 +137,7 @@ class RegionTab(Tab):
             f"{region[0]}: {observed}{describe_number(found.expected)} expected",
             f"{LEVEL:.0%} interval of the count: {found.low:,} to {found.high:,} events",
             f"Mean rate: {describe_number(rate * unit.factor)} {unit.name}",
+            "" if found.per_head is None else _describe_ratio(found.per_head),
             f"Only the {share:.0%} of it that was watched is counted." * (share < 0.995),
         )
 
@@ -178,8 +180,20 @@ class RegionTab(Tab):
             ]
             for r in table.itertuples()
         ]
-        self._table.objects = [
-            TextTable(
-                ["Region", "Observed", "Expected", f"{LEVEL:.0%} interval"], rows, lambda n: self._choose(*districts[n])
-            )
-        ]
+        header = ["Region", "Observed", "Expected", f"{LEVEL:.0%} interval"]
+        note = ""
+        if "ratio" in table:
+            header[2:] = ["From population", "Ratio"]
+            note = f"Ratios of small areas are drawn towards 1. Their {LEVEL:.0%} intervals are under them."
+            for cells, r in zip(rows, table.itertuples(), strict=True):
+                if not pd.isna(r.expected):
+                    ratio = f"{r.ratio:.2f}\n{r.ratio_low:.2f} to {r.ratio_high:.2f}" if np.isfinite(r.ratio) else ""
+                    cells[2:] = [describe_number(r.expected_from_population), ratio]
+        self._table.objects = [TextTable(header, rows, lambda n: self._choose(*districts[n])), Note(note, tone="quiet")]
+
+
+def _describe_ratio(found: pd.Series) -> str:
+    expected = f"Its population would give {describe_number(found.expected_from_population)} events"
+    if not np.isfinite(found.ratio):
+        return f"{expected}."
+    return f"{expected}: a relative risk of {found.ratio:.2f} ({found.ratio_low:.2f} to {found.ratio_high:.2f})"

@@ -1,0 +1,125 @@
+"""The pictures of a fit with a population: relative risk, events per head, and the ink that says how sure they are."""
+
+import numpy as np
+from scipy.ndimage import binary_erosion
+
+from ratefield.app.formatting.numbers import DisplayUnit
+from ratefield.data import Window
+from ratefield.data._utils.arrays import Array
+from ratefield.models.core.grid import Grid
+from ratefield.models.core.rate import Painter, RiskRate
+
+from .colour_scale import ColourScale, weighted_quantiles
+from .raster import Prepare
+from .smoothing import Blur
+from .timeline import LEVEL
+
+KEY = f"Outlined: clearly above 1 ({LEVEL:.0%} interval). Hatched: too few events to say."
+# The colours reach at least this many times the usual risk, and at most that. Judgements: less would colour noise.
+_EXTENTS = (2.0, 10.0)
+# The data cannot say where fewer events than this are expected nearby, or where the interval spans more than this
+# factor, unless it leaves out 1. Judgements: a doubled risk would then usually go unseen.
+_FEWEST_NEARBY = 5.0
+_WIDEST = 3.0
+# Cells along the longer side of the grid from which the colours are chosen.
+_SURVEY_CELLS = 100
+_HATCH_PIXELS = 7
+_HATCH_OPACITY = 100
+_HEADS = 100_000
+
+
+def paint_risk(rate: RiskRate) -> Prepare:
+    """Paint the relative risk, which is NaN where nobody lives.
+
+    Parameters
+    ----------
+    rate : RiskRate
+        A fit with a population.
+
+    Returns
+    -------
+    Prepare
+    """
+
+    def prepare(grid: Grid, _: Blur) -> Painter:
+        paint = rate.risk_painter(grid)
+        inhabited = rate.is_inhabited(*grid.centres()).reshape(grid.shape)
+        return lambda spans: np.where(inhabited, paint(spans).mean, np.nan)
+
+    return prepare
+
+
+def paint_evidence(rate: RiskRate) -> Prepare:
+    """Paint the chance that the relative risk is above 1, or -1 where the data cannot say.
+
+    Parameters
+    ----------
+    rate : RiskRate
+        A fit with a population.
+
+    Returns
+    -------
+    Prepare
+    """
+
+    def prepare(grid: Grid, _: Blur) -> Painter:
+        paint = rate.risk_painter(grid)
+        inhabited = rate.is_inhabited(*grid.centres()).reshape(grid.shape)
+        sparse = rate.usual_nearby(*grid.centres()).reshape(grid.shape) < _FEWEST_NEARBY
+
+        def evidence(spans: Array) -> Array:
+            posterior = paint(spans)
+            low, high = posterior.interval(LEVEL)
+            silent = (low <= 1) & (high >= 1) & (sparse | (high > _WIDEST * low))
+            return np.asarray(inhabited * np.where(silent, -1, posterior.above(1.0)))
+
+        return evidence
+
+    return prepare
+
+
+def ink_of(evidence: Array) -> Array:
+    """Draw outlines and hatching.
+
+    Parameters
+    ----------
+    evidence : ndarray
+        From `paint_evidence`, on cells of about a pixel.
+
+    Returns
+    -------
+    ndarray
+        The ink's opacity in each cell, as bytes.
+    """
+    above = evidence > (1 + LEVEL) / 2
+    outline = above & ~binary_erosion(above, iterations=2, border_value=1)
+    stripes = np.subtract.outer(*map(np.arange, evidence.shape)) % _HATCH_PIXELS == 0
+    return np.where(outline, 255, _HATCH_OPACITY * (stripes & (evidence < -0.3))).astype(np.uint8)
+
+
+def risk_scale(rate: RiskRate, window: Window, per_head: bool) -> ColourScale:
+    """Choose colours that are centred on the whole population's risk.
+
+    Parameters
+    ----------
+    rate : RiskRate
+        A fit with a population.
+    window : Window
+        The fit's.
+    per_head : bool
+        Whether the bar is in events per 100,000 people, and not in times the usual risk.
+
+    Returns
+    -------
+    ColourScale
+    """
+    grid = Grid.fitting(window.surface, window.outline.bounds, _SURVEY_CELLS)
+    risk = rate.risk_painter(grid)(window.spans).mean
+    people = rate.usual_at(*grid.centres()).reshape(grid.shape) * grid.watched(window)
+    extent = float(np.clip(np.exp(weighted_quantiles(np.abs(np.log(risk)), np.sqrt(people), [0.995])[0]), *_EXTENTS))
+    if not per_head:
+        return ColourScale(1 / extent, extent, "times the whole population's risk", palette="diverging")
+    period = DisplayUnit.suiting(Window(None).during(window.start, window.end), 1) if window.has_time else None
+    usual = _HEADS * rate.total(window) / rate.population.total / window.duration * (period.factor if period else 1)
+    unit = f"events per {_HEADS:,}" + (period.name.removeprefix("events") if period else "")
+    return ColourScale(usual / extent, usual * extent, unit, usual, palette="diverging")

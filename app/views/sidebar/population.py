@@ -1,0 +1,83 @@
+"""Giving a layer its population at risk."""
+
+from dataclasses import replace
+from typing import Any
+
+from typing_extensions import override
+
+from ratefield.app.formatting.messages import for_page
+from ratefield.app.formatting.numbers import describe_number
+from ratefield.app.session.store import Store
+from ratefield.app.session.uploads import Upload
+from ratefield.app.state.workspace import Workspace
+from ratefield.app.views.components.base import View
+from ratefield.app.views.components.drop import FileDrop
+from ratefield.app.views.components.text import Note
+from ratefield.app.views.components.widgets import button, column, widget
+from ratefield.data import Population
+from ratefield.data.io.options import ReadOptions
+from ratefield.data.io.population import read_population_file
+
+_DENSITIES = {"automatic": None, "yes": True, "no": False}
+
+
+class PopulationView(View):
+    """The drop for a population, what was read from it, and the choices that settle the reading.
+
+    Parameters
+    ----------
+    store : Store
+        The state of the browser tab.
+    """
+
+    def __init__(self, store: Store) -> None:
+        super().__init__(store)
+        self._reading = self.job()
+        self._upload: Upload | None = None
+        self._choices = column()
+
+    @override
+    def key(self, workspace: Workspace) -> Any:
+        return id(workspace.layer.events), id(workspace.layer.population)
+
+    @override
+    def build(self, workspace: Workspace) -> list[Any]:
+        layer = workspace.layer
+        if not layer.events.window.has_space:
+            return [Note("A population needs events with positions.", tone="quiet")]
+        drop = FileDrop(self._take, prompt="Drop a population", hint="Raster, polygons, points or controls")
+        if (population := layer.population) is None:
+            self._choices.objects = []
+            return [drop, self._choices]
+        counted = f"{describe_number(population.total)} {'controls' if population.kind == 'controls' else 'at risk'}"
+        notices = Note(*map(for_page, population.notices), tone="notice")
+        return [drop, Note(counted), notices, self._choices, button("Remove population", lambda: self._use(None, {}))]
+
+    def _take(self, upload: Upload) -> None:
+        self._upload = upload
+        name = widget("TextInput", "Population column", lambda _: read(), placeholder="automatic")
+        density = widget("Select", "Values are densities", lambda _: read(), options=_DENSITIES)
+
+        def read() -> None:
+            self._read(upload, name.value.strip() or None, density.value)
+
+        self._choices.objects = [name, density]
+        read()
+
+    def _read(self, upload: Upload, name: str | None, density: bool | None) -> None:
+        assert self.store.workspace is not None
+        window = self.store.workspace.layer.events.window
+        title, path = upload.main_files()[0]
+        beside = dict(zip(upload.names, upload.paths, strict=True))
+        self._reading.start(
+            lambda _: read_population_file(path, title, window, ReadOptions(uploaded=True), name, density, beside),
+            lambda found: self._use(found, {"source": title, "column": name, "density": density}),
+        )
+
+    def _use(self, population: Population | None, source: dict[str, Any]) -> None:
+        store = self.store
+        assert store.workspace is not None
+        store.edit_layer(population=population, origin=replace(store.workspace.layer.origin, population=source))
+        if store.model_name != "sneppp":
+            store.param.update(model_name="sneppp", options={})
+        store.refit()

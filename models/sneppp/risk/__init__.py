@@ -1,0 +1,1 @@
+"""Risk per head: the default model with a population at risk in its base measure."""

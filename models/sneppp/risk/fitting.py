@@ -1,0 +1,162 @@
+"""Fit the default model against a population at risk."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ratefield.data import Events, InputError
+from ratefield.data._utils.arrays import Array
+from ratefield.data.core.population import Population
+from ratefield.data.core.resolution import Resolution
+from ratefield.models.core.grid import Grid
+from ratefield.models.core.model import Fit
+from ratefield.models.core.progress import Monitor
+from ratefield.models.multiscale.fit.base_measure import fit_base_measure
+from ratefield.models.numerics.threads import one_blas_thread
+from ratefield.models.sneppp.modulated import UncertainModulated, modulate
+
+from .network import Patches, fit_risk
+from .rate import RiskFactor, per_head
+
+# Cells along the longer side of the grid on which the risk is kept. A judgement: several to the narrowest unit.
+_RISK_CELLS = 160
+# An event this many cells from inhabited ground is taken to belong there, since both are placed only so well.
+_NEAR_CELLS = 2.5
+# Cases are taken to be given by district if this share of them shares a position, and positions are no more than the
+# districts. A judgement.
+_SHARED_POSITIONS = 0.5
+# What counts as near, in judging whether the data can speak for a place, as shares of the window's longer side.
+_NEARBY = (1 / 40, 1 / 15)
+# Controls are smoothed by a fit to at most this many, which bounds its time.
+_MOST_CONTROLS = 100_000
+
+
+def fit_per_head(events: Events, population: Population, fit_base: Callable[..., Fit], seed: int, monitor: Monitor) -> Fit:
+    """Fit the network's risk against the population, and then the base measure to what both leave unexplained.
+
+    Parameters
+    ----------
+    events : Events
+        The cases, with a row for each.
+    population : Population
+        Cut to their window.
+    fit_base : callable
+        `fit_base_measure` with the model's options.
+    seed : int
+        Fixes the random draws.
+    monitor : Monitor
+        Takes progress, and may cancel.
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    InputError
+        If most events are where nobody lives.
+    """
+    rng = np.random.default_rng(seed)
+    window = population.window
+    grid = Grid(window.surface, *window.outline.bounds, *population.cells.shape[::-1])
+    controls = population.kind == "controls"
+    for notice in population.notices:
+        warnings.warn(notice, stacklevel=2)
+    at_places = _is_by_district(events, population)
+    given = len(events)
+    if at_places:
+        events = _spread_over_districts(events, population, grid, rng)
+    if not controls:
+        events = _on_inhabited_ground(events, population, grid)
+    cases = np.zeros(grid.shape)
+    np.add.at(cases, population.cells_of(*events.chart[:2]), 1)
+    used = np.flatnonzero((cases + population.cells) > 0)
+    points = window.surface.embed(*(axis[used] for axis in grid.centres()))
+    coarse = grid.coarser(-(-max(grid.shape) // _RISK_CELLS))
+    with one_blas_thread():
+        patches = Patches.of(points, cases.ravel()[used], population.cells.ravel()[used].astype(float), controls)
+        mean, variance, width = fit_risk(patches, window.surface.embed(*coarse.centres()), monitor.part(0, 0.4))
+    if controls:
+        population = replace(population, cells=_smoothed(population, grid, rng, monitor.part(0.4, 0.55)))
+    cell = float(np.sqrt(np.median(grid.cell_area))) / window.surface.unit_length
+    nearby = float(np.clip(width / cell / 2, *(share * max(grid.shape) for share in _NEARBY)))
+    risk, error = (values.reshape(coarse.shape).astype(np.float32) for values in (mean, np.sqrt(variance) / mean))
+    factor = RiskFactor(population, risk, error, nearby, at_places)
+    fit = fit_base(events, seed, monitor.part(0.55, 0.95), modifier=factor)
+    rate = modulate(fit.rate, factor, events)
+    assert isinstance(rate, UncertainModulated)
+    details = {"controls" if controls else "population": round(population.total), "found": _found(factor, fit)}
+    left_out = {"events where nobody lives": given - len(events)} if len(events) < given else {}
+    return Fit(per_head(rate), fit.details | details | left_out)
+
+
+def _is_by_district(events: Events, population: Population) -> bool:
+    if population.owners is None:
+        return False
+    x, y, _ = events.chart
+    sites, sharing = np.unique(x + 1j * y, return_counts=True)
+    at_points = np.isin(sites, population.x + 1j * population.y).mean() > 0.9
+    return bool(at_points or (len(sites) <= len(population.x) and sharing[sharing > 1].sum() > _SHARED_POSITIONS * len(x)))
+
+
+def _spread_over_districts(events: Events, population: Population, grid: Grid, rng: np.random.Generator) -> Events:
+    """Cases at a district's middle could have been anywhere in it, and would otherwise make a spike."""
+    assert population.owners is not None
+    surface = grid.surface
+    x, y, _ = events.chart
+    distance, nearest = cKDTree(surface.embed(population.x, population.y)).query(surface.embed(x, y))
+    owner = population.owners[population.cells_of(x, y)]
+    owner = np.where((owner < 0) | (distance < 1e-9) | (population.kind == "points"), nearest, owner)
+    order = np.argsort(population.owners, axis=None, kind="stable")
+    first, last = (np.searchsorted(population.owners.ravel()[order], owner, side) for side in ("left", "right"))
+    cell = order[np.minimum(first + (rng.random(len(x)) * (last - first)).astype(int), len(order) - 1)]
+    moved = [axis[cell] + step * rng.uniform(-0.5, 0.5, len(x)) for axis, step in zip(grid.centres(), grid.step, strict=True)]
+    return _moved(events, *np.where(last > first, moved, [x, y]))
+
+
+def _on_inhabited_ground(events: Events, population: Population, grid: Grid) -> Events:
+    cells = np.column_stack(population.cells_of(*events.chart[:2]))
+    astray = np.flatnonzero(population.cells[tuple(cells.T)] <= 0)
+    if not len(astray):
+        return events
+    inhabited = np.argwhere(population.cells > 0)
+    distance, nearest = cKDTree(inhabited).query(cells[astray])
+    x, y = (axis.copy() for axis in events.chart[:2])
+    x[astray] = grid.x[inhabited[nearest, 1]]
+    y[astray] = grid.y[inhabited[nearest, 0]]
+    kept = np.ones(len(events), dtype=bool)
+    kept[astray] = distance <= _NEAR_CELLS
+    lost = f"{(~kept).sum():,} of the {len(kept):,} events are where the population has nobody"
+    if kept.mean() < 0.6:
+        raise InputError(f"{lost}. Check that both cover the same ground, and have the right CRS.")
+    if not kept.all():
+        warnings.warn(f"{lost}, and were left out of the fit. Check that it covers them.", stacklevel=2)
+    return _moved(events, x, y).take(kept)
+
+
+def _moved(events: Events, x: Array, y: Array) -> Events:
+    """An event that would leave the window stays where it was."""
+    assert events.x is not None and events.y is not None
+    own = np.array(events.window.from_chart(x, y))
+    own = np.where(events.window.contains(own[0], own[1]), own, [events.x, events.y])
+    return Events(own[0], own[1], events.t, events.window, resolution=Resolution(0.0, events.resolution.time))
+
+
+def _smoothed(controls: Population, grid: Grid, rng: np.random.Generator, monitor: Monitor) -> Array:
+    """The controls' own fitted rate stands for the population in the rate of cases. The risk does not rest on it."""
+    window = controls.window
+    x, y = window.from_chart(controls.x, controls.y)
+    inside = window.contains(x, y)
+    sample = Events(x[inside], y[inside], window=window, count=np.rint(controls.people[inside])).thinned(_MOST_CONTROLS)
+    rate = fit_base_measure(sample, int(rng.integers(2**31)), monitor).rate
+    cells = rate.painter(grid)(window.spans) * grid.cell_area * grid.watched(window)
+    return np.asarray(cells * (controls.total / cells.sum()), np.float32)
+
+
+def _found(factor: RiskFactor, fit: Fit) -> str:
+    varies = (np.abs(np.log(factor.risk)) > 2 * factor.error + 0.05).any()
+    rest = str(fit.details["found"]).removeprefix("what the covariates explain")
+    return ("a risk that differs from place to place" if varies else "no lasting difference in risk") + rest
