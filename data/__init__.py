@@ -3,13 +3,25 @@
 from ._utils.errors import InputError
 from ._utils.moved_modules import keep_importable
 from .core.events import Events
+from .core.population import Population
 from .core.window import Window
 from .datasets.examples import example
 from .io.covariates import read_covariates
+from .io.population import read_population
 from .io.reader import read_events
 from .out_of_core.archive import Archive
 
-__all__ = ["Archive", "Events", "InputError", "Window", "example", "read_covariates", "read_events"]
+__all__ = [
+    "Archive",
+    "Events",
+    "InputError",
+    "Population",
+    "Window",
+    "example",
+    "read_covariates",
+    "read_events",
+    "read_population",
+]
 
 # The modules in which release e14c94e defined its public names. Exported scripts import `landscape`.
 keep_importable(

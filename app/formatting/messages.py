@@ -21,6 +21,9 @@ CONTROLS = {
     "window": "Watched area",
     "start": "Watched from",
     "end": "Watched until",
+    "population": "Population",
+    "population-column": "Population column",
+    "population-density": "Values are densities",
 }
 KEEP_OUTLIERS = "Keep far outliers"
 PLAIN_PLANE = "A plain plane"

@@ -1,0 +1,103 @@
+"""Cutting a population that has been read to another window."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ratefield.data._utils.arrays import Array
+from ratefield.data._utils.errors import InputError
+from ratefield.data.core.population import Population
+from ratefield.data.core.window import Window
+from ratefield.data.geometry import polygons
+from ratefield.data.geometry.crs import LONLAT
+
+from .grid import Grid, share_inside
+from .gridded import turned
+from .overlap import ground_without_data, no_overlap
+from .points import from_points, seam, to_chart
+from .regridding import regrid
+
+_NAME = "The population's layer"
+
+
+def cut(population: Population, window: Window) -> Population:
+    """Cut a population to a window, so that the totals of windows that divide its own add up to its total.
+
+    Points and controls are in or out. A polygon or cell gives the share of its ground that is inside.
+
+    Parameters
+    ----------
+    population : Population
+        The population.
+    window : Window
+        The new area, with no period.
+
+    Returns
+    -------
+    Population
+        The same object, if the area is the same.
+
+    Raises
+    ------
+    InputError
+        If only one of the two has a CRS, or nobody is inside the window.
+    """
+    old = population.window
+    if old.surface != window.surface:
+        raise InputError("Only one of the population and the events has a CRS. Read it again with the events' window.")
+    if old.outline.equals_exact(window.outline, 0) or old.outline.equals(window.outline):
+        return population
+    chart = window.crs and LONLAT
+    if population.kind in ("points", "controls"):
+        controls = population.kind == "controls"
+        part = from_points(population.x, population.y, population.people, chart, window, _NAME, controls=controls)
+        return replace(part, notices=tuple(dict.fromkeys(population.notices + part.notices)))
+    rows, columns = population.cells.shape
+    before = Grid(old, (rows, columns))
+    shared = polygons.polygonal(
+        old.outline & (polygons.wrapped(window.outline, seam(old)) if chart else window.outline)
+    )
+    if shared.is_empty:
+        raise no_overlap(_NAME)
+    inside = np.where(before.share > 0, before.share, 1)
+    kept = np.minimum(share_inside(shared, before.x, before.y, old.surface) / inside, 1)
+    share = _share_of_places(population, before, kept, window)
+    used = share > 0
+    people = (population.people * share)[used]
+    if not people.sum() > 0:
+        raise no_overlap(_NAME)
+    x, y = to_chart(population.x[used], population.y[used], chart, window)
+    grid = Grid.over(window)
+    owners = None
+    if population.owners is None:
+        borders, column = turned(before.x, window) if chart else (before.x, np.arange(columns))
+        counts = (population.cells / inside)[:, column] * (column >= 0)
+        cells = regrid(counts, (kept > 0)[:, column] & (column >= 0), borders, before.y, None, grid)
+        cells = cells * (people.sum() / cells.sum()) if cells.any() else grid.count(x, y, people)
+    else:
+        across, up = to_chart(*grid.centres, chart, old)
+        west, south, east, north = old.outline.bounds
+        known = (grid.share > 0) & (west <= across) & (across <= east) & (south <= up) & (up <= north)
+        renumbered = np.append(np.where(used, np.cumsum(used) - 1, -1), -1)
+        owners = np.where(known, renumbered[population.owners[before.locate(across, up)]], -1).astype(np.int32)
+        cells = grid.spread(owners, x, y, people)
+    blank = ground_without_data(grid, np.array((kept * before.area).sum() / window.area))
+    notices = (*population.notices, *blank)
+    return Population(population.kind, window, x, y, people, cells.astype(np.float32), owners, notices)
+
+
+def _share_of_places(population: Population, grid: Grid, kept: Array, window: Window) -> Array:
+    """The share of each place that is kept, from that of each cell. A place with no cell of its own is in or out."""
+    if population.owners is None:
+        held = population.cells > 0
+        x, y = grid.centres
+        owner = cKDTree(np.column_stack([population.x, population.y])).query(np.column_stack([x[held], y[held]]))[1]
+        weight = population.cells[held].astype(np.float64)
+    else:
+        held = population.owners >= 0
+        owner = population.owners[held]
+        weight = grid.area[held]
+    whole = np.bincount(owner, weight, len(population.people))
+    part = np.bincount(owner, weight * kept[held], len(whole))
+    return np.where(whole > 0, part / np.where(whole > 0, whole, 1), window.covers_chart(population.x, population.y))
