@@ -18,8 +18,8 @@ from ratefield.data.geometry.surface import wrap_longitude
 from ratefield.data.io.regions import read_polygons
 from ratefield.data.io.table import SourceTable
 from ratefield.models.core.internals import rate_of
-from ratefield.models.core.rate import RiskRate
 from ratefield.models.core.progress import Monitor
+from ratefield.models.core.rate import RiskRate
 from ratefield.models.core.time_bins import Frames
 
 from .risk import against_population

@@ -55,5 +55,10 @@ def _prior_shape(observed: Array, expected: Array) -> float:
     if len(observed) < _FEWEST_REGIONS:
         return 1.0
     shape = _SHAPES[:, None]
-    likelihood = gammaln(shape + observed) - gammaln(shape) + shape * np.log(shape) - (shape + observed) * np.log(shape + expected)
+    likelihood = (
+        gammaln(shape + observed)
+        - gammaln(shape)
+        + shape * np.log(shape)
+        - (shape + observed) * np.log(shape + expected)
+    )
     return float(_SHAPES[likelihood.sum(axis=1).argmax()])

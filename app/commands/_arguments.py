@@ -18,3 +18,12 @@ Level = Annotated[float, typer.Option(help="The probability that the interval ho
 Device = Annotated[
     str, typer.Option(metavar="NAME", help="Where torch trains networks, such as cuda. GPUs are untested.")
 ]
+PopulationFile = Annotated[
+    str | None,
+    typer.Option("--population", metavar="FILE", help="Who is at risk: a raster, polygons, points, or controls."),
+]
+PopulationColumn = Annotated[str | None, typer.Option(metavar="COLUMN", help="The column that holds the population.")]
+PopulationDensity = Annotated[
+    bool | None,
+    typer.Option("--population-density/--population-counts", help="What its values are. Default: judged by name."),
+]

@@ -44,6 +44,9 @@ def export(
     ] = None,
     region: Annotated[str | None, typer.Option(metavar="FILE", help="Polygons, for a region table.")] = None,
     events: Annotated[str | None, typer.Option(metavar="FILE", help="The fitted events, for observed counts.")] = None,
+    show: Annotated[
+        Literal["rate", "risk", "per-head"] | None, typer.Option(help="Default: the risk, if there is a population.")
+    ] = None,
     title: Annotated[str | None, typer.Option(help="The heading of a picture, film or page.")] = None,
     theme: Annotated[Literal["dark", "light"] | None, typer.Option(help="The map's ground. Default: dark.")] = None,
     smoothing: Annotated[
@@ -59,6 +62,7 @@ def export(
     """Write a grid, picture, film, page or table."""
     from ratefield.app.analysis.regions import districts_in
     from ratefield.app.exports import FORMATS, Request
+    from ratefield.app.render.display_modes import DISPLAY_MODES
     from ratefield.app.state.project_file import Project, read_project
     from ratefield.app.state.workspace import Workspace
     from ratefield.data import InputError
@@ -76,11 +80,15 @@ def export(
     if source.is_file() and serialization.kind_of(source) == "project":
         project = read_project(source)
     else:
-        project = Project(Workspace((_layer_of(source, events, reading, kind),)))
+        project = Project(Workspace((_layer_of(source, events, reading, kind),)).with_usual_picture())
     workspace = project.workspace
     window = project.workspace.layer.fitted.model.window
     look = {"title": title, "smoothing": smoothing, "spacing": scale, "palette": palette, "low": low, "high": high}
     workspace = workspace.showing(**{name: value for name, value in look.items() if value is not None})
+    if show is not None:
+        if not DISPLAY_MODES[show].applies(workspace):
+            raise InputError(f"--show {show} needs a model that was fitted to a number of people, with --population.")
+        workspace = workspace.showing(quantity=show)
     if frame is not None:
         workspace = _with_frames(workspace, frame)
     if view is not None and not re.fullmatch(r"(map|globe)((,-?\d*\.?\d+){2},\d*\.?\d*[1-9]\d*)?", view):
@@ -140,4 +148,4 @@ def _layer_of(source: Path, file: str | None, reading: dict[str, Any], kind: str
                 f"{file}. Give the same file as to `ratefield fit`."
             )
     origin = Origin(files=(file,), options=options, thin=thin if kind == "py" else None)
-    return Layer(source.stem, events, origin).with_fit(model, EventIndex(events))
+    return Layer(source.stem, events, origin, population=model.population).with_fit(model, EventIndex(events))

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ._arguments import Covariates, Device, Seed
+from ._arguments import Covariates, Device, PopulationColumn, PopulationDensity, PopulationFile, Seed
 from ._output import AsJson, aligned, check_output, progress_bar, show
 from ._reading import WINDOW_OPTIONS, Files, Scheduler, Thin, read_and_tell, with_reading_options
 
@@ -27,22 +27,30 @@ def fit(
     scheduler: Scheduler = None,
     device: Device = "cpu",
     as_json: AsJson = False,
+    population: PopulationFile = None,
+    population_column: PopulationColumn = None,
+    population_density: PopulationDensity = None,
     *,
     reading: dict[str, Any],
 ) -> None:
     """Fit a model and save it."""
     from ratefield.app.formatting.changes import FORECAST_CAUTION, change_to_json, describe_change
-    from ratefield.data import read_covariates
+    from ratefield.data import read_covariates, read_population
     from ratefield.models import create, evaluation
     from ratefield.models.core.internals import remember_reading_options
 
-    check_output(output, [*files, *(covariates or ())])
+    check_output(output, [*files, *(covariates or ()), *filter(None, [population])])
     settings = {"seed": seed, "device": device, **_parse_options(options)}
     # Before the reading, so that a bad option costs no wait.
-    fitted = create(model, **settings)
+    create(model, **settings)
     events = read_and_tell(files, reading, scheduler, thin, seed)
     if covariates:
-        fitted = create(model, covariates=read_covariates(covariates, events.window), **settings)
+        settings["covariates"] = read_covariates(covariates, events.window)
+    if population:
+        settings["population"] = read_population(
+            population, events.window, column=population_column, density=population_density
+        )
+    fitted = create(model, **settings)
     with progress_bar() as progress:
         fitted.fit(events, progress=progress)
     remember_reading_options(
@@ -62,7 +70,7 @@ def _parse_options(options: list[str] | None) -> dict[str, Any]:
 
     pairs = [entry.partition("=") for entry in options or ()]
     for name, equals, _ in pairs:
-        if not equals or name in ("seed", "name", "device", "covariates"):
+        if not equals or name in ("seed", "name", "device", "covariates", "population"):
             raise InputError(
                 f"--option takes NAME=VALUE for an option that `ratefield models` lists, but got {name!r}."
             )

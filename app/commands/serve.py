@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ._arguments import Device
+from ._arguments import Device, PopulationColumn, PopulationDensity, PopulationFile
 from ._reading import Scheduler, Thin, read_and_tell, with_reading_options
 
 
@@ -24,6 +24,9 @@ def serve(
     thin: Thin = None,
     scheduler: Scheduler = None,
     device: Device = "cpu",
+    population: PopulationFile = None,
+    population_column: PopulationColumn = None,
+    population_density: PopulationDensity = None,
     *,
     reading: dict[str, Any],
 ) -> None:
@@ -37,6 +40,7 @@ def serve(
 
     from ratefield.app.session.shared_fits import SHARED_EXAMPLES, SharedFit
     from ratefield.app.state.layers import Layer, Origin
+    from ratefield.data import read_population
     from ratefield.models.core.serialization import kind_of
     from ratefield.models.numerics.devices import check_device
 
@@ -52,5 +56,8 @@ def serve(
         events = read_and_tell(files, reading, scheduler, thin)
         name = ", ".join(Path(file).name for file in files)
         credit = f"A random {events.total:,} of the events. Rates and bars are scaled up to all." if thin else ""
-        first = SharedFit.fitting(Layer(name, events, Origin(files=tuple(files), options=reading, thin=thin), credit))
+        how: dict[str, Any] = {"source": population, "column": population_column, "density": population_density}
+        people = read_population(window=events.window, **how) if population else None
+        origin = Origin(files=tuple(files), options=reading, thin=thin, population=how if population else {})
+        first = SharedFit.fitting(Layer(name, events, origin, credit, population=people))
     run(first, port, browser, address, origins or [], device)

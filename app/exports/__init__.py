@@ -62,13 +62,19 @@ def _through_file(suffix: str, write: Callable[[Path], Any]) -> bytes:
 
 
 def _netcdf(request: Request, _: Monitor) -> bytes:
-    window = request.workspace.layer.fitted.model.window
-    return _through_file(".nc", lambda path: grids.write_netcdf(_grid(request), window, path))
+    model = request.workspace.layer.fitted.model
+    window = model.window
+    grid = _grid(request)
+    risk = grids.risk_layers(model, grid)
+    return _through_file(".nc", lambda path: grids.write_netcdf(grid, window, path, risk))
 
 
 def _geotiff(request: Request, _: Monitor) -> bytes:
     window = _with_space(request)
-    return _through_file(".tif", lambda path: grids.write_geotiff(_grid(request), window, path))
+    grid = _grid(request)
+    shows_risk = request.workspace.display.quantity in ("risk", "per-head")
+    risk = grids.risk_layers(request.workspace.layer.fitted.model, grid) if shows_risk else {}
+    return _through_file(".tif", lambda path: grids.write_geotiff(grid, window, path, risk))
 
 
 def _with_space(request: Request) -> Window:

@@ -1,19 +1,57 @@
 """A rate's grid as CF NetCDF or GeoTIFF."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data._utils.optional import require
+from ratefield.models import Model
+from ratefield.models.core.internals import rate_of
+from ratefield.models.core.rate import RiskRate
 
 if TYPE_CHECKING:
     import xarray
 
 
-def write_netcdf(grid: "xarray.DataArray", window: Window, path: Path) -> None:
+_RISK_NAMES = {
+    "relative_risk": "risk over that of the whole population, in the whole period",
+    "relative_risk_low": "low end of the 90% interval of the relative risk",
+    "relative_risk_high": "high end of the 90% interval of the relative risk",
+    "events_per_100000": "events per 100,000 of the population, in the whole period",
+}
+
+
+def risk_layers(model: Model[Any], grid: "xarray.DataArray") -> dict[str, Array]:
+    """Find the risk at the middle of each cell of a grid.
+
+    Parameters
+    ----------
+    model : Model
+        A fitted model.
+    grid : xarray.DataArray
+        From its `to_xarray`.
+
+    Returns
+    -------
+    dict[str, ndarray]
+        Arrays of shape (y, x) by name, which are NaN where nobody is at risk. It is empty with no population.
+    """
+    if not isinstance(rate := rate_of(model), RiskRate):
+        return {}
+    window = model.window
+    x, y = np.meshgrid(grid.x, grid.y)
+    known = window.contains(x.ravel(), y.ravel()) & rate.is_inhabited(*window.to_chart(x.ravel(), y.ravel()))
+    layers = [model.relative_risk(x, y), *model.relative_risk_interval(x, y)]
+    if rate.population.kind != "controls":
+        layers.append(layers[0] * 1e5 * model.expected_count() / rate.population.total)
+    masked = (np.where(known.reshape(x.shape), layer, np.nan).astype(np.float32) for layer in layers)
+    return dict(zip(_RISK_NAMES, masked, strict=False))
+
+
+def write_netcdf(grid: "xarray.DataArray", window: Window, path: Path, risk: dict[str, Array]) -> None:
     """Write a grid as NetCDF that follows CF 1.8, which has no 64-bit integers.
 
     Parameters
@@ -24,6 +62,8 @@ def write_netcdf(grid: "xarray.DataArray", window: Window, path: Path) -> None:
         The model's window.
     path : Path
         The file to write.
+    risk : dict[str, ndarray]
+        From `risk_layers`, to write beside the rate.
     """
     require("h5netcdf", "rasters", "Writing NetCDF")
     dataset = grid.to_dataset().copy()
@@ -43,11 +83,14 @@ def write_netcdf(grid: "xarray.DataArray", window: Window, path: Path) -> None:
             dataset[axis].attrs.update(long_name=f"{axis} in the input's unit", units="1")
     for name in set(dataset.variables) - {grid.name}:
         dataset[name].encoding["_FillValue"] = None
+    for name, values in risk.items():
+        dataset[name] = ("y", "x"), values, {"long_name": _RISK_NAMES[name], "units": "1"}
+        dataset[name].encoding.update(rate.encoding)
     dataset.attrs = {"Conventions": "CF-1.8", "title": "Mean event rate", "source": grid.attrs["source"]}
     dataset.to_netcdf(path, engine="h5netcdf")
 
 
-def write_geotiff(grid: "xarray.DataArray", window: Window, path: Path) -> None:
+def write_geotiff(grid: "xarray.DataArray", window: Window, path: Path, risk: dict[str, Array]) -> None:
     """Write a grid as GeoTIFF, north up, with a band for each frame.
 
     Parameters
@@ -58,15 +101,23 @@ def write_geotiff(grid: "xarray.DataArray", window: Window, path: Path) -> None:
         The model's window, which must have an area.
     path : Path
         The file to write.
+    risk : dict[str, ndarray]
+        From `risk_layers`. If there are any, they are the bands.
     """
     require("rioxarray", "rasters", "Writing GeoTIFF")
-    grid = grid.sortby("y", ascending=False).reset_coords(drop=True)
+    import xarray
+
     labels = tuple(str(t)[:19] for t in grid.time.to_numpy()) if window.has_time else ("rate",)
-    grid.attrs = {"units": window.rate_unit, "long_name": labels if len(labels) > 1 else labels[0]}
+    unit = "1" if risk else window.rate_unit
+    if risk:
+        labels = tuple(risk)
+        grid = xarray.DataArray(np.stack(list(risk.values())), {"y": grid.y, "x": grid.x}, ("band", "y", "x"))
+    grid = grid.sortby("y", ascending=False).reset_coords(drop=True)
+    grid.attrs = {"units": unit, "long_name": labels if len(labels) > 1 else labels[0]}
     grid = (grid.rio.write_crs(window.crs) if window.crs else grid).rio.write_nodata(float("nan"))
     grid.rio.to_raster(path, compress="deflate", interleave="band")
     with require("rasterio", "rasters", "Writing GeoTIFF").open(path, "r+") as raster:
-        raster.units = [window.rate_unit] * raster.count
+        raster.units = [unit] * raster.count
 
 
 def _with_time_bounds(dataset: "xarray.Dataset", window: Window) -> "xarray.Dataset":

@@ -111,7 +111,8 @@ def _stored_layer(layer: Layer) -> dict[str, Any]:
         columns=str
     )
     return {
-        name: getattr(layer, name) for name in ("name", "origin", "credit", "chosen", "selection", "current", "shown", "population")
+        name: getattr(layer, name)
+        for name in ("name", "origin", "credit", "chosen", "selection", "current", "shown", "population")
     } | {
         "x": events.x,
         "y": events.y,
@@ -142,7 +143,12 @@ def _layer(stored: dict[str, Any]) -> Layer:
     )
     events.weight = stored.get("weight", 1.0)
     kept = {name: stored[name] for name in ("name", "origin", "credit", "chosen", "shown")}
-    layer = Layer(events=events, covariates=stored["covariates"] and _covariates(stored["covariates"]), population=stored.get("population"), **kept)
+    layer = Layer(
+        events=events,
+        covariates=stored["covariates"] and _covariates(stored["covariates"]),
+        population=stored.get("population"),
+        **kept,
+    )
     for fit in stored["fits"]:
         layer = replace(layer, selection=fit["selection"])
         event_index = layer.selected_events()

@@ -110,7 +110,16 @@ class Model(ABC, Generic[OptionsT]):
     takes_population: ClassVar[bool] = False
     option_type: type[OptionsT]
 
-    def __init__(self, name: str, seed: int = 0, device: str = CPU, covariates: Any = None, *, population: Any = None, **options: Any) -> None:
+    def __init__(
+        self,
+        name: str,
+        seed: int = 0,
+        device: str = CPU,
+        covariates: Any = None,
+        *,
+        population: Any = None,
+        **options: Any,
+    ) -> None:
         if population is not None and not self.takes_population:
             raise InputError(f"{name} takes no population. Use sneppp.")
         if covariates is not None and not self.takes_covariates:

@@ -22,8 +22,8 @@ from ratefield.models.neural.covariate_options import CovariateOptions
 from .covariate_factor import fit_factor
 from .dense_training import NetworkOptions, fit_network, network_objection
 from .modulated import modulate
-from .risk.fitting import fit_per_head
 from .network_training import DefaultNetwork
+from .risk.fitting import fit_per_head
 
 # Marks the options that matter only with local units.
 _LOCAL: dict[str, Any] = {"only_with": ("units", ("local",))}

@@ -98,7 +98,9 @@ class RegionTab(Tab):
                 self._answer.say("Click the picture for the curve at one place.", tone="quiet")
                 self._chart.objects = []
             else:
-                self._counting.start(lambda _: count_with_population(fitted, region[1]), lambda found: self._tell(region, found))
+                self._counting.start(
+                    lambda _: count_with_population(fitted, region[1]), lambda found: self._tell(region, found)
+                )
         if (id(fitted), id(districts)) != self._tabulated:
             self._tabulated = (id(fitted), id(districts))
             self._table.objects = []

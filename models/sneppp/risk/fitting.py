@@ -30,11 +30,13 @@ _NEAR_CELLS = 2.5
 _SHARED_POSITIONS = 0.5
 # What counts as near, in judging whether the data can speak for a place, as shares of the window's longer side.
 _NEARBY = (1 / 40, 1 / 15)
-# Controls are smoothed by a fit to at most this many, which bounds its time.
+# Cases and controls are smoothed by a fit to at most this many, which bounds its time.
 _MOST_CONTROLS = 100_000
 
 
-def fit_per_head(events: Events, population: Population, fit_base: Callable[..., Fit], seed: int, monitor: Monitor) -> Fit:
+def fit_per_head(
+    events: Events, population: Population, fit_base: Callable[..., Fit], seed: int, monitor: Monitor
+) -> Fit:
     """Fit the network's risk against the population, and then the base measure to what both leave unexplained.
 
     Parameters
@@ -79,12 +81,12 @@ def fit_per_head(events: Events, population: Population, fit_base: Callable[...,
     with one_blas_thread():
         patches = Patches.of(points, cases.ravel()[used], population.cells.ravel()[used].astype(float), controls)
         mean, variance, width = fit_risk(patches, window.surface.embed(*coarse.centres()), monitor.part(0, 0.4))
-    if controls:
-        population = replace(population, cells=_smoothed(population, grid, rng, monitor.part(0.4, 0.55)))
     cell = float(np.sqrt(np.median(grid.cell_area))) / window.surface.unit_length
     nearby = float(np.clip(width / cell / 2, *(share * max(grid.shape) for share in _NEARBY)))
     risk, error = (values.reshape(coarse.shape).astype(np.float32) for values in (mean, np.sqrt(variance) / mean))
     factor = RiskFactor(population, risk, error, nearby, at_places)
+    if controls:
+        factor = _smoothed(factor, events, grid, seed, monitor.part(0.4, 0.55))
     fit = fit_base(events, seed, monitor.part(0.55, 0.95), modifier=factor)
     rate = modulate(fit.rate, factor, events)
     assert isinstance(rate, UncertainModulated)
@@ -99,7 +101,9 @@ def _is_by_district(events: Events, population: Population) -> bool:
     x, y, _ = events.chart
     sites, sharing = np.unique(x + 1j * y, return_counts=True)
     at_points = np.isin(sites, population.x + 1j * population.y).mean() > 0.9
-    return bool(at_points or (len(sites) <= len(population.x) and sharing[sharing > 1].sum() > _SHARED_POSITIONS * len(x)))
+    return bool(
+        at_points or (len(sites) <= len(population.x) and sharing[sharing > 1].sum() > _SHARED_POSITIONS * len(x))
+    )
 
 
 def _spread_over_districts(events: Events, population: Population, grid: Grid, rng: np.random.Generator) -> Events:
@@ -113,7 +117,9 @@ def _spread_over_districts(events: Events, population: Population, grid: Grid, r
     order = np.argsort(population.owners, axis=None, kind="stable")
     first, last = (np.searchsorted(population.owners.ravel()[order], owner, side) for side in ("left", "right"))
     cell = order[np.minimum(first + (rng.random(len(x)) * (last - first)).astype(int), len(order) - 1)]
-    moved = [axis[cell] + step * rng.uniform(-0.5, 0.5, len(x)) for axis, step in zip(grid.centres(), grid.step, strict=True)]
+    moved = [
+        axis[cell] + step * rng.uniform(-0.5, 0.5, len(x)) for axis, step in zip(grid.centres(), grid.step, strict=True)
+    ]
     return _moved(events, *np.where(last > first, moved, [x, y]))
 
 
@@ -139,21 +145,28 @@ def _on_inhabited_ground(events: Events, population: Population, grid: Grid) -> 
 
 def _moved(events: Events, x: Array, y: Array) -> Events:
     """An event that would leave the window stays where it was."""
-    assert events.x is not None and events.y is not None
     own = np.array(events.window.from_chart(x, y))
-    own = np.where(events.window.contains(own[0], own[1]), own, [events.x, events.y])
+    own = np.where(events.window.contains(own[0], own[1]), own, np.array([events.x, events.y]))
     return Events(own[0], own[1], events.t, events.window, resolution=Resolution(0.0, events.resolution.time))
 
 
-def _smoothed(controls: Population, grid: Grid, rng: np.random.Generator, monitor: Monitor) -> Array:
-    """The controls' own fitted rate stands for the population in the rate of cases. The risk does not rest on it."""
+def _smoothed(factor: RiskFactor, cases: Events, grid: Grid, seed: int, monitor: Monitor) -> RiskFactor:
+    """The population that controls stand for: the fitted rate of cases and controls together, less the cases' share.
+
+    A fit to the controls alone would have errors of its own, which the base would then take for risk.
+    """
+    controls = factor.population
     window = controls.window
-    x, y = window.from_chart(controls.x, controls.y)
-    inside = window.contains(x, y)
-    sample = Events(x[inside], y[inside], window=window, count=np.rint(controls.people[inside])).thinned(_MOST_CONTROLS)
-    rate = fit_base_measure(sample, int(rng.integers(2**31)), monitor).rate
-    cells = rate.painter(grid)(window.spans) * grid.cell_area * grid.watched(window)
-    return np.asarray(cells * (controls.total / cells.sum()), np.float32)
+    own = window.from_chart(controls.x, controls.y)
+    inside = window.contains(*own)
+    x, y = np.hstack([np.array(own)[:, inside], window.from_chart(*cases.chart[:2])])
+    count = np.r_[np.rint(controls.people[inside]), np.ones(len(cases))]
+    both = fit_base_measure(Events(x, y, window=window, count=count).thinned(_MOST_CONTROLS), seed, monitor).rate
+    odds = factor.on_cells * len(cases) / controls.total
+    cells = both.painter(grid)(window.spans) * grid.cell_area * grid.watched(window) / (1 + odds)
+    return replace(
+        factor, population=replace(controls, cells=(cells * controls.total / cells.sum()).astype(np.float32))
+    )
 
 
 def _found(factor: RiskFactor, fit: Fit) -> str:

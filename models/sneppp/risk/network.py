@@ -76,7 +76,9 @@ class Patches:
             group = np.unique(_halved(points, weight, group), return_inverse=True)[1]
             if halving == _UNIT_HALVINGS + (cases.sum() > _MANY_CASES):
                 centres = _means(points, weight, group)
-        return cls(_means(points, mass, group), np.bincount(group, cases), np.bincount(group, exposed), centres, controls)
+        return cls(
+            _means(points, mass, group), np.bincount(group, cases), np.bincount(group, exposed), centres, controls
+        )
 
     @property
     def ratio(self) -> float:
@@ -155,6 +157,7 @@ class _Layer:
         # In these directions the curvature is diagonal, whatever the spread.
         curvature, self._turn = np.linalg.eigh(features.T @ (features * information[:, None]))
         features = features @ self._turn
+        self._average = np.average(features, axis=0, weights=patches.exposed)
         self._variances = 1 / (curvature.clip(0) + _SPREADS[:, None] ** -2)
         self._readouts = np.zeros_like(self._variances)
         self.evidence = np.zeros(len(_SPREADS))
@@ -172,7 +175,8 @@ class _Layer:
         unseen = np.maximum(1 - np.square(features[:, 1:]).sum(axis=1), 0)
         features = features @ self._turn
         mean = 1 + features @ self._readouts.T
-        variance = np.square(features) @ self._variances.T + unseen[:, None] * _SPREADS**2
+        # The risk is relative to the whole population's, so an error that all places share is none.
+        variance = np.square(features - self._average) @ self._variances.T + unseen[:, None] * _SPREADS**2
         return np.stack([mean**2 + variance, mean**4 + 6 * mean**2 * variance + 3 * variance**2])
 
     def _units(self, points: Array) -> Array:

@@ -77,8 +77,13 @@ class RiskFactor(GridFactor):
     @cached_property
     def values(self) -> Array:
         """The factor in each cell, of shape (1, y, x)."""
-        risk = self._on_cells(self.risk)
-        return np.asarray(self.density * risk / np.average(risk, weights=self.population.cells))[None]
+        return np.asarray(self.density * self.on_cells)[None]
+
+    @cached_property
+    def on_cells(self) -> Array:
+        """The risk in each of the population's cells, with a mean of 1 over the people."""
+        risk = self._refined(self.risk)
+        return np.asarray(risk / np.average(risk, weights=self.population.cells))
 
     @override
     def under(self, stack: CovariateGrids) -> "RiskFactor":
@@ -86,13 +91,14 @@ class RiskFactor(GridFactor):
 
     @override
     def errors(self, x: Array, y: Array, t: Array) -> Array:
-        return np.asarray(self._errors[self.population.cells_of(x, y)][:, None])
+        return np.asarray(self.errors_on_cells[self.population.cells_of(x, y)][:, None])
 
     @cached_property
-    def _errors(self) -> Array:
-        return self._on_cells(self.error)
+    def errors_on_cells(self) -> Array:
+        """Its relative standard deviation there."""
+        return self._refined(self.error)
 
-    def _on_cells(self, coarse: Array) -> Array:
+    def _refined(self, coarse: Array) -> Array:
         growth = np.divide(self.population.cells.shape, coarse.shape)
         return np.asarray(zoom(coarse, growth, order=1, mode="nearest", grid_mode=True))
 
@@ -133,25 +139,22 @@ class RatePerHead(UncertainModulated, RiskRate):
 
     @override
     def risk_posterior(self, x: Array, y: Array, t: Array | None, spans: Array) -> Posterior:
-        rate = self.posterior_averaged(x, y, spans) if t is None else self.posterior_at(x, y, t)
-        assert isinstance(rate, Gamma)
-        usual = self.usual_at(x, y)
-        return Gamma(rate.mean / usual, rate.variance / usual**2)
+        base = self._exposed.posterior_averaged(x, y, spans) if t is None else self._exposed.posterior_at(x, y, t)
+        return self._times_the_network(base, self.population.cells_of(x, y))
 
     @override
     def risk_painter(self, grid: Grid) -> Callable[[Array], Posterior]:
         """From the base and the network alone, so that the population's own cells leave no trace."""
         paint = self._exposed.posterior_painter(grid)
-        cells = self.population.cells_of(*grid.centres())
-        risk = (self.factor.values[0] / self.factor.density)[cells].reshape(grid.shape) / self.level
-        error = self.factor.errors(*grid.centres(), np.zeros(1)).reshape(grid.shape)
+        row, column = (cells.reshape(grid.shape) for cells in self.population.cells_of(*grid.centres()))
+        return lambda spans: self._times_the_network(paint(spans), (row, column))
 
-        def painted(spans: Array) -> Posterior:
-            base = paint(spans)
-            assert isinstance(base, Gamma)
-            return Gamma(base.mean * risk, risk**2 * (base.variance + (base.mean * error) ** 2))
-
-        return painted
+    def _times_the_network(self, base: Posterior, cells: tuple[Array, Array]) -> Gamma:
+        assert isinstance(base, Gamma)
+        risk = base.mean / self.level * self.factor.on_cells[cells]
+        # The level is uncertain by one part in √n, but a risk is relative to it.
+        of_base = np.maximum(base.variance / base.mean**2 - 1 / (self.level * self.window.volume), 0)
+        return Gamma(risk, risk**2 * (of_base + self.factor.errors_on_cells[cells] ** 2))
 
     @override
     def _count_variance(self, area: Window, spans: Array, mean: Array, dispersion: Array) -> Array:
@@ -164,7 +167,9 @@ class RatePerHead(UncertainModulated, RiskRate):
     def _nearby(self) -> Array:
         cells = self.population.cells
         expected = cells * (self.level * self.window.volume / cells.sum(dtype=float))
-        return np.asarray(gaussian_filter(expected, self.factor.width, mode="constant") * 2 * np.pi * self.factor.width**2)
+        return np.asarray(
+            gaussian_filter(expected, self.factor.width, mode="constant") * 2 * np.pi * self.factor.width**2
+        )
 
 
 def per_head(rate: UncertainModulated) -> RatePerHead:
