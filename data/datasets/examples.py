@@ -8,6 +8,7 @@ from ratefield.data.core.events import Events
 from ratefield.data.core.window import Window
 from ratefield.data.io.reader import read_events
 from ratefield.data.synthetic.landscape import LANDSCAPE, landscape
+from ratefield.data.synthetic.outbreak import OUTBREAK, outbreak
 
 from .boundaries import BUNDLED
 
@@ -39,6 +40,11 @@ EXAMPLES = {
     "landscape": Example(
         "Simulated, with covariates", "Simulated: the rate rises with elevation, and not with noise", LANDSCAPE
     ),
+    "outbreak": Example(
+        "Simulated outbreak, with a population",
+        "Simulated: invented towns and cases, with one lasting area of raised risk and one late flare-up",
+        OUTBREAK,
+    ),
 }
 
 
@@ -47,9 +53,10 @@ def example(name: str = "earthquakes") -> Events:
 
     Parameters
     ----------
-    name : {"earthquakes", "japan", "cyclones", "landscape"}, default "earthquakes"
+    name : {"earthquakes", "japan", "cyclones", "landscape", "outbreak"}, default "earthquakes"
         Earthquakes of magnitude 4.5 and up, worldwide or around Japan (USGS ComCat); the first fixes of tropical
-        cyclones (NOAA IBTrACS); or simulated events whose rate rises with elevation.
+        cyclones (NOAA IBTrACS); simulated events whose rate rises with elevation; or simulated cases of a disease,
+        whose population comes from `ratefield.data.synthetic.outbreak.outbreak`.
 
     Returns
     -------
@@ -74,6 +81,8 @@ def example(name: str = "earthquakes") -> Events:
         raise InputError(f"There is no example called {name!r}. Choose from: {', '.join(EXAMPLES)}.")
     if name == "landscape":
         return landscape()[0]
+    if name == "outbreak":
+        return outbreak()[0]
     events = read_events(BUNDLED / f"{name}.parquet", window=EXAMPLES[name].window)
     # Every bundled file is far too small to stay on disk.
     return cast(Events, events)

@@ -14,7 +14,7 @@ from ratefield.data.geometry.crs import LONLAT
 
 from .grid import Grid, share_inside
 from .gridded import turned
-from .overlap import ground_without_data, no_overlap
+from .overlap import for_any_window, ground_without_data, no_overlap, people_outside
 from .points import from_points, seam, to_chart
 from .regridding import regrid
 
@@ -52,7 +52,7 @@ def cut(population: Population, window: Window) -> Population:
     if population.kind in ("points", "controls"):
         controls = population.kind == "controls"
         part = from_points(population.x, population.y, population.people, chart, window, _NAME, controls=controls)
-        return replace(part, notices=tuple(dict.fromkeys(population.notices + part.notices)))
+        return replace(part, notices=for_any_window(population.notices) + part.notices)
     rows, columns = population.cells.shape
     before = Grid(old, (rows, columns))
     shared = polygons.polygonal(
@@ -82,8 +82,9 @@ def cut(population: Population, window: Window) -> Population:
         renumbered = np.append(np.where(used, np.cumsum(used) - 1, -1), -1)
         owners = np.where(known, renumbered[population.owners[before.locate(across, up)]], -1).astype(np.int32)
         cells = grid.spread(owners, x, y, people)
-    blank = ground_without_data(grid, np.array((kept * before.area).sum() / window.area))
-    notices = (*population.notices, *blank)
+    known = np.array((kept * before.area).sum() / window.area) if owners is None else owners >= 0
+    overlap = people_outside(people.sum(), population.total) + ground_without_data(grid, known)
+    notices = (*for_any_window(population.notices), *overlap)
     return Population(population.kind, window, x, y, people, cells.astype(np.float32), owners, notices)
 
 

@@ -15,7 +15,7 @@ from ratefield.data.geometry.surface import Surface
 
 # The cells along the grid's longer side. It is a judgement that trades detail against the size of a saved fit.
 SIDE = 512
-# Edges are cut to this fraction of the extent before they are bent. It is a judgement, which keeps areas to a millionth.
+# Edges are cut to this fraction of the extent before they are bent. It is a judgement of how fine is enough.
 PIECES = 1024
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import shapely
 from pyproj import CRS
+from scipy.spatial import cKDTree
 
 from ratefield.data._utils.arrays import Array
 from ratefield.data._utils.errors import InputError
@@ -108,9 +109,7 @@ def from_raster(
     grid = _lined_up(window, x, y) if projected is None else Grid.over(window)
     place_x, place_y, at_places = _places(people, x, y)
     if projected is not None:
-        place_x, place_y = to_chart(place_x, place_y, projected, window)
-        placed = np.isfinite(place_x + place_y)
-        place_x, place_y, at_places = place_x[placed], place_y[placed], at_places[placed]
+        place_x, place_y = _unprojected(place_x, place_y, projected, window, edges)
     cells = regrid(counts, live, x, y, projected, grid)
     cells *= at_places.sum() / cells.sum()
     notices = [] if total is None else people_outside(at_places.sum(), total)
@@ -252,3 +251,14 @@ def _places(people: Array, x: Array, y: Array) -> tuple[Array, Array, Array]:
     across = block_sums(people * middles(x), size)[used] / sums[used]
     up = block_sums(people * middles(y)[:, None], size)[used] / sums[used]
     return across, up, sums[used]
+
+
+def _unprojected(x: Array, y: Array, crs: CRS, window: Window, edges: Array) -> tuple[Array, Array]:
+    """Places on the chart. The middle of a cell on a world map's rim may be off the Earth, and moves to the outline."""
+    lon, lat = to_chart(x, y, crs, window)
+    if (off := ~np.isfinite(lon + lat)).any():
+        corners = np.column_stack(to_chart(edges[:, 0, 0], edges[:, 0, 1], crs, window))
+        mapped = np.isfinite(corners).all(axis=1)
+        nearest = cKDTree(edges[mapped, 0]).query(np.column_stack([x[off], y[off]]))[1]
+        lon[off], lat[off] = corners[mapped][nearest].T
+    return lon, lat

@@ -1,5 +1,7 @@
 """What to say when a population and a window do not match."""
 
+import re
+
 from ratefield.data._utils.arrays import Array
 from ratefield.data._utils.errors import InputError
 
@@ -10,6 +12,9 @@ _NOTABLE = 0.001
 # Past this share of the people left out, or of the window left blank, the overlap is called poor. It is a judgement,
 # and the same as for covariates.
 _POOR = 0.3
+_ABOUT_A_WINDOW = re.compile(
+    r"[\d.]+% of the population is outside|The population has no data for|[\d,]+ of the population's points"
+)
 
 
 def no_overlap(name: str) -> InputError:
@@ -37,3 +42,18 @@ def ground_without_data(grid: Grid, known: Array) -> list[str]:
         f"The population has no data for {share:.0%} of the window, where nobody is taken to live. "
         "If people do live there, check its CRS and extent."
     ]
+
+
+def points_nearby(people: Array) -> list[str]:
+    """Give a notice of the points that lie just outside the window, from the people at each."""
+    if not len(people):
+        return []
+    return [
+        f"{len(people):,} of the population's points, with {people.sum():,.0f} people, lie just outside the window. "
+        "If they were watched too, give a wider --window."
+    ]
+
+
+def for_any_window(notices: tuple[str, ...]) -> tuple[str, ...]:
+    """Leave out the notices of this module, which hold only for the window that they were made for."""
+    return tuple(notice for notice in notices if not _ABOUT_A_WINDOW.match(notice))

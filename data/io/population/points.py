@@ -13,7 +13,7 @@ from ratefield.data.geometry.crs import LONLAT, reproject
 from ratefield.data.geometry.surface import wrap_longitude
 
 from .grid import Grid
-from .overlap import ground_without_data, no_overlap, people_outside
+from .overlap import ground_without_data, no_overlap, people_outside, points_nearby
 
 # A point's ground reaches as far as this neighbour. Among points scattered at random, that leaves a place unclaimed
 # only where all those around it have close neighbours, while a town's points do not claim the empty land beyond.
@@ -72,11 +72,7 @@ def from_points(
     tree = cKDTree(window.surface.embed(x, y))
     reach = _reach(tree)
     distance, nearest = tree.query(beyond)
-    if (near := distance <= reach[nearest]).any():
-        notices.append(
-            f"{near.sum():,} of the population's points, with {people[left_out][near].sum():,.0f} people, lie just "
-            "outside the window. If they were watched too, give a wider --window."
-        )
+    notices += points_nearby(people[left_out][distance <= reach[nearest]])
     owners = _nearest_ground(grid, tree, reach, x, y)
     notices += ground_without_data(grid, owners >= 0)
     cells = grid.spread(owners, x, y, summed)

@@ -66,7 +66,7 @@ def _overlaps(source: Array, target: Array) -> sparse.csr_array:
 
 
 def _warp(counts: Array, live: Array, x: Array, y: Array, crs: CRS, grid: Grid) -> tuple[Array, Array]:
-    """Treat cells as quadrilaterals of the chart. Gives their people, and the share covered, in each cell of the grid."""
+    """The people, and the share covered, in each cell of the grid, taking cells as quadrilaterals of the chart."""
     if (size := -(-max(counts.shape) // SIDE)) > 1:
         share = block_sums(live, size) / block_sums(np.ones_like(live), size)
         live = share > 0

@@ -153,7 +153,7 @@ def density_factor(name: str, units: str, density: bool | None, mapped: bool, no
             f"The values of {name!r} are read as densities per {unit}, going by their name or unit. "
             "If they are counts, turn --population-density off."
         )
-    elif density is None:
+    elif density is None and not per_cell:
         notices.append(
             f"The values of {name!r} are read as counts. If they are per {unit}, turn --population-density on."
         )
@@ -171,7 +171,7 @@ def _unit_of_area(text: str) -> tuple[str, float] | None:
 
 
 def _may_count(name: str, cells: pd.Series) -> bool:
-    if column_names.mentions(name, _PLAIN) and column_names.squash(name) in _PLAIN:
+    if column_names.squash(name) in _PLAIN:
         return True
     if cells.dtype.kind in "bMm":
         return False
