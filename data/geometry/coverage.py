@@ -22,7 +22,7 @@ def coverage(edges: Array, x: Array, y: Array) -> Array:
     -------
     ndarray of shape (rows, columns)
     """
-    share = np.abs(mean_heights(edges, np.ones((1, len(edges))), x, y)[0])
+    share: Array = np.abs(mean_heights(edges, np.ones((1, len(edges))), x, y)[0])
     share[share < ROUNDING * share.max()] = 0
     share[share > 1 - ROUNDING] = 1
     return share

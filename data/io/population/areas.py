@@ -56,8 +56,8 @@ def from_polygons(
     values = np.bincount(place, values[known])
     shapes = _on_chart(shapes[known][np.unique(place, return_index=True)[1]], crs, window)
     notices = []
-    if repeats := len(place) - len(shapes):
-        notices.append(f"{repeats:,} rows of the population repeat a polygon, and are added to it.")
+    if len(shapes) < len(place):
+        notices.append(f"Rows of the population with one polygon are added up: {len(place):,} make {len(shapes):,}.")
     whole = _true_areas(shapes, window.surface)
     counts = values if factor is None else values * factor * whole
     parts = _clipped(shapes, window.outline)

@@ -14,12 +14,12 @@ from ratefield.data.core.window import Window
 from ratefield.data.geometry import polygons
 from ratefield.data.geometry.coverage import coverage
 from ratefield.data.geometry.crs import LONLAT, is_lonlat, reproject, uses_degrees
-from ratefield.data.geometry.surface import Surface, wrap_longitude
+from ratefield.data.geometry.surface import wrap_longitude
 
-from .grid import SIDE, Grid, cell_areas, fine_edges, middles, share_inside
+from .grid import SIDE, Grid, fine_edges, middles, share_inside
 from .overlap import ground_without_data, no_overlap, people_outside
 from .points import to_chart
-from .regridding import block_sums, regrid
+from .regridding import SAMPLES, block_sums, regrid, true_areas
 
 if TYPE_CHECKING:
     import xarray
@@ -30,8 +30,6 @@ MOST_PLACES = 256**2
 _MOST_CELLS = 50_000_000
 # Borders this share of a cell apart are the same. It allows for axes that were stored in single precision.
 _SAME_BORDER = 1e-3
-# The points along each side at which a projection is sampled. It is a judgement: projections bend only slowly.
-_SAMPLES = 65
 
 
 def from_raster(
@@ -76,7 +74,7 @@ def from_raster(
     if raster.size <= _MOST_CELLS:
         raster = raster.compute()
         values = raster.to_numpy()
-        counts = values if factor is None else values * factor * _areas(x, y, projected, window.surface)
+        counts = values if factor is None else values * factor * true_areas(x, y, projected, window.surface)
         total = float(np.sum(counts, where=np.isfinite(counts) & (counts > 0), dtype=np.float64))
     edges = fine_edges(window.outline) if projected is None else _outline_in(projected, window, x, y)
     if not len(edges):
@@ -102,7 +100,7 @@ def from_raster(
             "If they mean no data, mark them as the raster's nodata value, or set them to NaN."
         )
     if factor is not None:
-        counts *= factor * _areas(x, y, projected, window.surface)
+        counts *= factor * true_areas(x, y, projected, window.surface)
     people = counts * share
     if not people.sum() > 0:
         raise no_overlap(name)
@@ -113,7 +111,7 @@ def from_raster(
     cells = regrid(counts, live, x, y, projected, grid)
     cells *= at_places.sum() / cells.sum()
     notices = [] if total is None else people_outside(at_places.sum(), total)
-    ground = np.sum(share * _areas(x, y, projected, window.surface), where=known)
+    ground = np.sum(share * true_areas(x, y, projected, window.surface), where=known)
     notices += ground_without_data(grid, np.array(ground / window.area))
     return Population("raster", window, place_x, place_y, at_places, cells.astype(np.float32), None, (*notices,))
 
@@ -171,17 +169,18 @@ def _outline_in(crs: CRS, window: Window, x: Array, y: Array) -> Array:
     """The window's edges in a raster's CRS. Only the part near the raster is used, since the rest may not project."""
     if crs == window.crs and window.geometry is not None:
         return polygons.edges(window.geometry)
-    lon, lat = reproject(*np.meshgrid(*(np.linspace(a[0], a[-1], _SAMPLES) for a in (x, y))), crs, LONLAT)
+    across, up = np.meshgrid(np.linspace(x[0], x[-1], SAMPLES), np.linspace(y[0], y[-1], SAMPLES))
+    lon, lat = reproject(across, up, crs, LONLAT)
     placed = np.isfinite(lon + lat)
     if not placed.any():
         return np.empty((0, 2, 2))
-    centre = lon[_SAMPLES // 2, _SAMPLES // 2]
+    centre = lon[SAMPLES // 2, SAMPLES // 2]
     centre = centre if np.isfinite(centre) else np.median(lon[placed])
     lon = wrap_longitude(lon[placed], centre - 180)
     if np.ptp(lon) > 180:
         # A map of the world is cut opposite its central meridian.
         parameters = crs.coordinate_operation.params if crs.coordinate_operation else []
-        centre = next((p.value for p in parameters if p.name.startswith("Longitude")), 0.0)
+        centre = next((float(p.value) for p in parameters if p.name.startswith("Longitude")), 0.0)
         lon = np.array([centre - 180, centre + 180])
     low = np.array([lon.min(), lat[placed].min()])
     high = np.array([lon.max(), lat[placed].max()])
@@ -195,28 +194,6 @@ def _outline_in(crs: CRS, window: Window, x: Array, y: Array) -> Array:
     if not np.isfinite(edges).all():
         raise InputError(f"The window reaches outside what the population's {crs.name} can map. Give a smaller one.")
     return edges
-
-
-def _areas(x: Array, y: Array, projected: CRS | None, surface: Surface) -> Array:
-    """The true area of each cell. A projection's scale is measured at a few cells, and interpolated between them."""
-    from scipy.interpolate import make_interp_spline
-
-    if projected is None:
-        return cell_areas(x, y, surface)
-    # The two steps along each axis are a small share of a cell, so that the scale is that of one place.
-    across, up = (np.linspace(a[0], a[-1], 2 * _SAMPLES + 1)[1::2] for a in (x, y))
-    step = min(np.ptp(x), np.ptp(y)) / _SAMPLES / 100
-    with np.errstate(invalid="ignore"):
-        east, west, north, south = (
-            surface.embed(*reproject(*np.meshgrid(across + dx, up + dy), projected, LONLAT))
-            for dx, dy in ((step, 0), (-step, 0), (0, step), (0, -step))
-        )
-        scale = np.linalg.norm(np.cross(east - west, north - south), axis=-1) * (surface.unit_length / step / 2) ** 2
-    # Beyond the rim of a map of the world there is no scale.
-    placed = np.isfinite(scale)
-    scale[~placed] = np.median(scale[placed]) if placed.any() else 0
-    scale = make_interp_spline(across, scale, k=1, axis=1)(middles(x)) * np.diff(x)
-    return np.asarray(make_interp_spline(up, scale, k=1)(middles(y)) * np.diff(y)[:, None])
 
 
 def _lined_up(window: Window, x: Array, y: Array) -> Grid:

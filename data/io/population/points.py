@@ -65,7 +65,7 @@ def from_points(
     beyond = window.surface.embed(x[left_out], y[left_out])
     place, distinct = pd.factorize(x[inside] + 1j * y[inside])
     if len(distinct) < inside.sum():
-        notices.append(f"{inside.sum() - len(distinct):,} rows of the population repeat a place, and are added to it.")
+        notices.append(f"Rows of the population at one place are added up: {inside.sum():,} make {len(distinct):,}.")
     x = distinct.real.copy()
     y = distinct.imag.copy()
     summed = np.bincount(place, people[inside])

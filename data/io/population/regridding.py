@@ -3,16 +3,24 @@
 import numpy as np
 from pyproj import CRS
 from scipy import sparse
+from scipy.ndimage import binary_dilation
 
 from ratefield.data._utils.arrays import Array
 from ratefield.data.geometry.coverage import ROUNDING, mean_heights
+from ratefield.data.geometry.crs import LONLAT, reproject
+from ratefield.data.geometry.surface import Surface, wrap_longitude
 
-from .grid import SIDE, Grid, middles
+from .grid import SIDE, Grid, cell_areas, middles
 from .points import to_chart
 
 # A projected raster is cut into at least this many cells a side, whose edges are then taken as straight on the chart.
 # It is a judgement: across a continent, they stray by far less than a cell of the grid.
 _FEWEST = 64
+# A cell that spans more degrees of longitude than this lies on a seam or near a pole, where its edges are far from
+# straight. It is a judgement: twice the width of a cell when a map of the world has the fewest.
+_WIDEST = 12
+# The points along each side at which a projection is sampled. It is a judgement: projections bend only slowly.
+SAMPLES = 65
 
 
 def regrid(counts: Array, live: Array, x: Array, y: Array, crs: CRS | None, grid: Grid) -> Array:
@@ -45,8 +53,36 @@ def regrid(counts: Array, live: Array, x: Array, y: Array, crs: CRS | None, grid
         cells = (up / heights) @ counts @ (across / np.diff(x)).T
         covered = up @ live.astype(np.float64) @ across.T * surface.equal_area_scale / grid.whole_area
     else:
-        cells, covered = _warp(counts, live, x, y, crs, grid)
+        # A window across 180° lies at both ends of a map of the world, and each end is warped at its own detail.
+        used = np.flatnonzero(live.any(axis=0))
+        runs = np.split(used, np.flatnonzero(np.diff(used) > len(x) / 2) + 1)
+        ends = [(run[0], run[-1] + 1) for run in runs]
+        cells, covered = np.sum([_warp(counts[:, a:b], live[:, a:b], x[a : b + 1], y, crs, grid) for a, b in ends], 0)
     return np.asarray(cells * np.minimum(grid.share / np.maximum(covered, ROUNDING), 1))
+
+
+def true_areas(x: Array, y: Array, projected: CRS | None, surface: Surface) -> Array:
+    """Measure the true area of each cell. A projection's scale is found at a few places, and interpolated."""
+    from scipy.interpolate import make_interp_spline
+
+    if projected is None:
+        return cell_areas(x, y, surface)
+    # The two steps along each axis are a small share of a cell, so that the scale is that of one place.
+    across, up = (np.linspace(a[0], a[-1], 2 * SAMPLES + 1)[1::2] for a in (x, y))
+    sample_x, sample_y = np.meshgrid(across, up)
+    step = min(np.ptp(x), np.ptp(y)) / SAMPLES / 100
+    with np.errstate(invalid="ignore"):
+        east, west, north, south = (
+            surface.embed(*reproject(sample_x + dx, sample_y + dy, projected, LONLAT))
+            for dx, dy in ((step, 0), (-step, 0), (0, step), (0, -step))
+        )
+        scale = np.linalg.norm(np.cross(east - west, north - south), axis=-1) * (surface.unit_length / step / 2) ** 2
+    # Beyond the rim of a map of the world there is no scale.
+    placed = np.isfinite(scale)
+    nominal = (projected.axis_info[0].unit_conversion_factor / 1000) ** 2
+    scale[~placed] = np.median(scale[placed]) if placed.any() else nominal
+    scale = make_interp_spline(across, scale, k=1, axis=1)(middles(x)) * np.diff(x)
+    return np.asarray(make_interp_spline(up, scale, k=1)(middles(y)) * np.diff(y)[:, None])
 
 
 def block_sums(values: Array, size: int) -> Array:
@@ -82,7 +118,8 @@ def _warp(counts: Array, live: Array, x: Array, y: Array, crs: CRS, grid: Grid) 
         rising = corners[1:, 1:] - corners[:-1, :-1]
         falling = corners[1:, :-1] - corners[:-1, 1:]
         area = (rising[..., 0] * falling[..., 1] - rising[..., 1] * falling[..., 0]) / 2
-        whole = live & (np.abs(rising[..., 0]) < 180) & (np.abs(falling[..., 0]) < 180) & (np.abs(area) > 0)
+        width = np.ptp([lon[1:, 1:], lon[1:, :-1], lon[:-1, 1:], lon[:-1, :-1]], axis=0)
+        whole = live & (width < _WIDEST) & (np.abs(area) > 0)
     heights = np.zeros((2, *counts.shape))
     heights[0][whole] = counts[whole] / area[whole]
     heights[1][whole] = np.sign(area[whole])
@@ -97,8 +134,14 @@ def _warp(counts: Array, live: Array, x: Array, y: Array, crs: CRS, grid: Grid) 
     density, covered = mean_heights(np.concatenate(edges), np.hstack(steps), grid.x, surface.to_equal_area(grid.y))
     density[density < ROUNDING * density.max()] = 0
     cells = density * grid.whole_area / surface.equal_area_scale
-    # A cell that the chart's seam or a pole tears apart goes to the place of its middle.
-    row, column = np.nonzero(live & ~whole)
-    lon, lat = to_chart(middles(x)[column], middles(y)[row], crs, grid.window)
-    placed = np.isfinite(lon + lat)
-    return cells + grid.count(lon[placed], lat[placed], counts[row, column][placed]), covered
+    if (torn := live & ~whole).any():
+        # A cell that a seam, a pole or the map's rim tears apart is no quadrilateral, so its density is looked up.
+        gap = (covered < 1 - ROUNDING) & (grid.share > 0)
+        lon, lat = grid.centres
+        across, up = reproject(wrap_longitude(lon[gap]), lat[gap], LONLAT, crs)
+        cell = np.searchsorted(y, up), np.searchsorted(x, across)
+        filled = (1 - covered[gap]) * np.pad(live & binary_dilation(torn, np.ones((3, 3))), 1)[cell]
+        areas = true_areas(x, y, crs, surface)
+        cells[gap] += filled * grid.whole_area[gap] * np.pad(counts / areas, 1)[cell]
+        covered[gap] += filled
+    return cells, covered

@@ -136,7 +136,8 @@ def _from_polygon_tables(
     label, values = found
     drawn = shapely.area(shapes) > 0
     if not drawn.all():
-        notices.append(f"{(~drawn).sum():,} rows of the population have no polygon, and are left out.")
+        first = f"first on {table.counted_as} {table.lines[drawn.argmin()]}"
+        notices.append(f"In the population, {(~drawn).sum():,} skipped: no readable polygon ({first}).")
     factor = density_factor(label, "", density, crs is not None, notices)
     return noted(from_polygons(shapes[drawn], values[drawn], factor, crs, window, name), notices)
 

@@ -155,7 +155,7 @@ def test_a_world_raster_under_any_window(west):
 def test_projections_across_the_seam_and_the_pole(crs, west, south, step, window):
     people = read_population(raster(np.ones((100, 100)), west, south, step, crs=crs), window, density=True)
     check(people, window.area, rel=0.01)
-    assert (people.cells > 0).mean() > 0.9
+    assert (people.cells.max(axis=1) < 1.15 * people.cells.min(axis=1)).all()
 
 
 def test_polygons_across_the_seam_with_projected_events():
