@@ -25,5 +25,5 @@ PopulationFile = Annotated[
 PopulationColumn = Annotated[str | None, typer.Option(metavar="COLUMN", help="The column that holds the population.")]
 PopulationDensity = Annotated[
     bool | None,
-    typer.Option("--population-density/--population-counts", help="What its values are. Default: judged by name."),
+    typer.Option("--population-density/--no-population-density", help="What its values are. Default: judged by name."),
 ]

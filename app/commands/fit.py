@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from ._arguments import Covariates, Device, PopulationColumn, PopulationDensity, PopulationFile, Seed
-from ._output import AsJson, aligned, check_output, progress_bar, show
+from ._output import AsJson, aligned, check_output, progress_bar, show, warn
 from ._reading import WINDOW_OPTIONS, Files, Scheduler, Thin, read_and_tell, with_reading_options
 
 ModelName = Annotated[str, typer.Option("--model", metavar="NAME", help="`ratefield models` lists them.")]
@@ -50,6 +50,8 @@ def fit(
         settings["population"] = read_population(
             population, events.window, column=population_column, density=population_density
         )
+        for notice in settings["population"].notices:
+            warn(notice)
     fitted = create(model, **settings)
     with progress_bar() as progress:
         fitted.fit(events, progress=progress)

@@ -14,7 +14,7 @@ from .raster import Prepare
 from .smoothing import Blur
 from .timeline import LEVEL
 
-KEY = f"Outlined: clearly above 1 ({LEVEL:.0%} interval). Hatched: too few events to say."
+KEY = "Outlined: clearly above average. Hatched: too few events to say."
 # The colours reach at least this many times the usual risk, and at most that. Judgements: less would colour noise.
 _EXTENTS = (2.0, 10.0)
 # The data cannot say where fewer events than this are expected nearby, or where the interval spans more than this
@@ -118,7 +118,7 @@ def risk_scale(rate: RiskRate, window: Window, per_head: bool) -> ColourScale:
     people = rate.usual_at(*grid.centres()).reshape(grid.shape) * grid.watched(window)
     extent = float(np.clip(np.exp(weighted_quantiles(np.abs(np.log(risk)), np.sqrt(people), [0.995])[0]), *_EXTENTS))
     if not per_head:
-        return ColourScale(1 / extent, extent, "times the whole population's risk", palette="diverging")
+        return ColourScale(1 / extent, extent, "times the average", palette="diverging")
     period = DisplayUnit.suiting(Window(None).during(window.start, window.end), 1) if window.has_time else None
     usual = _HEADS * rate.total(window) / rate.population.total / window.duration * (period.factor if period else 1)
     unit = f"events per {_HEADS:,}" + (period.name.removeprefix("events") if period else "")

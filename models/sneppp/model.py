@@ -1,5 +1,6 @@
 """SNEPPP (Tsuchida, Ong and Sejdinovic, 2024): the rate is α‖Vψ(x)‖², so its integral has a closed form."""
 
+import warnings
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -92,6 +93,8 @@ class Sneppp(Model[SnepppOptions]):
         if self.population is not None:
             monitor.report(0, "Reading the population")
             population = read_population(self.population, events.window)
+            for notice in () if population is self.population else population.notices:
+                warnings.warn(notice, stacklevel=2)
             return fit_per_head(in_memory(events), population, fit_default, self.seed, monitor)
         if self.covariates is None and not options.marks:
             return fit_default(events, self.seed, monitor, previous=previous)

@@ -14,7 +14,7 @@ from ratefield.app.views.components.base import View
 from ratefield.app.views.components.drop import FileDrop
 from ratefield.app.views.components.text import Note
 from ratefield.app.views.components.widgets import button, column, widget
-from ratefield.data import Population
+from ratefield.data import Population, Window
 from ratefield.data.io.options import ReadOptions
 from ratefield.data.io.population import read_population_file
 
@@ -33,7 +33,7 @@ class PopulationView(View):
     def __init__(self, store: Store) -> None:
         super().__init__(store)
         self._reading = self.job()
-        self._upload: Upload | None = None
+        self._window: Window | None = None
         self._choices = column()
 
     @override
@@ -46,27 +46,27 @@ class PopulationView(View):
         if not layer.events.window.has_space:
             return [Note("A population needs events with positions.", tone="quiet")]
         drop = FileDrop(self._take, prompt="Drop a population", hint="Raster, polygons, points or controls")
-        if (population := layer.population) is None:
+        if layer.population is None or layer.events.window is not self._window:
             self._choices.objects = []
+        if (population := layer.population) is None:
             return [drop, self._choices]
         counted = f"{describe_number(population.total)} {'controls' if population.kind == 'controls' else 'at risk'}"
         notices = Note(*map(for_page, population.notices), tone="notice")
         return [drop, Note(counted), notices, self._choices, button("Remove population", lambda: self._use(None, {}))]
 
     def _take(self, upload: Upload) -> None:
-        self._upload = upload
         name = widget("TextInput", "Population column", lambda _: read(), placeholder="automatic")
-        density = widget("Select", "Values are densities", lambda _: read(), options=_DENSITIES)
+        density = widget("Select", "Values are densities", lambda _: read(), options=list(_DENSITIES))
 
         def read() -> None:
-            self._read(upload, name.value.strip() or None, density.value)
+            self._read(upload, name.value.strip() or None, _DENSITIES[density.value])
 
         self._choices.objects = [name, density]
         read()
 
     def _read(self, upload: Upload, name: str | None, density: bool | None) -> None:
         assert self.store.workspace is not None
-        window = self.store.workspace.layer.events.window
+        window = self._window = self.store.workspace.layer.events.window
         title, path = upload.main_files()[0]
         beside = dict(zip(upload.names, upload.paths, strict=True))
         self._reading.start(

@@ -55,6 +55,7 @@ def fit_base_measure(
     train_network: NetworkTrainer | None = None,
     modifier: RateFunction | None = None,
     previous: Fit | None = None,
+    lasting: bool = True,
 ) -> Fit:
     """Choose the scales of μ and their weights.
 
@@ -77,6 +78,8 @@ def fit_base_measure(
         Another factor that will multiply the rate, from covariates.
     previous : Fit, optional
         If it was made from the same events and settings, only its detail is changed.
+    lasting : bool, default True
+        Whether it may have lasting hot spots. Without them, only the modifier says where events lie in the long run.
 
     Returns
     -------
@@ -87,7 +90,9 @@ def fit_base_measure(
         rate = replace(previous.rate, detail=detail, factor=1.0)
     else:
         with one_blas_thread():
-            rate = replace(_choose(events, seed, monitor.part(0, 0.9), bursts, train_network, modifier), detail=detail)
+            rate = replace(
+                _choose(events, seed, monitor.part(0, 0.9), bursts, train_network, modifier, lasting), detail=detail
+            )
     monitor.report(0.9, "Making units")
     return Fit(rate, describe_fit(rate), identity if modifier is None else None)
 
@@ -99,6 +104,7 @@ def _choose(
     bursts: bool,
     train_network: NetworkTrainer | None,
     modifier: RateFunction | None,
+    lasting: bool,
 ) -> MultiscaleRate:
     rng = np.random.default_rng(seed)
     monitor.report(0, "Finding neighbours")
@@ -127,12 +133,13 @@ def _choose(
         summary = cells.summary(sums).classified()[0]
     else:
         trials = cross_validation_trials(maker, rng)
-    scales = candidate_scales(summary, narrowest, bursts)
-    watched = watched_weights(trials, scales, summary, monitor.part(0.6 if streamed else 0.2, 0.85))
+    scales = [scale for scale in candidate_scales(summary, narrowest, bursts) if lasting or scale.duration]
+    choosing = monitor.part(0.6 if streamed else 0.2, 0.85)
+    watched = watched_weights(trials, scales, summary, choosing) if scales or lasting else ScaleWeights.flat()
     if not window.has_time:
         return MultiscaleRate(summary, narrowest, watched, None, None, modifier)
     cycles = modulation and modulation.cycles()
-    unwatched = unwatched_weights(replace(sampled, modulation=cycles), rng, monitor.part(0.85, 1))
+    unwatched = unwatched_weights(replace(sampled, modulation=cycles), rng, monitor.part(0.85, 1)) if lasting else None
     if unwatched is None:
         # Too few events to try forecasts on, or none that the past foretold. What lasted so far is taken to go on.
         unwatched = watched.lasting()

@@ -22,7 +22,7 @@ from .network import Patches, fit_risk
 from .rate import RiskFactor, per_head
 
 # Cells along the longer side of the grid on which the risk is kept. A judgement: several to the narrowest unit.
-_RISK_CELLS = 160
+_RISK_CELLS = 128
 # An event this many cells from inhabited ground is taken to belong there, since both are placed only so well.
 _NEAR_CELLS = 2.5
 # Cases are taken to be given by district if this share of them shares a position, and positions are no more than the
@@ -37,7 +37,7 @@ _MOST_CONTROLS = 100_000
 def fit_per_head(
     events: Events, population: Population, fit_base: Callable[..., Fit], seed: int, monitor: Monitor
 ) -> Fit:
-    """Fit the network's risk against the population, and then the base measure to what both leave unexplained.
+    """Fit the network's risk against the population, and then the cycles, trend and bursts that multiply both.
 
     Parameters
     ----------
@@ -65,8 +65,6 @@ def fit_per_head(
     window = population.window
     grid = Grid(window.surface, *window.outline.bounds, *population.cells.shape[::-1])
     controls = population.kind == "controls"
-    for notice in population.notices:
-        warnings.warn(notice, stacklevel=2)
     at_places = _is_by_district(events, population)
     given = len(events)
     if at_places:
@@ -87,7 +85,7 @@ def fit_per_head(
     factor = RiskFactor(population, risk, error, nearby, at_places)
     if controls:
         factor = _smoothed(factor, events, grid, seed, monitor.part(0.4, 0.55))
-    fit = fit_base(events, seed, monitor.part(0.55, 0.95), modifier=factor)
+    fit = fit_base(events, seed, monitor.part(0.55, 0.95), modifier=factor, lasting=False)
     rate = modulate(fit.rate, factor, events)
     assert isinstance(rate, UncertainModulated)
     details = {"controls" if controls else "population": round(population.total), "found": _found(factor, fit)}

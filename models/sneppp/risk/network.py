@@ -1,5 +1,6 @@
 """A squared network for the relative risk, r(x) = (1 + vᵀψ(x))², with a Gaussian prior on its readout v."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,10 +18,12 @@ _PATCH_HALVINGS = 12
 _UNIT_HALVINGS = 8
 _MANY_CASES = 5000
 # The units' widths that are tried, from about their spacing to the size of the populated ground.
-_WIDTHS = 8
+_WIDTHS = 7
+# Their shapes, by distance over width: Gaussian for a smooth risk, and Matérn 3/2 for one with edges.
+_SHAPES = (lambda d: np.exp(-(d**2) / 2), lambda d: (1 + 3**0.5 * d) * np.exp(-(3**0.5) * d))
 # The readout's prior standard deviations that are tried: from a risk that varies by 5% to one that varies tenfold.
 _SPREADS = np.geomspace(0.025, 0.8, 7)
-# Widths with less of the posterior than this are left out of the average.
+# Layers with less of the posterior than this are left out of the average.
 _NEGLIGIBLE = 0.01
 # The constant unit is this large, so that its weight is all but free under every spread.
 _CONSTANT = 20.0
@@ -106,7 +109,7 @@ class Patches:
 
 
 def fit_risk(patches: Patches, points: Array, monitor: Monitor) -> tuple[Array, Array, float]:
-    """Find the posterior of the relative risk, averaged over the units' width and the prior's spread by their evidence.
+    """Find the posterior of the relative risk, averaged over kinds of unit and of prior by their evidence.
 
     A flat risk has half of the prior. The posterior of the readout is Laplace's.
 
@@ -130,29 +133,32 @@ def fit_risk(patches: Patches, points: Array, monitor: Monitor) -> tuple[Array, 
         return np.ones(len(points)), np.zeros(len(points)), size
     spacing = np.quantile(cKDTree(patches.centres).query(patches.centres, 2)[0][:, 1], 0.25)
     widths = np.geomspace(min(1.5 * spacing, size / 2), size, _WIDTHS)
+    kinds = [(shape, width) for shape in _SHAPES for width in widths]
     risk = np.ones(len(patches.cases))
     # Against controls the information depends on the risk, so a first fit is needed to find it.
     for last, part in monitor.split([False] * patches.controls + [True]):
-        layers = [_Layer(patches, width, patches.information(risk)) for width in part.each(widths, "Fitting the risk")]
+        information = patches.information(risk)
+        layers = [_Layer(patches, *kind, information) for kind in part.each(kinds, "Fitting the risk")]
         evidence = np.array([layer.evidence for layer in layers])
-        flat = patches.log_likelihood(np.ones(len(risk)))[0] - np.log(patches.information(risk).sum()) / 2
+        flat = patches.log_likelihood(np.ones(len(risk)))[0] - np.log(information.sum()) / 2
         weights = softmax(np.r_[flat, evidence.ravel() - np.log(evidence.size)])
         shares = weights[1:].reshape(evidence.shape)
         kept = [(layer, own) for layer, own in zip(layers, shares, strict=True) if own.sum() > _NEGLIGIBLE]
         where = points if last else patches.points
         moments = weights[0] * np.ones((2, len(where))) + sum(layer.moments(where) @ own for layer, own in kept)
         risk, square = moments / (weights[0] + sum(own.sum() for _, own in kept))
-    width = np.exp(np.average(np.log(widths), weights=shares.sum(axis=1) + 1e-300))
+    width = np.exp(np.average(np.log([width for _, width in kinds]), weights=shares.sum(axis=1) + 1e-300))
     return risk, np.maximum(square - risk**2, 0), float(width)
 
 
 class _Layer:
-    """Matérn units of one width, mixed so that the prior is the same in every direction of the readout."""
+    """Units of one shape and width, mixed so that the prior is the same in every direction of the readout."""
 
-    def __init__(self, patches: Patches, width: float, information: Array) -> None:
+    def __init__(self, patches: Patches, shape: Callable[[Array], Array], width: float, information: Array) -> None:
         self._centres = patches.centres
+        self._shape = shape
         self._width = width
-        self._root = np.linalg.cholesky(self._units(self._centres) + 1e-7 * np.eye(len(self._centres)))
+        self._root = np.linalg.cholesky(self._units(self._centres) + 1e-6 * np.eye(len(self._centres)))
         features = self._features(patches.points)
         # In these directions the curvature is diagonal, whatever the spread.
         curvature, self._turn = np.linalg.eigh(features.T @ (features * information[:, None]))
@@ -180,8 +186,7 @@ class _Layer:
         return np.stack([mean**2 + variance, mean**4 + 6 * mean**2 * variance + 3 * variance**2])
 
     def _units(self, points: Array) -> Array:
-        distance = cdist(points, self._centres) * (5**0.5 / self._width)
-        return np.asarray((1 + distance + distance**2 / 3) * np.exp(-distance))
+        return self._shape(cdist(points, self._centres) / self._width)
 
     def _features(self, points: Array) -> Array:
         mixed = solve_triangular(self._root, self._units(points).T, lower=True, check_finite=False).T
