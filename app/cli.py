@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from .commands import compare, count, export, fit, forecast, inspect, models, serve
+from .commands import clusters, compare, count, export, fit, forecast, inspect, models, serve
 from .commands._output import warn
 
 cli = typer.Typer(
@@ -23,6 +23,7 @@ COMMANDS = (
     compare.compare,
     count.count,
     forecast.forecast,
+    clusters.clusters,
     export.export,
     models.models,
 )

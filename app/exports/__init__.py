@@ -15,6 +15,7 @@ from ratefield.app.render.timeline import frames_of
 from ratefield.app.state.project_file import Project, encode_project
 from ratefield.app.state.workspace import Workspace
 from ratefield.data import InputError, Window
+from ratefield.data._utils.arrays import Array
 from ratefield.data.geometry.crs import LONLAT
 from ratefield.data.io.safe_csv import to_safe_csv
 from ratefield.models.core import serialization
@@ -40,6 +41,8 @@ class Request:
         The name and area of each row of a region table.
     pins : list[tuple[float, float]]
         The hot spots to number on a map.
+    clusters : list[ndarray]
+        The outlines of clusters to draw on a map.
     """
 
     workspace: Workspace
@@ -47,6 +50,7 @@ class Request:
     size: int | None = None
     regions: list[tuple[str, Window]] = field(default_factory=list)
     pins: list[tuple[float, float]] = field(default_factory=list)
+    clusters: list[Array] = field(default_factory=list)
 
 
 def _grid(request: Request) -> Any:
@@ -83,7 +87,10 @@ def _images(suffix: str) -> Callable[[Request, Monitor], bytes]:
         _with_space(request)
         scene = build_scene(request.workspace)
         return _through_file(
-            suffix, lambda path: images.write(scene, request.view, request.size or 1000, request.pins, path, monitor)
+            suffix,
+            lambda path: images.write(
+                scene, request.view, request.size or 1000, request.pins, path, monitor, request.clusters
+            ),
         )
 
     return export
@@ -110,7 +117,7 @@ FORMATS: dict[str, tuple[str, Callable[[Request, Monitor], bytes]]] = {
     "mp4": ("Video (MP4)", _images(".mp4")),
     "html": (
         "Offline page (HTML)",
-        lambda r, monitor: page.offline_page(build_scene(r.workspace), r.view, r.pins, monitor),
+        lambda r, monitor: page.offline_page(build_scene(r.workspace), r.view, r.pins, monitor, r.clusters),
     ),
     "nc": ("Grid (NetCDF)", _netcdf),
     "tif": ("Grid (GeoTIFF)", _geotiff),

@@ -1,5 +1,6 @@
 """One frame as a finished map: a title, the rate over its geography, the colour bar and the credits."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ratefield.app.render.geography import CREDIT, Geography
 from ratefield.app.render.palettes import THEMES, channels, palette_colours
 from ratefield.app.render.scene import ALL_TIME, Scene
 from ratefield.data import InputError
+from ratefield.data._utils.arrays import Array
 
 from .lettering import Lettering, font, pixel_unit
 from .viewpoint import Projection, Viewpoint
@@ -32,6 +34,8 @@ class Figure:
         An even number of pixels.
     pins : list of tuple of float
         Places to number.
+    clusters : sequence of ndarray, optional
+        The outlines of clusters, on the chart.
 
     Attributes
     ----------
@@ -44,7 +48,9 @@ class Figure:
         If the view misses the window.
     """
 
-    def __init__(self, scene: Scene, view: Viewpoint, width: int, pins: list[tuple[float, float]]) -> None:
+    def __init__(
+        self, scene: Scene, view: Viewpoint, width: int, pins: list[tuple[float, float]], clusters: Sequence[Array] = ()
+    ) -> None:
         self._scene = scene
         self._theme = THEMES[view.theme]
         self._unit = pixel_unit(width)
@@ -66,6 +72,8 @@ class Figure:
         lettering = Lettering(projection)
         lettering.pins(pins)
         self._ground = self._draw_geography(projection, lettering)
+        lettering.lines(list(clusters), "halo", 4)
+        lettering.lines(list(clusters), "flags", 2)
         lettering.scale_bar()
         self._lettering = lettering.finished()
         self._pages = {whole: self._page(whole) for whole in (False, True)}

@@ -1,6 +1,6 @@
 """Frames as picture files and films."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +8,7 @@ from PIL import Image
 
 from ratefield.app.render.scene import Scene
 from ratefield.data import InputError
+from ratefield.data._utils.arrays import Array
 from ratefield.data._utils.optional import require
 from ratefield.models.core.progress import Monitor
 
@@ -44,7 +45,13 @@ def check_length(scene: Scene) -> None:
 
 
 def write(
-    scene: Scene, view_text: str, width: int, pins: list[tuple[float, float]], path: Path, monitor: Monitor
+    scene: Scene,
+    view_text: str,
+    width: int,
+    pins: list[tuple[float, float]],
+    path: Path,
+    monitor: Monitor,
+    clusters: Sequence[Array] = (),
 ) -> None:
     """Write one frame as a PNG, or every frame as a GIF or an MP4.
 
@@ -62,6 +69,8 @@ def write(
         The file, whose ending chooses the format.
     monitor : Monitor
         Receives progress, and may cancel the work.
+    clusters : sequence of ndarray, optional
+        The outlines of clusters, on the chart.
 
     Raises
     ------
@@ -71,7 +80,7 @@ def write(
     if not WIDTHS[0] <= width <= WIDTHS[1]:
         raise InputError("A picture's size must be {} to {} pixels.".format(*WIDTHS))
     view = Viewpoint.parse(view_text, scene)
-    figure = Figure(scene, view, width // 2 * 2, pins)
+    figure = Figure(scene, view, width // 2 * 2, pins, clusters)
     if path.suffix == ".png":
         figure.draw(view.frame).save(path)
         return

@@ -2,6 +2,7 @@
 
 import base64
 import json
+from collections.abc import Sequence
 from html import escape
 from typing import Any
 
@@ -10,6 +11,7 @@ from ratefield.app.render import borders
 from ratefield.app.render.geography import Geography, world
 from ratefield.app.render.raster import overview_grid
 from ratefield.app.render.scene import ALL_TIME, Scene
+from ratefield.data._utils.arrays import Array
 from ratefield.models.core.grid import Grid
 from ratefield.models.core.progress import Monitor
 
@@ -19,7 +21,9 @@ from .images import check_length
 _FULL_SIZE_FRAMES = 100
 
 
-def offline_page(scene: Scene, view: str, pins: list[tuple[float, float]], monitor: Monitor) -> bytes:
+def offline_page(
+    scene: Scene, view: str, pins: list[tuple[float, float]], monitor: Monitor, clusters: Sequence[Array] = ()
+) -> bytes:
     """Make a page that plays a scene with no server.
 
     Parameters
@@ -32,6 +36,8 @@ def offline_page(scene: Scene, view: str, pins: list[tuple[float, float]], monit
         Places to number.
     monitor : Monitor
         Receives progress, and may cancel the work.
+    clusters : sequence of ndarray, optional
+        The outlines of clusters, on the chart.
 
     Returns
     -------
@@ -53,6 +59,7 @@ def offline_page(scene: Scene, view: str, pins: list[tuple[float, float]], monit
         "scene": description | {"lengths": [description["length"]], "offline": True},
         "view": view,
         "pins": pins,
+        "clusters": borders.pack(list(clusters)),
         "geography": {"edge": borders.pack(borders.edge(window)), "sheet": world() if window.crs else None},
         "nearby": Geography.of(_surroundings(grid)).to_json() if window.crs and not window.is_globe else None,
         "allTime": scene.frame(ALL_TIME, pictures),

@@ -13,6 +13,7 @@ from ratefield.app.state.layers import Fitted, Layer, Origin
 from ratefield.app.state.project_file import read_project
 from ratefield.app.state.workspace import Workspace
 from ratefield.data import InputError, Window
+from ratefield.data._utils.arrays import Array
 from ratefield.data.io.options import ReadOptions
 from ratefield.models.core import serialization
 from ratefield.models.core.internals import release_units
@@ -53,6 +54,8 @@ class Store(param.Parameterized):
         The top cells of the Forecast tab's forecast, on the chart.
     pins : list of tuple of float
         The places of the numbered hot spots, on the chart.
+    clusters : list of ndarray
+        The outlines of the clusters to draw, on the chart.
     tab : str
         The title of the open tab, or empty.
     fitting, drawing : Job
@@ -69,6 +72,7 @@ class Store(param.Parameterized):
     districts: list[tuple[str, Window]] = param.List([])  # type: ignore[assignment]
     flagged: Any = param.Parameter(None)
     pins: list[tuple[float, float]] = param.List([])  # type: ignore[assignment]
+    clusters: list[Array] = param.List([])  # type: ignore[assignment]
     tool = param.String("", doc="What a click or drag on the map draws: box, polygon, country or window.")
     tab = param.String("")
     view = param.String("", doc="The browser's account of its camera and time.")
@@ -104,6 +108,11 @@ class Store(param.Parameterized):
     def shown_pins(self) -> list[tuple[float, float]]:
         """The hot spots to number on the map, which is only beside the tab that lists them."""
         return self.pins if self.tab == "Hot spots" else []
+
+    @property
+    def shown_clusters(self) -> list[Array]:
+        """The outlines of clusters to draw on the map, which is only beside the tab that lists them."""
+        return self.clusters if self.tab == "Hot spots" else []
 
     def close(self) -> None:
         """Cancel every job and let go of the fits, without telling the views."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ratefield.app.formatting.models import describe_settings, label_model
 from ratefield.data import Events, InputError
 from ratefield.data.core.event_set import EventSet
+from ratefield.data.core.population import Population
 from ratefield.models import Model, create
 from ratefield.models.core.internals import fit_with_monitor, rate_of
 from ratefield.models.core.progress import Monitor
@@ -141,6 +142,7 @@ class Layer:
     fits: tuple[Fitted, ...] = ()
     current: int = 0
     shown: bool = True
+    population: Population | None = None
 
     @property
     def fitted(self) -> Fitted:

@@ -83,6 +83,7 @@ class Viewer(Component):
         store.param.watch(lambda *_: self._outline(), ["region", "districts", "workspace"])
         store.param.watch(lambda *_: self._outline_flags(), ["flagged", "tab"])
         store.param.watch(lambda *_: self._send_msg({"kind": "pins", "places": store.shown_pins}), ["pins", "tab"])
+        store.param.watch(lambda *_: self._outline_clusters(), ["clusters", "tab"])
         store.param.watch(lambda event: self._command(event.new), "command")
         store.drawing.param.watch(lambda event: self._command({"error": event.new}) if event.new else None, "error")
         self._show()
@@ -126,6 +127,9 @@ class Viewer(Component):
         scene = self._store.scene
         rings = [] if flagged is None or scene is None else borders.rings(flagged, scene.window.crs is not None)
         self._send_msg({"kind": "flags", "lines": borders.pack(rings)})
+
+    def _outline_clusters(self) -> None:
+        self._send_msg({"kind": "clusters", "lines": borders.pack(self._store.shown_clusters)})
 
     def _handle_msg(self, data: Any) -> None:
         store = self._store

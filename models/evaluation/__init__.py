@@ -1,5 +1,7 @@
 """Judging fitted models: splits, a leaderboard, and checks against the events."""
 
+from ratefield.models.scan.clusters import clusters
+
 from .backtest import backtest
 from .changes.search import RecordingChange, recording_changes
 from .checks import Rescaling, hellinger, rescale_times, residuals, rmse
@@ -13,6 +15,7 @@ __all__ = [
     "Rescaling",
     "Split",
     "backtest",
+    "clusters",
     "compare",
     "effect",
     "hellinger",

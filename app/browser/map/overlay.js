@@ -56,6 +56,8 @@ export class Lines extends Sheet {
       // An edge keeps the flags visible over the strongest colours.
       stroke(context, shifted, marks.flags, theme.halo, 3);
       stroke(context, shifted, marks.flags, theme.flags, 1.3);
+      stroke(context, shifted, marks.clusters, theme.halo, 4);
+      stroke(context, shifted, marks.clusters, theme.flags, 2);
       stroke(context, shifted, marks.pending, theme.region, 1.5, [6, 4]);
       stroke(context, shifted, marks.region, theme.region, 1.8);
     }

@@ -25,3 +25,4 @@ const player = new Player((request) => setTimeout(answer, 0, request), maps, { v
 document.querySelector(".page").append(player.element);
 player.setScene(content.scene);
 player.receive({ kind: "pins", places: content.pins });
+player.receive({ kind: "clusters", lines: content.clusters });

@@ -274,6 +274,7 @@ export class Player {
         Object.fromEntries(["region", "districts", "pending"].map((name) => [name, new Float64Array(message[name])])),
       );
     if (message.kind === "flags") this.mark({ flags: new Float64Array(message.lines) });
+    if (message.kind === "clusters") this.mark({ clusters: new Float64Array(message.lines) });
     if (message.kind === "pins") this.mark({ pins: message.places });
     if (!this.scene || message.scene !== this.scene.id) return;
     if (message.kind === "marks of") {

@@ -61,7 +61,14 @@ class ExportView(View):
             return
         regions = store.districts or ([store.region] if store.region else [])
         # A title that was just typed may not have reached the workspace yet.
-        request = Request(workspace.showing(title=title.value.strip()), store.view, None, regions, store.shown_pins)
+        request = Request(
+            workspace.showing(title=title.value.strip()),
+            store.view,
+            None,
+            regions,
+            store.shown_pins,
+            store.shown_clusters,
+        )
         stem = re.sub(r"\W+", "-", workspace.layer.name.rsplit(".", 1)[0]).strip("-")[:60] or "rate"
         self._job.start(
             lambda monitor: FORMATS[suffix][1](request, monitor),

@@ -15,6 +15,8 @@ from ratefield.app.views.components.table import TextTable
 from ratefield.app.views.components.text import Note
 from ratefield.app.views.components.widgets import column
 
+from .clusters import ClustersView
+
 
 class HotSpotsTab(Tab):
     """Lists the strongest, rising and fading places. Clicking one flies there and makes it the region.
@@ -31,6 +33,7 @@ class HotSpotsTab(Tab):
         super().__init__(store)
         self._job = self.job()
         self._lists = column()
+        self._clusters = column(ClustersView(store))
         self._numbered: list[HotSpot] = []
 
     @override
@@ -41,7 +44,7 @@ class HotSpotsTab(Tab):
             return [Note("These events have no positions, so they have no hot spots.")]
         bulk = self.store.scene.bulk if self.store.scene else None
         self._job.start(lambda _: hot_spots(fitted, bulk), self._list)
-        return [self._lists]
+        return [self._lists, self._clusters]
 
     def _list(self, found: dict[str, list[HotSpot]]) -> None:
         window = self.fitted.model.window

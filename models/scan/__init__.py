@@ -1,0 +1,1 @@
+"""Kulldorff's scan statistic: circles and cylinders with more events than chance explains."""
