@@ -145,7 +145,7 @@ def district_table(fitted: Fitted, districts: list[tuple[str, Window]], monitor:
         A row for each district, with its counts, watched area, mean rate, unit and outline. One outside the window
         keeps its row, with no numbers.
     """
-    rows = []
+    rows: list[dict[str, Any]] = []
     watched = {}
     for name, district in monitor.each(districts, "Counting"):
         row: dict[str, Any] = {"region": name, "geometry": district.outline}

@@ -80,7 +80,7 @@ def fit_per_head(
         patches = Patches.of(points, cases.ravel()[used], population.cells.ravel()[used].astype(float), controls)
         mean, variance, width = fit_risk(patches, window.surface.embed(*coarse.centres()), monitor.part(0, 0.4))
     cell = float(np.sqrt(np.median(grid.cell_area))) / window.surface.unit_length
-    nearby = float(np.clip(width / cell / 2, *(share * max(grid.shape) for share in _NEARBY)))
+    nearby = float(np.clip(width / cell / 2, *np.multiply(_NEARBY, max(grid.shape))))
     risk, error = (values.reshape(coarse.shape).astype(np.float32) for values in (mean, np.sqrt(variance) / mean))
     factor = RiskFactor(population, risk, error, nearby, at_places)
     if controls:

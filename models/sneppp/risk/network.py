@@ -222,7 +222,7 @@ def _halved(points: Array, weight: Array, group: Array) -> Array:
     before = np.cumsum(weight[order]) - weight[order] / 2 - (np.cumsum(totals) - totals)[group[order]]
     side = np.empty(len(points), np.int64)
     side[order] = before > totals[group[order]] / 2
-    return 2 * group + side
+    return np.asarray(2 * group + side)
 
 
 def _means(values: Array, weight: Array, group: Array) -> Array:

@@ -72,7 +72,7 @@ class RiskFactor(GridFactor):
         cells = self.population.cells
         window = self.population.window
         area = Grid(window.surface, *window.outline.bounds, *cells.shape[::-1]).cell_area
-        return np.maximum(cells / area * (window.area / cells.sum(dtype=float)), EMPTY)
+        return np.asarray(np.maximum(cells / area * (window.area / cells.sum(dtype=float)), EMPTY))
 
     @cached_property
     def values(self) -> Array:
