@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ._arguments import Seed
+from ._arguments import PopulationColumn, PopulationDensity, PopulationFile, Seed
 from ._output import AsJson, aligned, check_output, progress_bar, show, warn
 from ._reading import Files, Thin, read_and_tell, with_reading_options
 
@@ -21,16 +21,9 @@ _MOSTLY = 0.8
 @with_reading_options(window=True)
 def clusters(
     files: Files,
-    population: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Those at risk: a raster, polygons, points, or controls.")
-    ] = None,
-    population_column: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="The column that holds the population.")
-    ] = None,
-    population_density: Annotated[
-        bool | None,
-        typer.Option("--population-density/--population-counts", help="Whether its values are per unit of area."),
-    ] = None,
+    population: PopulationFile = None,
+    population_column: PopulationColumn = None,
+    population_density: PopulationDensity = None,
     form: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="poisson, bernoulli, space-time or permutation. Default: what suits."),

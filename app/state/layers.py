@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 from ratefield.app.formatting.models import describe_settings, label_model
 from ratefield.data import Events, InputError, Population
 from ratefield.data.core.event_set import EventSet
-from ratefield.data.core.population import Population
 from ratefield.models import Model, create
 from ratefield.models.core.internals import fit_with_monitor, rate_of
 from ratefield.models.core.progress import Monitor

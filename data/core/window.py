@@ -497,7 +497,7 @@ class Window:
             The geometry as hexadecimal WKB, the CRS, the period and the gaps, which `from_json` reads back.
         """
         period = [times.to_json(instant) for instant in (self.start, self.end) if instant is not None]
-        shifted = {"shifted": True} if uses_degrees(self.crs) and not is_lonlat(self.crs) else {}
+        shifted: dict[str, Any] = {"shifted": True} if uses_degrees(self.crs) and not is_lonlat(self.crs) else {}
         return shifted | {
             "wkb": None if self.geometry is None else self.geometry.wkb_hex,
             "crs": None if self.crs is None else describe_crs(self.crs),

@@ -143,7 +143,9 @@ def clusters(
     used = None if form == "permutation" else population
     places = find_places(events, used, MOST_PLACES[form])
     if places.at_risk.sum() > _MOST_COUNTED.get(form, np.inf):
-        raise InputError(f"The {form} form counts at most {_MOST_COUNTED[form]:,} in all. Scan a part, or use --thin.")
+        raise InputError(
+            f"The {form} form counts at most {_MOST_COUNTED[form]:,} in all. Scan a smaller area or period."
+        )
     notices = [*(used.notices if used else ()), *places.notices]
     if events.weight != 1:
         notices.append(f"The counts and p-values are those of a sample of {events.total:,} events.")
@@ -180,7 +182,7 @@ def _check_settings(max_share: float, max_duration: float, max_clusters: int, re
 
 def _checked(events: EventSet) -> Events:
     if not isinstance(events, Events):
-        raise InputError("A scan needs Events in memory. For events on disk, use --thin or events.thinned(n).")
+        raise InputError("A scan needs events in memory. Read a smaller file, or give --hold memory.")
     if not events.window.has_space or not events.total:
         raise InputError("A scan needs events with positions, and there are none. Check the columns and the window.")
     return events
@@ -208,9 +210,11 @@ def _tabulate(form: str, events: Events, places: Places, circles: Circles, perio
     before = np.append(0, exposure.cumsum())
     watched = before[periods.last] > before[periods.first]
     if not len(circles.centre):
-        raise InputError("There is no circle to try: a scan needs several places. If there are, raise --max-share.")
+        raise InputError(
+            "There is no circle to try: a scan needs several places, each with less than the most allowed."
+        )
     if not watched.any():
-        raise InputError("There is no period to try: a scan needs several times. If there are, raise --max-duration.")
+        raise InputError("There is no period to try: a scan needs several times, closer than the longest allowed.")
     exposure = exposure / exposure.sum()
     return Scan(form, table, places.at_risk, exposure, circles, periods.first[watched], periods.last[watched])
 

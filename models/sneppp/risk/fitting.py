@@ -28,6 +28,8 @@ _NEAR_CELLS = 2.5
 # Cases are taken to be given by district if this share of them shares a position, and positions are no more than the
 # districts. A judgement.
 _SHARED_POSITIONS = 0.5
+# A case within this share of a cell of one of the population's places is at it, whatever the rounding.
+_SAME_PLACE_CELLS = 0.1
 # What counts as near, in judging whether the data can speak for a place, as shares of the window's longer side.
 _NEARBY = (1 / 40, 1 / 15)
 # Cases and controls are smoothed by a fit to at most this many, which bounds its time.
@@ -65,7 +67,7 @@ def fit_per_head(
     window = population.window
     grid = Grid(window.surface, *window.outline.bounds, *population.cells.shape[::-1])
     controls = population.kind == "controls"
-    at_places = _is_by_district(events, population)
+    at_places = _is_by_district(events, population, grid)
     given = len(events)
     if at_places:
         events = _spread_over_districts(events, population, grid, rng)
@@ -93,27 +95,36 @@ def fit_per_head(
     return Fit(per_head(rate), fit.details | details | left_out)
 
 
-def _is_by_district(events: Events, population: Population) -> bool:
-    if population.owners is None:
+def _is_by_district(events: Events, population: Population, grid: Grid) -> bool:
+    if population.kind == "controls":
         return False
-    x, y, _ = events.chart
-    sites, sharing = np.unique(x + 1j * y, return_counts=True)
-    at_points = np.isin(sites, population.x + 1j * population.y).mean() > 0.9
-    return bool(
-        at_points or (len(sites) <= len(population.x) and sharing[sharing > 1].sum() > _SHARED_POSITIONS * len(x))
-    )
+    sites, sharing = np.unique(np.column_stack(events.chart[:2]), axis=0, return_counts=True)
+    apart = cKDTree(np.column_stack([population.x, population.y])).query(sites)[0]
+    if (apart < _SAME_PLACE_CELLS * min(grid.step)).mean() > 0.9:
+        return True
+    shared = sharing[sharing > 1].sum() > _SHARED_POSITIONS * len(events)
+    if shared and population.kind == "raster" and len(sites) < len(events) / 4:
+        warnings.warn(
+            f"The events are at only {len(sites):,} positions. If those stand for districts, the risk will peak "
+            "falsely at them: give the population by the same districts.",
+            stacklevel=2,
+        )
+    return bool(shared and population.kind != "raster" and len(sites) <= len(population.x))
 
 
 def _spread_over_districts(events: Events, population: Population, grid: Grid, rng: np.random.Generator) -> Events:
     """Cases at a district's middle could have been anywhere in it, and would otherwise make a spike."""
-    assert population.owners is not None
     surface = grid.surface
     x, y, _ = events.chart
-    distance, nearest = cKDTree(surface.embed(population.x, population.y)).query(surface.embed(x, y))
-    owner = population.owners[population.cells_of(x, y)]
-    owner = np.where((owner < 0) | (distance < 1e-9) | (population.kind == "points"), nearest, owner)
-    order = np.argsort(population.owners, axis=None, kind="stable")
-    first, last = (np.searchsorted(population.owners.ravel()[order], owner, side) for side in ("left", "right"))
+    places = cKDTree(surface.embed(population.x, population.y))
+    distance, nearest = places.query(surface.embed(x, y))
+    owners = population.owners
+    if owners is None:
+        owners = np.where(population.cells > 0, places.query(surface.embed(*grid.centres()))[1].reshape(grid.shape), -1)
+    owner = owners[population.cells_of(x, y)]
+    owner = np.where((owner < 0) | (distance < 1e-9) | (population.kind != "polygons"), nearest, owner)
+    order = np.argsort(owners, axis=None, kind="stable")
+    first, last = (np.searchsorted(owners.ravel()[order], owner, side) for side in ("left", "right"))
     cell = order[np.minimum(first + (rng.random(len(x)) * (last - first)).astype(int), len(order) - 1)]
     moved = [
         axis[cell] + step * rng.uniform(-0.5, 0.5, len(x)) for axis, step in zip(grid.centres(), grid.step, strict=True)

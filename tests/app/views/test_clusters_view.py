@@ -32,3 +32,37 @@ def test_a_flare_up_is_listed_drawn_and_downloaded(tab, tmp_path):
     assert saved.p[0] == 0.001
     assert saved.geometry[0].contains(geopandas.points_from_xy([4.895], [52.37])[0])
     assert circle_pixels(tab.pixels()) > before + 100
+
+
+def test_cases_and_a_population_give_a_risk_and_a_cluster(tab, tmp_path):
+    """Most cases are in the western town, but the risk is four times as high in the east."""
+    x, y = (axis.ravel() for axis in np.meshgrid(np.linspace(10, 11, 15), np.linspace(50, 50.6, 15)))
+    people = np.rint(1000 + 60_000 * np.exp(-((x - 10.2) ** 2 + (y - 50.3) ** 2) / 0.01))
+    risk = 1 + 3 * (np.hypot(x - 10.75, y - 50.3) < 0.16)
+    cases = np.random.default_rng(0).poisson(people * risk / 400)
+    pd.DataFrame({"lon": x, "lat": y, "cases": cases}).to_csv(tmp_path / "cases.csv", index=False)
+    pd.DataFrame({"lon": x, "lat": y, "population": people}).to_csv(tmp_path / "people.csv", index=False)
+    page = tab.page
+    with tab.new_scene():
+        tab.drop(tmp_path / "cases.csv")
+    page.get_by_text("Population", exact=True).click()
+    with tab.new_scene():
+        tab.drop(tmp_path / "people.csv", prompt="Drop a population")
+    expect(page.locator(".legend").first).to_contain_text("Relative risk")
+    box = tab.pane.bounding_box()
+    risks = []
+    for east in (-0.3, 0.25):
+        page.mouse.move(*tab.at(0.5 + east * 0.97 * 1.07 * box["height"] / box["width"], 0.5))
+        risks.append(float(page.locator(".readout").first.inner_text().lstrip("≥≤ ").split()[0]))
+    assert 0.7 < risks[0] < 1.1
+    assert risks[1] > 2.5
+    tab.button("Hot spots").click()
+    tab.button("Find clusters").click()
+    page.get_by_text("trigger each other cluster anyway").wait_for()
+    saved = geopandas.read_file(tab.download("Download clusters", tmp_path))
+    assert saved.p[0] == 0.001
+    assert saved.geometry[0].contains(geopandas.points_from_xy([10.75], [50.3])[0])
+    expect(page.get_by_role("cell", name="0.001").first).to_be_visible()
+    with tab.new_scene():
+        tab.choose("Picture", "Events per 100,000")
+    expect(page.locator(".legend").first).to_contain_text("events per 100,000")
