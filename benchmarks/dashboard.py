@@ -1,7 +1,9 @@
 """Launch, playback and uploads in headless Chromium at 1280 × 720, on the bundled earthquakes."""
 
+import compileall
 import os
 import re
+import subprocess
 import sys
 import tempfile
 import time
@@ -11,11 +13,14 @@ from statistics import median
 from browsing import Tab, launch_chromium, serve
 from playwright.sync_api import sync_playwright
 
+import ratefield.app
+
 from ._measure import row, timed
 from .reading import write
 
 SECONDS = 6
-FIRST_PICTURE = "(performance.timeOrigin + performance.getEntriesByName('first picture')[0].startTime) / 1000"
+# On the start page, if there was one, and then in the dashboard itself.
+PICTURES = "performance.getEntriesByName('first picture').map(mark => (performance.timeOrigin + mark.startTime) / 1000)"
 COUNT_PLAIN_FRAMES = """async ([interval, seconds]) => {
     const models = [...Bokeh.documents[0].all_models], wait = ms => new Promise(done => setTimeout(done, ms));
     const player = models.find(m => "direction" in m && "interval" in m), source = models.find(m => m.data?.image);
@@ -114,11 +119,19 @@ def upload(tab, folder):
 def main():
     with sync_playwright() as playwright, tempfile.TemporaryDirectory() as folder:
         browser = launch_chromium(playwright)
+        compileall.compile_dir(
+            Path(ratefield.app.__file__).parent.parent, rx=re.compile(r"[/\\](\.|build|tests)"), quiet=1
+        )
+        torch_seconds = median(timed(subprocess.run, [sys.executable, "-c", "import torch"])[0] for _ in range(3))
+        row("import torch, s", float(torch_seconds))
         for launch in ("first", "later"):
             began = time.time()
             with serve(env={"RATEFIELD_CACHE": folder}) as (url, _):
                 tab = Tab(browser, url)
-                row(f"{launch} launch to a picture, s", tab.page.evaluate(FIRST_PICTURE) - began)
+                shown = [moment - began for moment in tab.page.evaluate(PICTURES)]
+                row(f"{launch} launch to the start page's picture, and to the dashboard's, s", shown[0], shown[-1])
+                row("the same, over importing torch", shown[0] / torch_seconds, shown[-1] / torch_seconds)
+                tab.page.wait_for_timeout(3000)
                 if launch == "later":
                     for view in ("Globe", "Map"):
                         row(f"{view}: frames a second, and frames after Pause", *playback(tab, view))
@@ -127,7 +140,7 @@ def main():
                     )
                     began = time.time()
                     second = Tab(browser, url)
-                    row("second tab to a picture, s", second.page.evaluate(FIRST_PICTURE) - began)
+                    row("second tab to a picture, s", second.page.evaluate(PICTURES)[-1] - began)
                     upload(second, folder)
                     second.page.close()
                 tab.page.close()

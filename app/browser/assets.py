@@ -1,8 +1,12 @@
 """The browser code. Its files are plain modules, joined here into the single one that a component takes."""
 
+import base64
+import json
 import posixpath
 import re
+from html import escape
 from pathlib import Path
+from typing import Any
 
 BROWSER = Path(__file__).parent
 _IMPORT = re.compile(r'^import \{[^}]*\} from "(\.[\w./-]+\.js)";\n', re.MULTILINE)
@@ -52,3 +56,35 @@ def asset(name: str) -> str:
         Its text.
     """
     return (BROWSER / name).read_text(encoding="utf-8")
+
+
+def player_page(title: str, content: dict[str, Any], script: str) -> bytes:
+    """Make a page that holds the player and its frames.
+
+    Parameters
+    ----------
+    title : str
+        The page's.
+    content : dict
+        What ``player/offline.js`` takes. It may hold bytes.
+    script : str
+        The module that starts the player.
+
+    Returns
+    -------
+    bytes
+        The HTML, in UTF-8.
+    """
+
+    def as_text(value: Any) -> dict[str, str]:
+        return {"base64": base64.b64encode(value).decode()}
+
+    # Escaping "<" keeps a name such as "</script>" inside the data.
+    data = json.dumps(content, default=as_text).replace("<", "\\u003c")
+    style = "".join(map(asset, ("ui/controls.css", "ui/shell.css", "player/viewer.css")))
+    return f"""<!doctype html>
+<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
+<title>{escape(title)}</title><link rel="icon" href="data:,"><style>{style}</style>
+<body><script type="application/json" id="content">{data}</script>
+<script type="module">{module(script)}</script></body></html>
+""".encode()

@@ -1,11 +1,19 @@
 """`ratefield serve`."""
 
-from typing import Annotated, Any
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ._arguments import Device, PopulationColumn, PopulationDensity, PopulationFile
 from ._reading import Scheduler, Thin, read_and_tell, with_reading_options
+
+if TYPE_CHECKING:
+    from ratefield.app.session.shared_fits import SharedFit
+    from ratefield.data.core.event_set import EventSet
+
+_EXAMPLE = "earthquakes"
 
 
 @with_reading_options(window=True)
@@ -31,33 +39,82 @@ def serve(
     reading: dict[str, Any],
 ) -> None:
     """Open the dashboard."""
-    from ratefield.app.server import check_access, prepare_process, run
+    from ratefield.app.server import check_access, listen, origin_of, prepare_process, run
 
     check_access(address, open_to_all)
+    others = [origin_of(name) for name in origins or ()]
     prepare_process()
 
-    from pathlib import Path
-
-    from ratefield.app.session.shared_fits import SHARED_EXAMPLES, SharedFit
-    from ratefield.app.state.layers import Layer, Origin
-    from ratefield.data import read_population
     from ratefield.models.core.serialization import kind_of
     from ratefield.models.numerics.devices import check_device
 
     check_device(device)
+    # Bad input is refused before a browser opens. All else that is slow comes after the start page.
     if not files:
-        first = SHARED_EXAMPLES["earthquakes"]
+        listener = listen(address, port, browser, _example_page)
+
+        from ratefield.app.session.shared_fits import SHARED_EXAMPLES
+
+        first = SHARED_EXAMPLES[_EXAMPLE]
+        run(first, listener, address, others, device, partial(_keep_picture, first))
     elif Path(files[0]).is_file() and kind_of(Path(files[0])):
+        from ratefield.app.session.shared_fits import SharedFit
         from ratefield.app.state.project_file import read_project
 
         project = read_project(Path(files[0]))
-        first = SharedFit(lambda _: project.workspace, project.view)
+        layer = project.workspace.layer
+        listener = listen(address, port, browser, partial(_events_page, layer.name, layer.events))
+        run(SharedFit(lambda _: project.workspace, project.view), listener, address, others, device, lambda: None)
     else:
+        from ratefield.data import read_population
+
         events = read_and_tell(files, reading, scheduler, thin)
         name = ", ".join(Path(file).name for file in files)
-        credit = f"A random {events.total:,} of the events. Rates and bars are scaled up to all." if thin else ""
         how: dict[str, Any] = {"source": population, "column": population_column, "density": population_density}
         people = read_population(window=events.window, **how) if population else None
+        listener = listen(address, port, browser, partial(_events_page, name, events))
+
+        from ratefield.app.session.shared_fits import SharedFit
+        from ratefield.app.state.layers import Layer, Origin
+
+        credit = f"A random {events.total:,} of the events. Rates and bars are scaled up to all." if thin else ""
         origin = Origin(files=tuple(files), options=reading, thin=thin, population=how if population else {})
         first = SharedFit.fitting(Layer(name, events, origin, credit, population=people))
-    run(first, port, browser, address, origins or [], device)
+        run(first, listener, address, others, device, lambda: None)
+
+
+def _events_page(title: str, events: "EventSet") -> bytes | None:
+    from ratefield.app.starting.page import events_content, start_page
+    from ratefield.data.out_of_core.archive import in_memory
+
+    window = events.window
+    if not window.has_space:
+        return None
+    x, y, _ = in_memory(events).chart
+    return start_page(events_content(title, x, y, window.outline.bounds, window.crs is not None))
+
+
+def _example_page() -> bytes:
+    """The example's columns are known, so the reader need not be loaded."""
+    from ratefield.app.starting.page import events_content, kept_page, start_page
+
+    if page := kept_page():
+        return page
+
+    from pyarrow.parquet import ParquetFile
+
+    from ratefield.data.datasets.boundaries import BUNDLED
+
+    table = ParquetFile(BUNDLED / f"{_EXAMPLE}.parquet").read(["longitude", "latitude"])
+    x, y = (column.to_numpy() for column in table.columns)
+    return start_page(events_content("Earthquakes, worldwide", x, y, (-180, -90, 180, 90), on_earth=True))
+
+
+def _keep_picture(first: "SharedFit") -> None:
+    from ratefield.app.exports.page import offline_content
+    from ratefield.app.starting.page import keep_page, kept_page, start_page
+
+    if first.ready is not None and kept_page() is None:
+        content = offline_content(first.ready[1], [0])
+        content["scene"]["frames"] = 1
+        keep_page(start_page(content | {"status": "Loading the controls…"}))

@@ -130,3 +130,45 @@ def _labels(grid: Grid) -> list[Label]:
         towns = towns_in(grid.bounds, grid.columns // _LABEL_CELL + 1, grid.rows // _LABEL_CELL + 1)
         labels += [Label(town.name, town.x, town.y, "city" if rank < 5 else "town") for rank, town in enumerate(towns)]
     return labels
+
+
+def surroundings(grid: Grid) -> Grid:
+    """Make a grid that is wide enough to fill a screen of any usual shape round a view.
+
+    Parameters
+    ----------
+    grid : Grid
+        The view.
+
+    Returns
+    -------
+    Grid
+    """
+    across = min(max(grid.columns, 2.8 * grid.rows) * 0.6 * grid.step[0], 180)
+    up = max(grid.rows, grid.columns) * 0.6 * grid.step[1]
+    x = (grid.west + grid.east) / 2
+    y = (grid.south + grid.north) / 2
+    bounds = (x - across, max(y - up, -90), x + across, min(y + up, 90))
+    return Grid.fitting(grid.surface, bounds, round(2 * across / grid.step[0]))
+
+
+def focus(view: Grid, x: Array, y: Array) -> list[float]:
+    """Choose where to look at first: a view's middle, or for most of the globe, towards most of the events.
+
+    Parameters
+    ----------
+    view : Grid
+        The first view.
+    x, y : ndarray
+        The events, on the chart. There may be none.
+
+    Returns
+    -------
+    list[float]
+        The two coordinates on the chart.
+    """
+    if not len(x) or view.surface is Surface.PLANE or view.east - view.west < 200:
+        return [(view.west + view.east) / 2, (view.south + view.north) / 2]
+    every = len(x) // 5000 + 1
+    lon, lat = view.surface.chart(view.surface.embed(x[::every], y[::every]).mean(axis=0))
+    return [float(lon), float(np.clip(lat + 12, -90, 90))]

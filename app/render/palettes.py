@@ -41,6 +41,17 @@ THEMES = {
         "flags": "#0069a8",
     },
 }
+# As red, green and blue, on the dark map and the light one, in the order of the layers. The active layer comes first.
+EVENT_COLOURS = (
+    ("150, 235, 255", "0, 70, 120"),
+    ("140, 255, 150", "0, 120, 40"),
+    ("255, 255, 255", "0, 0, 0"),
+    ("255, 150, 230", "170, 0, 140"),
+    ("255, 230, 110", "130, 100, 0"),
+    ("130, 160, 255", "40, 60, 230"),
+    ("200, 200, 200", "110, 110, 110"),
+    ("255, 130, 130", "200, 0, 0"),
+)
 # Each runs from dark to light, evenly to the eye.
 RATE_PALETTES = {"heat": Inferno256, "viridis": Viridis256, "ice": colorcet.CET_L6, "grey": colorcet.CET_L1}
 DIVERGING = list(colorcet.CET_D4)

@@ -25,7 +25,7 @@ from ratefield.models.evaluation import RecordingChange
 from . import geography
 from .cycles import MONDAY, Cycle, cycles_to_play
 from .display_modes import DISPLAY_MODES, Subject, shiftable
-from .palettes import THEMES, palette_colours
+from .palettes import EVENT_COLOURS, THEMES, palette_colours
 from .picture import Picture
 from .raster import Raster, blurred, overview_grid, regrid
 from .survey import RateColours, Survey
@@ -38,17 +38,6 @@ ALL_TIME = -1
 _FEWEST_IN_A_FRAME = 100
 # The whole period's events are drawn as dots up to this many. A judgement: more would hide the rate.
 _MOST_DOTS = 1500
-# As red, green and blue, on the dark map and the light one, in the order of the layers. The active layer comes first.
-EVENT_COLOURS = (
-    ("150, 235, 255", "0, 70, 120"),
-    ("140, 255, 150", "0, 120, 40"),
-    ("255, 255, 255", "0, 0, 0"),
-    ("255, 150, 230", "170, 0, 140"),
-    ("255, 230, 110", "130, 100, 0"),
-    ("130, 160, 255", "40, 60, 230"),
-    ("200, 200, 200", "110, 110, 110"),
-    ("255, 130, 130", "200, 0, 0"),
-)
 # What is slow to make of a fit's own rate. Each entry lasts as long as its fit, so no value may refer to that fit.
 _SURVEYS: WeakKeyDictionary[Fitted, Survey] = WeakKeyDictionary()
 _TIMELINES: WeakKeyDictionary[Fitted, dict[Any, Any]] = WeakKeyDictionary()
@@ -283,12 +272,8 @@ class Scene:
         list[float]
             The two coordinates on the chart.
         """
-        west, south, east, north = self.bulk or self.window.outline.bounds
-        if not self.event_layers or self.window.crs is None or east - west < 200:
-            return [(west + east) / 2, (south + north) / 2]
-        x, y, _ = (axis[:: len(axis) // 5000 + 1] for axis in in_memory(self.event_layers[0][1].events).chart)
-        lon, lat = self.window.surface.chart(self.window.surface.embed(x, y).mean(axis=0))
-        return [float(lon), float(np.clip(lat + 12, -90, 90))]
+        x, y, _ = in_memory(self.event_layers[0][1].events).chart if self.event_layers else np.empty((3, 0))
+        return geography.focus(overview_grid(self.window, self.bulk), x, y)
 
 
 def build_scene(workspace: Workspace) -> Scene:

@@ -21,7 +21,7 @@ from .filters import Selection
 if TYPE_CHECKING:
     import xarray
 
-# Each layer needs a colour for its events, and `render.scene.EVENT_COLOURS` has this many.
+# Each layer needs a colour for its events, and `render.palettes.EVENT_COLOURS` has this many.
 MAX_LAYERS = 8
 # A judgement: enough for a long comparison, while bounding the memory that one layer holds.
 MAX_FITS = 30

@@ -2,23 +2,33 @@
 
 import asyncio
 import re
+import signal
+import socket
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from http.client import HTTPConnection
+from urllib.parse import urlsplit
 from urllib.request import urlopen
 
 import numpy as np
 import pandas as pd
 import psutil
 import pytest
+from bokeh.server.util import check_allowlist
 from bokeh.util.token import generate_jwt_token, generate_session_id
 from browsing import Tab, serve
 from layouts import simulated
 from tornado.httpclient import HTTPClientError
 from tornado.websocket import websocket_connect
 
+from ratefield.app.server import origin_of
+from ratefield.app.starting.listener import Listener
+from ratefield.data import InputError
+
 
 def test_another_address_is_refused_without_a_password(run, monkeypatch):
     monkeypatch.delenv("RATEFIELD_PASSWORD", raising=False)
-    monkeypatch.setattr("ratefield.app.server.run", lambda *_: pytest.fail("the server was started"))
+    monkeypatch.setattr("ratefield.app.server.listen", lambda *_: pytest.fail("the server was started"))
     assert "RATEFIELD_PASSWORD" in run("serve", "--address", "0.0.0.0", code=2)
 
 
@@ -29,10 +39,10 @@ def test_a_password_guards_the_page_and_the_socket_that_carries_all_data(browser
     async def first_message(url):
         protocols = ["bokeh", generate_jwt_token(generate_session_id())]
         try:
-            socket = await websocket_connect(f"{url.replace('http', 'ws')}ws", subprotocols=protocols)
+            connection = await websocket_connect(f"{url.replace('http', 'ws')}ws", subprotocols=protocols)
         except HTTPClientError:
             return None
-        return await socket.read_message()
+        return await connection.read_message()
 
     with serve(tmp_path / "events.csv", env={"RATEFIELD_PASSWORD": "open sesame"}) as (url, _):
         for route in ("", "metadata", "autoload.js?bokeh-autoload-element=1"):
@@ -45,6 +55,61 @@ def test_a_password_guards_the_page_and_the_socket_that_carries_all_data(browser
         tab.page.locator("[name=password]").fill("open sesame")
         tab.page.keyboard.press("Enter")
         tab.page.locator(".title", has_text="events.csv").wait_for()
+        assert tab.outside == []
+        tab.page.close()
+
+
+@pytest.mark.parametrize(
+    ("given", "origin"),
+    [("https://Rates.Example.org", "rates.example.org:80"), ("My-PC:8080", "my-pc:8080"), ("[::1]:9", "[::1]:9")],
+)
+def test_origins_are_written_as_bokeh_compares_them(given, origin):
+    assert origin_of(given) == origin
+    assert check_allowlist(urlsplit(given if "//" in given else f"//{given}").netloc.lower(), [origin])
+
+
+def test_a_bad_address_origin_or_port_is_named(run):
+    assert "--origin" in run("serve", "--origin", "https://", code=2)
+    with pytest.raises(InputError, match="no address"):
+        Listener("::1::1", None)
+    with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(InputError, match="in use"):
+        Listener("127.0.0.1", taken.getsockname()[1])
+
+
+def test_the_start_page_is_only_for_this_machines_own_names():
+    listener = Listener("127.0.0.1", 0)
+    listener.answer_with(b"events")
+
+    def ask(host):
+        connection = HTTPConnection("127.0.0.1", listener.port, timeout=20)
+        connection.request("GET", "/", headers={"Host": host, "Accept": "text/html"})
+        return connection
+
+    foreign = ask("example.org")
+    assert ask(f"localhost:{listener.port}").getresponse().read() == b"events"
+    with listener.hand_over():
+        assert foreign.getresponse().status == 307
+
+
+@pytest.mark.browser
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a signal")
+def test_events_show_before_the_dashboard_and_ctrl_c_removes_uploads(browser, tmp_path):
+    pd.DataFrame(np.random.default_rng(0).normal(0, 1, (200, 2)), columns=["x", "y"]).to_csv(file := tmp_path / "a.csv")
+    try:
+        socket.create_server(("::1", 0), family=socket.AF_INET6).close()
+        address = "::1"
+    except OSError:
+        address = "127.0.0.1"
+    with serve(file, "--address", address, env={"TMPDIR": str(tmp_path)}) as (url, server):
+        tab = Tab(browser, url)
+        assert tab.page.evaluate("performance.getEntriesByName('first picture').length") == 2
+        assert tab.page.locator(".starting").count() == 0
+        with tab.new_scene():
+            tab.drop(file)
+        assert (tab.errors, len(list(tmp_path.glob("ratefield-upload-*")))) == ([], 1)
+        server.send_signal(signal.SIGINT)
+        server.wait(20)
+        assert not list(tmp_path.glob("ratefield-upload-*"))
         tab.page.close()
 
 

@@ -110,6 +110,7 @@ export class Pane {
     if (text === this.legendText) return;
     Object.assign(this, { legendText: text, scale: JSON.parse(text) });
     const { ticks, unit, note } = this.scale;
+    if (!unit) return;
     const colour = (level) => {
       const [red, green, blue, opacity] = this.palette.subarray(4 * level);
       return `rgb(${red} ${green} ${blue} / ${opacity / 255})`;

@@ -1,28 +1,35 @@
-// The exported page: the same player, answered from frames inside the file.
+// The same player, answered from frames inside the page.
 
 import { CanvasMap } from "../map/map.js";
+import { element } from "../ui/dom.js";
 import { ALL_TIME } from "./buffer.js";
 import { Player } from "./player.js";
 
-const content = JSON.parse(document.getElementById("content").textContent, (_, value) =>
-  value?.base64 === undefined ? value : Uint8Array.from(atob(value.base64), (c) => c.charCodeAt(0)).buffer,
-);
+export function playOffline(parent, theme) {
+  const content = JSON.parse(document.getElementById("content").textContent, (_, value) =>
+    value?.base64 === undefined ? value : Uint8Array.from(atob(value.base64), (c) => c.charCodeAt(0)).buffer,
+  );
 
-function answer(request) {
-  const reply = (more) => player.receive({ ...request, ...structuredClone(more) });
-  if (request.kind === "geography") reply(request.detail ? { sheet: content.nearby } : content.geography);
-  if (request.kind !== "frame") return;
-  const frame = content.frames[request.index] ?? content.frames.findLast(({ start }) => start <= request.time);
-  reply(request.index === ALL_TIME ? content.allTime : (frame ?? content.frames[0]));
+  function answer(request) {
+    const reply = (more) => player.receive({ ...request, ...structuredClone(more) });
+    if (request.kind === "geography") reply(request.detail ? { sheet: content.nearby } : content.geography);
+    if (request.kind === "shown") player.status.textContent = content.status ?? "";
+    if (request.kind !== "frame") return;
+    const frame = content.frames[request.index] ?? content.frames.findLast(({ start }) => start <= request.time);
+    reply(request.index === ALL_TIME ? content.allTime : (frame ?? content.frames[0]));
+  }
+
+  const maps = [new CanvasMap(), new CanvasMap()].map((map) => ({
+    element: map.canvas,
+    make: () => map,
+    draggable: true,
+  }));
+  const player = new Player((request) => setTimeout(answer, 0, request), maps, { view: content.view });
+  const named = theme ?? new URLSearchParams(content.view).get("theme");
+  const page = element("div", { class: "page", "data-theme": named === "light" ? "light" : "dark" }, player.element);
+  parent.append(page);
+  player.setScene(content.scene);
+  if (content.pins) player.receive({ kind: "pins", places: content.pins });
+  if (content.clusters) player.receive({ kind: "clusters", lines: content.clusters });
+  return { player, page };
 }
-
-const maps = [new CanvasMap(), new CanvasMap()].map((map) => ({
-  element: map.canvas,
-  make: () => map,
-  draggable: true,
-}));
-const player = new Player((request) => setTimeout(answer, 0, request), maps, { view: content.view });
-document.querySelector(".page").append(player.element);
-player.setScene(content.scene);
-player.receive({ kind: "pins", places: content.pins });
-player.receive({ kind: "clusters", lines: content.clusters });

@@ -18,7 +18,16 @@ export function render({ model, view }) {
   // In a notebook, the address and the tab belong to the notebook.
   const ownPage = !window.Jupyter && !document.querySelector("#jupyter-config-data");
   const setup = { ...model.setup, view: (ownPage && location.hash.slice(1)) || model.setup.view, address: ownPage };
-  const player = new Player((message) => model.send_msg(message), maps, setup);
+  const tell = (name, detail) => window.dispatchEvent(new CustomEvent(`ratefield-${name}`, { detail }));
+  function send(message) {
+    if (message.kind === "shown") tell("shown");
+    model.send_msg(message);
+  }
+  const player = new Player(send, maps, setup);
+  // For the start page, which covers this place until there is a picture.
+  new ResizeObserver(
+    () => player.element.clientHeight && tell("place", player.element.getBoundingClientRect()),
+  ).observe(player.element);
   const earlier = ownPage && sessionStorage.getItem(TOKEN);
   let waiting = true;
   const show = (scene) => !waiting && scene && scene.id !== player.scene?.id && player.setScene(scene);

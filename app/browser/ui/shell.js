@@ -53,7 +53,7 @@ export function render({ model }) {
   function setTheme(theme) {
     page.dataset.theme = theme;
     setText(themeButton, theme === "dark" ? "Light theme" : "Dark theme");
-    window.dispatchEvent(new Event("ratefield-theme"));
+    window.dispatchEvent(new CustomEvent("ratefield-theme", { detail: theme }));
   }
   const title = element("h1", {}, "ratefield");
   const header = element("header", {}, fold, title, element("nav", {}, ...tabs), exportButton, menu, themeButton);

@@ -1,0 +1,4 @@
+// The exported page.
+import { playOffline } from "./offline.js";
+
+playOffline(document.body);
