@@ -90,7 +90,7 @@ def listen(address: str, port: int | None, browser: bool, start_page: Callable[[
     browser : bool
         Whether to open the page in a browser.
     start_page : callable
-        Makes what is shown until the dashboard is loaded. It is used only where no password or other machine is involved.
+        Makes what is shown until the dashboard is loaded. It is not used with a password or other machines.
 
     Returns
     -------

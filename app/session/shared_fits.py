@@ -1,16 +1,15 @@
 """Layers that are made once, by whichever tab asks first, and shown by all."""
 
-import hashlib
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial
-from pathlib import Path
+from functools import partial
 from threading import Lock
 
 import ratefield.data
 import ratefield.models
 from ratefield.app.render.scene import Scene, build_scene
+from ratefield.app.starting.page import code_fingerprint
 from ratefield.app.state.event_index import EventIndex
 from ratefield.app.state.layers import Layer, Origin
 from ratefield.app.state.workspace import Workspace
@@ -43,6 +42,7 @@ class SharedFit:
         self._make = make
         self.view = view
         self._lock = Lock()
+        self._progress = (0.0, "Starting")
         self.ready: tuple[Workspace, Scene] | None = None
 
     @classmethod
@@ -75,15 +75,21 @@ class SharedFit:
             The same two objects for every caller.
         """
         while not self._lock.acquire(timeout=0.1):
-            monitor.report(0.5, "Fitting")
+            monitor.report(*self._progress)
         try:
             if self.ready is None:
-                workspace = self._make(monitor.part(0, 0.85))
-                monitor.report(0.85, "Drawing")
+                shared = Monitor(partial(self._report, monitor), monitor.cancel)
+                workspace = self._make(shared.part(0, 0.85))
+                shared.report(0.85, "Drawing")
                 self.ready = workspace, build_scene(workspace)
             return self.ready
         finally:
             self._lock.release()
+
+    def _report(self, monitor: Monitor, fraction: float, doing: str) -> None:
+        """Tabs that are waiting show the progress of the thread that does the work."""
+        self._progress = (fraction, doing)
+        monitor.report(fraction, doing)
 
 
 def _example(name: str, monitor: Monitor) -> Workspace:
@@ -95,7 +101,7 @@ def _example(name: str, monitor: Monitor) -> Workspace:
         layer = replace(layer, covariates=covariates, chosen=tuple(map(str, covariates)))
     if name == "outbreak":
         layer = replace(layer, population=ratefield.data.read_population(outbreak()[1], layer.events.window))
-    path = cache_folder() / f"{name}-{_fingerprint()}.model"
+    path = cache_folder() / f"{name}-{code_fingerprint()}.model"
     with suppress(InputError):
         return Workspace((layer.with_fit(load(path), EventIndex(layer.events), layer.chosen),)).with_usual_picture()
     layer = layer.refitted("sneppp", {}, monitor)
@@ -106,17 +112,6 @@ def _example(name: str, monitor: Monitor) -> Workspace:
             stale.unlink()
         layer.fitted.model.save(path)
     return Workspace((layer,)).with_usual_picture()
-
-
-@cache
-def _fingerprint() -> str:
-    """Changes whenever the code or data behind a cached fit does."""
-    digest = hashlib.sha256()
-    for package in (ratefield.data, ratefield.models):
-        for path in sorted(Path(package.__path__[0]).rglob("*")):
-            if path.suffix in (".py", ".parquet"):
-                digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
 
 
 SHARED_EXAMPLES = {name: SharedFit(partial(_example, name)) for name in EXAMPLES}

@@ -2,6 +2,7 @@
 
 import json
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,8 @@ from ratefield.data._utils.errors import InputError
 _CELLS = 640
 # A judgement: more events would add no dots.
 _MOST_EVENTS = 300_000
+# The level of the palette for a cell with one event, which is past where it fades to clear.
+_FAINTEST_LEVEL = 120
 
 
 def start_page(content: dict[str, Any]) -> bytes:
@@ -56,7 +59,7 @@ def events_content(title: str, x: Array, y: Array, bounds: tuple[float, ...], on
         What `start_page` takes.
     """
     from ratefield.app.render import geography
-    from ratefield.app.render.palettes import EVENT_COLOURS, THEMES
+    from ratefield.app.render.palettes import EVENT_COLOURS, THEMES, palette_colours
     from ratefield.app.render.tiles import placement, tile
     from ratefield.data.geometry.surface import Surface
     from ratefield.models.core.grid import Grid
@@ -77,9 +80,13 @@ def events_content(title: str, x: Array, y: Array, bounds: tuple[float, ...], on
     }
     scene |= {"bounds": bounds, "bulk": bounds, "focus": geography.focus(grid, x, y), "frames": 1, "period": [0, 1]}
     scene |= {"length": "", "lengths": [], "layers": [[title, *EVENT_COLOURS[0]]], "themes": THEMES, "offline": True}
-    scene["panes"] = [{"title": "", "palettes": dict.fromkeys(THEMES, "00" * 1024)}]
+    scene["panes"] = [
+        {"title": "", "palettes": {theme: palette_colours("ice", theme).tobytes().hex() for theme in THEMES}}
+    ]
     legend = json.dumps({"stops": [0, 1], "unit": "", "ticks": [], "note": ""})
-    pane = {"tiles": [tile(grid.coarser(_CELLS), np.zeros((1, 1), np.uint8))], "ink": [], "legend": legend}
+    # A crowd of dots is drawn faintly, so each cell that has events is coloured too, more strongly if it has many.
+    levels = (counts > 0) * np.interp(np.log1p(counts), (np.log(2), np.log(2 + counts.max())), (_FAINTEST_LEVEL, 255))
+    pane = {"tiles": [tile(grid, levels.astype(np.uint8))], "ink": [], "legend": legend}
     nearby = geography.Geography.of(geography.surroundings(grid)).to_json() if on_earth and not is_world else None
     return {
         "scene": scene,
@@ -118,6 +125,7 @@ def keep_page(page: bytes) -> None:
         write_atomically(path, page)
 
 
+@cache
 def code_fingerprint() -> str:
     """Make a name that changes whenever the installed code or data does.
 
