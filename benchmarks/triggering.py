@@ -1,4 +1,4 @@
-"""AutoSTPP and ETAS on the paper's simulations, and the derivative pass beside nested autograd.
+"""AutoSTPP and ETAS on the paper's simulations.
 
 Given a folder, it runs real catalogues instead: EarthquakeNPP's eqnpp_NAME_km.csv.gz (with columns days, x, y,
 magnitude and test) and eqnpp_japan.csv.gz, and the paper's sequences in stpp_japan_eq.csv.gz.
@@ -8,15 +8,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import torch
 
 from ratefield.data import Events, Window, read_events
 from ratefield.data.synthetic.hawkes import HAWKES, SELF_CORRECTING
 from ratefield.models import create
 from ratefield.models.evaluation import hellinger, split
-from ratefield.models.hawkes.autoint import IntegralNetwork
 
-from ._measure import row, timed
+from ._measure import row
 
 CATALOGUES = {
     "eqnpp_japan": ((122, 22, 150, 46), ("1990", "1992", "2011", "2020")),
@@ -62,23 +60,6 @@ def simulations():
                 model.details["seconds"],
             )
             row(kind, label, f"{likelihood:.3f}", f"{true:.3f}", float(distance), *facts)
-
-
-def derivative_speed():
-    def nested(network, points, axes):
-        value = network(points.requires_grad_())
-        for axis in axes:
-            value = torch.autograd.grad(value.sum(), points, create_graph=True)[0][..., axis]
-        return value
-
-    row("derivative", "nested autograd, ms", "forward pass, ms", "ratio")
-    network = IntegralNetwork(1, (3, 128, 128, 1), torch.Generator().manual_seed(0), monotone=False)
-    for axes in ((0,), (0, 1), (0, 1, 2), (0, 0, 0)):
-        peer, ours = (
-            min(timed(way, network, torch.rand(1, 2048, 3), axes)[0] for _ in range(40))
-            for way in (nested, IntegralNetwork.derivative)
-        )
-        row(axes, 1000 * peer, 1000 * ours, peer / ours)
 
 
 def earthquake_npp(folder):
@@ -139,5 +120,4 @@ def main(folder=None):
         earthquake_npp(Path(folder))
         catalogues(Path(folder))
     else:
-        derivative_speed()
         simulations()

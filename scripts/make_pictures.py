@@ -1,9 +1,17 @@
-"""Make the manual's pictures again, with the product itself.
+"""Make the manual's pictures again, with the product itself. The tutorial's need Chromium.
 
-python scripts/make_pictures.py
+python scripts/make_pictures.py [animation] [tutorial]
 """
 
+import io
+import re
+import sys
+from contextlib import chdir
 from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from PIL import Image
+from playwright.sync_api import sync_playwright
 
 from ratefield.app.exports import FORMATS, Request
 from ratefield.app.state.layers import Layer
@@ -11,7 +19,17 @@ from ratefield.app.state.workspace import Workspace
 from ratefield.data.datasets.examples import EXAMPLES, example
 from ratefield.models.core.progress import Monitor
 
-PICTURES = Path(__file__).resolve().parents[1] / "docs" / "pictures"
+ROOT = Path(__file__).resolve().parents[1]
+PICTURES = ROOT / "docs" / "pictures"
+# What the tutorial asks its reader to type. The periods are in an order that keeps each start before its end.
+BOX = "140, 35, 145, 41"
+PERIODS = {
+    "Earlier, from": "2006-03-01",
+    "Earlier, until": "2011-03-01",
+    "Later, from": "2011-03-01",
+    "Later, until": "2016-03-01",
+}
+TITLE = "Earthquakes after March 2011"
 
 
 def animation() -> None:
@@ -21,6 +39,66 @@ def animation() -> None:
     (PICTURES / "cyclones.gif").write_bytes(FORMATS["gif"][1](request, Monitor()))
 
 
+def tutorial() -> None:
+    """Follow the tutorial in the page, from the file that its first block of Python writes."""
+    sys.path.insert(0, str(ROOT / "tests"))
+    from browsing import Tab, launch_chromium, serve
+
+    text = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    with TemporaryDirectory() as folder, serve() as (url, _), sync_playwright() as playwright:
+        with chdir(folder):
+            exec(re.findall(r"```python\n(.*?)```", text, re.DOTALL)[0], {})
+        tab = Tab(launch_chromium(playwright), url, size=(1280, 800))
+        follow_the_steps(tab, Path(folder))
+        if tab.errors:
+            sys.exit(f"The page reported errors: {tab.errors}")
+
+
+def follow_the_steps(tab, folder: Path) -> None:
+    page = tab.page
+    with tab.new_scene():
+        tab.drop(folder / "japan.csv")
+    photograph(tab, "tutorial-rate.png")
+
+    tab.button("Region").click()
+    type_into(tab, "Or type a box or country", BOX)
+    page.get_by_text("Grey: observed").wait_for()
+    photograph(tab, "tutorial-region.png")
+
+    with tab.new_scene():
+        tab.choose("Picture", "Change between two periods")
+    for label, day in PERIODS.items():
+        with tab.new_scene():
+            type_into(tab, label, day)
+    photograph(tab, "tutorial-change.png")
+
+    tab.button("Export").click()
+    type_into(tab, "Title", TITLE)
+    keep(tab.download("Download", folder).read_bytes(), "tutorial-export.png")
+
+
+def type_into(tab, label: str, text: str) -> None:
+    field = tab.page.get_by_label(label, exact=True)
+    field.fill(text)
+    field.press("Enter")
+
+
+def photograph(tab, name: str) -> None:
+    tab.page.mouse.move(0, 0)
+    # The view glides to a region, and only then asks for its sharp picture.
+    tab.page.wait_for_timeout(1500)
+    tab.settle()
+    keep(tab.page.screenshot(), name)
+
+
+def keep(png: bytes, name: str) -> None:
+    """A palette of 256 colours makes the file a fraction of the size."""
+    picture = Image.open(io.BytesIO(png)).convert("RGB")
+    picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2).save(PICTURES / name, optimize=True)
+
+
 if __name__ == "__main__":
+    makers = {"animation": animation, "tutorial": tutorial}
     PICTURES.mkdir(exist_ok=True)
-    animation()
+    for chosen in sys.argv[1:] or makers:
+        makers[chosen]()
