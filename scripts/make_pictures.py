@@ -21,7 +21,7 @@ from ratefield.models.core.progress import Monitor
 
 ROOT = Path(__file__).resolve().parents[1]
 PICTURES = ROOT / "docs" / "pictures"
-# What the tutorial asks its reader to type. The periods are in an order that keeps each start before its end.
+# What the tutorial asks its reader to type.
 BOX = "140, 35, 145, 41"
 PERIODS = {
     "Earlier, from": "2006-03-01",

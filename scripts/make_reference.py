@@ -48,7 +48,8 @@ def reference() -> str:
 def entry(name: str, thing: Any) -> Iterator[str]:
     """The paragraphs for a function, or for a class and its members."""
     yield f"### `{name}`"
-    if not inspect.isclass(thing) or "\nParameters\n" in (inspect.getdoc(thing) or ""):
+    # A class shows its constructor only if its docstring describes or uses it. Functions make the others.
+    if not inspect.isclass(thing) or re.search(rf"\nParameters\n|>>> .*\b{name}\(", inspect.getdoc(thing) or ""):
         yield call(name, thing)
     yield from docstring(thing)
     for member_name, member in members(thing) if inspect.isclass(thing) else ():
