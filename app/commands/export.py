@@ -45,7 +45,8 @@ def export(
     region: Annotated[str | None, typer.Option(metavar="FILE", help="Polygons, for a region table.")] = None,
     events: Annotated[str | None, typer.Option(metavar="FILE", help="The fitted events, for observed counts.")] = None,
     show: Annotated[
-        Literal["rate", "risk", "per-head"] | None, typer.Option(help="Default: the risk, if there is a population.")
+        Literal["rate", "risk", "per-head", "change"] | None,
+        typer.Option(help="Default: the risk, if there is a population."),
     ] = None,
     title: Annotated[str | None, typer.Option(help="The heading of a picture, film or page.")] = None,
     theme: Annotated[Literal["dark", "light"] | None, typer.Option(help="The map's ground. Default: dark.")] = None,
@@ -87,7 +88,9 @@ def export(
     workspace = workspace.showing(**{name: value for name, value in look.items() if value is not None})
     if show is not None:
         if not DISPLAY_MODES[show].applies(workspace):
-            raise InputError(f"--show {show} needs a model that was fitted to a number of people, with --population.")
+            raise InputError(
+                f"--show {show} does not suit this model. A risk needs a population, and a change needs times."
+            )
         workspace = workspace.showing(quantity=show)
     if frame is not None:
         workspace = _with_frames(workspace, frame)

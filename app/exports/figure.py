@@ -100,8 +100,11 @@ class Figure:
         image = self._pages[whole].copy()
         image.paste(Image.alpha_composite(drawn, self._lettering), (0, self._head))
         at = (self.size[0] - 14 * self._unit, self._head / 2)
-        ImageDraw.Draw(image).text(at, self._scene.label(index), self._theme["ink"], font(15 * self._unit), "rm")
+        ImageDraw.Draw(image).text(at, self._date(index), self._theme["ink"], font(15 * self._unit), "rm")
         return image
+
+    def _date(self, index: int) -> str:
+        return "" if self._scene.rasters[0].is_still else self._scene.label(index)
 
     def _draw_geography(self, projection: Projection, lettering: Lettering) -> Image.Image:
         """Gives the ground, and puts the lines and names on the lettering."""
@@ -130,7 +133,7 @@ class Figure:
         image = Image.new("RGB", self.size, self._theme["paper"])
         pen = ImageDraw.Draw(image)
         title = ": ".join(filter(None, (scene.title, scene.rasters[0].title)))
-        date = max(font(15 * unit).getlength(scene.label(index)) for index in (0, len(scene.frames) - 1, -whole))
+        date = max(font(15 * unit).getlength(self._date(index)) for index in (0, len(scene.frames) - 1, -whole))
         text, face = _fitted(title, 19 * unit, width - date - 44 * unit)
         pen.text((14 * unit, self._head / 2), text, self._theme["ink"], face, "lm")
         left = width * 0.56

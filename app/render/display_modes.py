@@ -264,7 +264,8 @@ def _change(subject: Subject) -> Raster:
         return lambda _: after / before
 
     first, second = (_describe_span(span[0], window) for span in spans)
-    return subject.painted(f"{second}, over {first}", prepare, _ratio_scale(1, "times the earlier rate"))
+    raster = subject.painted(f"{second}, over {first}", prepare, _ratio_scale(1, "times the earlier rate"))
+    return replace(raster, is_still=True)
 
 
 def _describe_span(span: Array, window: Window) -> str:
@@ -279,7 +280,7 @@ def _forecast(subject: Subject) -> Raster:
         mean = blurred(subject.rate)(grid, blur)(span[None])
         return lambda _: mean
 
-    return subject.painted(f"Forecast, {_describe_span(span, window)}", prepare)
+    return replace(subject.painted(f"Forecast, {_describe_span(span, window)}", prepare), is_still=True)
 
 
 def _covariate(subject: Subject) -> Raster:

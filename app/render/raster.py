@@ -136,6 +136,8 @@ class Raster:
         Paint with cells this many times as wide, for what is costly or smooth.
     evidence : Prepare or None
         For a risk, paints what its outlines and hatching are drawn from.
+    is_still : bool
+        Whether it has a period of its own, which its title names, and so is the same in every frame.
     """
 
     title: str
@@ -145,6 +147,7 @@ class Raster:
     scale: ColourScale | None = None
     coarseness: int = 1
     evidence: Prepare | None = None
+    is_still: bool = False
 
     def canvas(self, view: Grid, magnified: float | None = None) -> Canvas:
         """Get ready to paint a view.

@@ -79,10 +79,7 @@ export class Timeline {
   }
 
   sumUp() {
-    setText(
-      this.caption,
-      "The mean rate over the whole period. Press Play, or drag along the chart, to see it change.",
-    );
+    setText(this.caption, "The whole period. Press Play, or drag along the chart, to go through it frame by frame.");
   }
 
   point(index, label) {
