@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from .commands import clusters, compare, count, export, fit, forecast, inspect, models, serve
-from .commands._output import warn
+from .commands._output import escape_what_cannot_be_encoded, warn
 
 cli = typer.Typer(
     add_completion=False,
@@ -51,6 +51,7 @@ def main(arguments: list[str] | None = None) -> None:
     arguments : list[str], optional
         The words after the program's name. By default they come from `sys.argv`.
     """
+    escape_what_cannot_be_encoded()
     arguments = sys.argv[1:] if arguments is None else arguments
     if not arguments or arguments[0] not in {"-h", "--help", "--version", *(command.__name__ for command in COMMANDS)}:
         arguments = ["serve", *arguments]

@@ -13,10 +13,13 @@ from ratefield.data.core.event_set import EventSet
 from ratefield.models.core.progress import Monitor
 
 from .notebook import prepare_notebook
+from .session.capacity import admit, leave_place, take_place
 from .session.shared_fits import SHARED_EXAMPLES, SharedFit
 from .session.store import Store
 from .state.layers import Layer
 from .views.components.component import Section
+from .views.components.gate import Gate
+from .views.components.widgets import column
 from .views.shell import Shell
 from .views.sidebar.data import DataView
 from .views.sidebar.display import DisplayView
@@ -72,12 +75,21 @@ class Dashboard(pn.viewable.Viewer):
         super().__init__()
         if not isinstance(events, EventSet | SharedFit | None):
             raise InputError(f"Dashboard takes Events, but got {type(events).__name__}. Pass it to read_events first.")
-        self._store = store = Store(_delivery(), device)
+        self._store = Store(_delivery(), device)
         first = SharedFit.fitting(Layer(title, events)) if isinstance(events, EventSet) else events
         first = first or SHARED_EXAMPLES["earthquakes"]
         if not _is_served():
             # A notebook would lose a fit that ended before its output had connected.
             first.get(Monitor())
+        self._page: Any
+        if _is_served() and not _has_room():
+            gate = Gate(lambda: self._page.param.update(objects=[self._open(first)]))
+            self._page = column(gate, sizing_mode="stretch_both")
+        else:
+            self._page = self._open(first)
+
+    def _open(self, first: SharedFit) -> Shell:
+        store = self._store
         store.open(first)
         self._viewer = Viewer(store, self._add_controls, sizing_mode="stretch_both", margin=0)
         size = {"sizing_mode": "stretch_both"} if _is_served() else {"sizing_mode": "stretch_width", "height": 700}
@@ -86,10 +98,12 @@ class Dashboard(pn.viewable.Viewer):
         if store.workspace is None:
             self._add_controls()
         if _is_served():
+            take_place(self._viewer.setup["token"], partial(_is_connected, pn.state.curdoc))
             pn.state.on_session_destroyed(self._close)
+        return self._shell
 
     def __panel__(self) -> Any:
-        return self._shell
+        return self._page
 
     def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
         prepare_notebook()
@@ -110,12 +124,26 @@ class Dashboard(pn.viewable.Viewer):
             shell.footer.objects = [FitView(store)]
 
     def _close(self, session_context: Any) -> None:
+        leave_place(self._viewer.setup["token"])
         self._store.close()
         self._viewer.close()
 
 
 def _is_served() -> bool:
     return pn.state.curdoc is not None and pn.state.curdoc.session_context is not None
+
+
+def _has_room() -> bool:
+    try:
+        admit()
+    except InputError:
+        return False
+    return True
+
+
+def _is_connected(document: Any) -> bool:
+    session = document.session_context and document.session_context.session
+    return bool(session and session.connection_count)
 
 
 def _delivery() -> Callable[[Callable[[], None]], None]:

@@ -35,11 +35,13 @@ def browser():
 
 @pytest.fixture(scope="session")
 def server(private_cache, browser, tmp_path_factory):
-    """The address of `ratefield` run with no arguments. It must log no traceback."""
+    """The address of `ratefield` run with no arguments. It must log no traceback, and be sent no model twice."""
     log = tmp_path_factory.mktemp("server") / "log"
     with log.open("w") as file, serve(log=file) as (url, _):
         yield url
-    assert "Traceback" not in log.read_text(), log.read_text()
+    logged = log.read_text(errors="replace")
+    assert "Traceback" not in logged, logged
+    assert "reference already known" not in logged, logged
 
 
 @pytest.fixture

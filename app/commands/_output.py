@@ -1,5 +1,6 @@
 """Output. Results go to standard output and everything else to standard error, with users' text kept as text."""
 
+import io
 import json
 import re
 import sys
@@ -11,6 +12,13 @@ from typing import Annotated, Any
 import typer
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def escape_what_cannot_be_encoded() -> None:
+    """Have the output write a letter that its encoding lacks as its code. Windows redirects in a local code page."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def say(text: str) -> None:

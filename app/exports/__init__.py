@@ -60,7 +60,7 @@ def _grid(request: Request) -> Any:
 
 
 def _through_file(suffix: str, write: Callable[[Path], Any]) -> bytes:
-    with tempfile.TemporaryDirectory(prefix="ratefield-") as folder:
+    with tempfile.TemporaryDirectory(prefix="ratefield-", ignore_cleanup_errors=True) as folder:
         write(path := Path(folder) / f"rate{suffix}")
         return path.read_bytes()
 

@@ -102,7 +102,7 @@ def _encode(table: Any, layer: str, ending: str) -> bytes:
         table = table.set_geometry([wrapped(shape) for shape in table.geometry], crs=table.crs)
     if ending == "geojson":
         return str(table.to_json(drop_id=True)).encode()
-    with tempfile.TemporaryDirectory(prefix="ratefield-") as folder:
+    with tempfile.TemporaryDirectory(prefix="ratefield-", ignore_cleanup_errors=True) as folder:
         path = Path(folder) / "cells.gpkg"
         table.to_file(path, layer=layer)
         return path.read_bytes()

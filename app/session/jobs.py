@@ -4,6 +4,7 @@ import logging
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from threading import Event, local
 from time import monotonic
 from typing import Any, TypeVar
@@ -24,19 +25,20 @@ QUERIES = ThreadPoolExecutor(3, thread_name_prefix="query")
 # The least time between two reports of the same step. A judgement: the bar looks smooth, and messages stay few.
 _REPORT_SECONDS = 0.15
 _RUNNING = local()
-_show_elsewhere = warnings.showwarning
 
 
-def _show_warning(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
-    """A job's warnings go to its own tab. `catch_warnings` would mix up those of jobs that run at once."""
+def _show_warning(elsewhere: Any, message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
     if category is UserWarning and hasattr(_RUNNING, "caught"):
         _RUNNING.caught.append(for_page(str(message)))
     else:
-        _show_elsewhere(message, category, *where, **more)
+        elsewhere(message, category, *where, **more)
 
 
-warnings.showwarning = _show_warning
-warnings.filterwarnings("always", category=UserWarning, module=r"ratefield\.")
+def _route_warnings() -> None:
+    """Send a job's warnings to its own tab, and pass others on. `catch_warnings` would mix up jobs that run at once."""
+    if getattr(warnings.showwarning, "func", None) is not _show_warning:
+        warnings.showwarning = partial(_show_warning, warnings.showwarning)
+        warnings.filterwarnings("always", category=UserWarning, module=r"ratefield\.")
 
 
 class Job(param.Parameterized):
@@ -90,6 +92,7 @@ class Job(param.Parameterized):
             Is delivered the result, unless the work fails or is cancelled.
         """
         self._stop()
+        _route_warnings()
         cancel = self._cancel = Event()
         self.param.update(running=True, fraction=0.0, doing="Waiting its turn", error="")
 

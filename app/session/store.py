@@ -21,6 +21,7 @@ from ratefield.models.core.progress import Monitor
 from ratefield.models.numerics.devices import CPU, check_device
 from ratefield.models.registry import MODELS
 
+from .capacity import check_memory
 from .jobs import FITS, QUERIES, Job
 from .shared_fits import SharedFit
 from .uploads import Preview, Upload, preview
@@ -231,6 +232,7 @@ class Store(param.Parameterized):
         corrected = self._read_layer if self.preview and self.preview.upload is upload else None
 
         def work(monitor: Monitor) -> Preview:
+            check_memory("read another file")
             monitor.report(0, "Reading")
             return preview(upload, settings)
 
@@ -292,6 +294,7 @@ class Store(param.Parameterized):
 
     def _fit(self, layer: Layer, name: str, options: dict[str, Any], done: Callable[[Layer], None]) -> None:
         def work(monitor: Monitor) -> Layer:
+            check_memory("make another fit")
             previewer = FitPreview(
                 layer.events.window, lambda png: self.fitting.send(lambda: self.param.update(fit_preview=png))
             )

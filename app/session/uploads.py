@@ -16,8 +16,11 @@ from ratefield.data.io.report import Report
 from ratefield.data.io.sources import read_file
 from ratefield.data.io.table import LayerNeeded, SourceTable
 
+from .capacity import check_memory
+
 # A judgement: room for a folder of monthly files, while bounding what one drop can make the server open.
 MAX_FILES = 200
+_LIVE: "weakref.WeakSet[Upload]" = weakref.WeakSet()
 
 
 class Upload:
@@ -31,7 +34,7 @@ class Upload:
     Raises
     ------
     InputError
-        If there are no files or too many, or they are too large together.
+        If there are no files or too many, if they are too large together, or if the server's memory is full.
     """
 
     def __init__(self, files: list[tuple[str, int]]) -> None:
@@ -43,10 +46,12 @@ class Upload:
                 f"That is {describe_bytes(total)}, over the upload limit of {describe_bytes(limits.MAX_UPLOAD_BYTES)}. "
                 "Compress it, or open it from the command line."
             )
+        check_memory("take another file")
         self.names = [str(name)[:200] for name, _ in files]
         self.sizes = [size for _, size in files]
         self.folder = Path(tempfile.mkdtemp(prefix="ratefield-upload-"))
         weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
+        _LIVE.add(self)
         stems = [PurePosixPath(name).stem for name in self.names]
         suffixes = [PurePosixPath(name).suffix.lower() for name in self.names]
         # The parts of a shapefile must keep a common stem.
@@ -124,6 +129,12 @@ class Upload:
         """
         settings = replace(settings, uploaded=True)
         return [table for name, path in self.main_files() for table in read_file(path, name, settings)]
+
+
+def remove_uploads() -> None:
+    """Remove the folder of every upload, for a process that is about to end without Python's own clearing up."""
+    for upload in list(_LIVE):
+        shutil.rmtree(upload.folder, ignore_errors=True)
 
 
 @dataclass(frozen=True)

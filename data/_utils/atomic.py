@@ -2,6 +2,7 @@
 
 import os
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 from .errors import InputError
@@ -29,8 +30,14 @@ def write_atomically(path: Path, content: bytes) -> None:
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
+    except PermissionError as error:
+        # Windows refuses to replace a file that another program has open.
+        raise InputError(
+            f"Cannot write {path}: {error.strerror}. Close it in any program that has it open, or choose another path."
+        ) from error
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path or make room.") from error
     finally:
-        if partial.parent.is_dir():
-            partial.unlink(missing_ok=True)
+        # On a read-only disk, even removing a file that is not there fails.
+        with suppress(OSError):
+            partial.unlink()

@@ -11,7 +11,7 @@ import pyarrow
 import pyarrow.parquet
 
 from ratefield.data._utils.atomic import write_atomically
-from ratefield.data._utils.cache import cache_folder, fingerprint
+from ratefield.data._utils.cache import fingerprint, working_folder
 from ratefield.data._utils.errors import InputError
 from ratefield.data.core import times
 from ratefield.data.core.events import Events
@@ -106,10 +106,12 @@ def read_archive(
     InputError
         If the chunks do not all read in the same way, or no event is left.
     """
-    chunks = [chunk for path in paths for chunk in cut(path, settings)]
+    # A cluster's workers each have a current folder of their own.
+    chunks = [chunk for path in paths for chunk in cut(path.absolute(), settings)]
     if not chunks:
         raise InputError(f"{paths[0].name} has a header but no rows. Check the export that made it.")
-    shared = replace(settings, start=None, end=None), cache_folder().resolve() / "archives", _PROBES // len(chunks) + 1
+    folder = working_folder().resolve() / "archives"
+    shared = replace(settings, start=None, end=None), folder, _PROBES // len(chunks) + 1
     surveys = [_survey(chunks[0], (*shared, None))]
     # Where the first chunk needed no parsing, the other columns of the rest need not be read at all.
     needed = [name for name in surveys[0]["piece"]["columns"] if name] if surveys[0]["as it is"] else None
@@ -171,7 +173,7 @@ def _survey(chunk: Chunk, shared: tuple[ReadOptions, Path, int, list[str] | None
     converted = stem.with_suffix(".parquet")
     account = stem.with_suffix(".json")
     if converted.is_file() and account.is_file():
-        return dict(json.loads(account.read_text()))
+        return dict(json.loads(account.read_bytes()))
     report = Report()
     try:
         rows = read_rows([chunk.table(settings, needed)], settings, report)
@@ -206,7 +208,13 @@ def _survey(chunk: Chunk, shared: tuple[ReadOptions, Path, int, list[str] | None
     clean = {n: v for n, v in zip("xyt", (x, y, t), strict=True) if v is not None}
     sink = pyarrow.BufferOutputStream()
     pyarrow.parquet.write_table(pyarrow.table(clean), sink, row_group_size=max(size, 1), use_dictionary=False)
-    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{chunk.path.name} must be converted into the cache, which cannot be written: {error.strerror}. "
+            "Set RATEFIELD_CACHE to another folder."
+        ) from error
     write_atomically(converted, sink.getvalue())
     piece = Piece(
         str(converted), converted.stat().st_mtime_ns, (0,), tuple(n if n in clean else None for n in "xyt"), size

@@ -3,7 +3,10 @@
 import glob
 import os
 import re
+import shutil
+import sys
 import tempfile
+from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path, PurePosixPath
@@ -150,7 +153,7 @@ def read_file(path: Path, name: str, settings: ReadOptions, depth: int = 0) -> l
         if opener or head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             if depth > 1:
                 raise InputError(f"{name} holds archives inside archives. Unpack it yourself.")
-            with tempfile.TemporaryDirectory(prefix="ratefield-") as folder:
+            with tempfile.TemporaryDirectory(prefix="ratefield-", ignore_cleanup_errors=True) as folder:
                 if opener:
                     return read_file(compressed.decompress(path, name, opener, Path(folder)), name, settings, depth + 1)
                 return _read_zip(path, name, settings, Path(folder), depth)
@@ -192,7 +195,7 @@ def _read_plain(path: Path, name: str, head: bytes, settings: ReadOptions) -> So
 
 def _read_as(suffix: str, path: Path, name: str, settings: ReadOptions) -> SourceTable:
     """GDAL sees a copy under a plain name, so that neither the name nor a neighbouring file can steer it."""
-    with tempfile.TemporaryDirectory(prefix="ratefield-") as folder:
+    with tempfile.TemporaryDirectory(prefix="ratefield-", ignore_cleanup_errors=True) as folder:
         target = Path(folder) / f"layer{suffix}"
         parts = {suffix: path}
         if suffix == ".shp":
@@ -204,13 +207,19 @@ def _read_as(suffix: str, path: Path, name: str, settings: ReadOptions) -> Sourc
         if suffix == ".gpkg" and log.is_file():
             vector.copy_with_edits(parts.pop(suffix), log, target, name)
         for part, file in parts.items():
-            try:
-                target.with_suffix(part).hardlink_to(file.resolve())
-            except OSError:
-                target.with_suffix(part).write_bytes(file.read_bytes())
+            _link_or_copy(file, target.with_suffix(part))
         if suffix == ".gpkg":
             vector.check_geopackage(target, name)
         return vector.read_with_gdal(target, name, settings if suffix == ".gpkg" else _any_layer(settings))
+
+
+def _link_or_copy(file: Path, target: Path) -> None:
+    """Windows cannot remove a link to a file that is read-only, or that a GIS has open, so there it is a copy."""
+    if sys.platform != "win32":
+        with suppress(OSError):
+            target.hardlink_to(file.resolve())
+            return
+    shutil.copyfile(file, target)
 
 
 def _read_zip(path: Path, name: str, settings: ReadOptions, folder: Path, depth: int) -> list[SourceTable]:

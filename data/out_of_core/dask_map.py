@@ -1,6 +1,7 @@
 """Work spread by Dask: over threads, or over the cluster of the active `dask.distributed.Client`."""
 
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -33,10 +34,17 @@ def in_waves(work: Callable[[Any, Any], T], items: Sequence[Any], shared: Any, d
     workers = CPU_COUNT
     if distributed := sys.modules.get("distributed"):
         with suppress(ValueError):
-            workers = max(sum(distributed.get_client().nthreads().values()), 1)
+            workers = sum(distributed.get_client().nthreads().values())
+    if not workers and len(items):
+        # This is no error, since a cluster that scales itself starts workers only once it has tasks.
+        warnings.warn(
+            "The Dask scheduler has no workers, so the work is waiting for one. Start one with `dask worker ADDRESS`, "
+            "or stop this and run it without the cluster.",
+            stacklevel=2,
+        )
     delayed: Any = dask.delayed
     common = delayed(shared, traverse=False)
-    size = workers * depth
+    size = max(workers, 1) * depth
     for start in range(0, len(items), size):
         wave = [delayed(work)(delayed(item, traverse=False), common) for item in items[start : start + size]]
         yield from dask.compute(*wave)

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from ratefield.data._utils.arrays import Array
-from ratefield.data._utils.cache import cache_folder
+from ratefield.data._utils.cache import working_folder
 from ratefield.data._utils.errors import InputError
 from ratefield.data.core import times
 from ratefield.data.core.events import Events
@@ -98,8 +98,7 @@ def tiles_on_disk(archive: Archive, progress: Callable[[float, str], None]) -> l
     places = []
     written = 0
     try:
-        cache_folder().mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=cache_folder()) as file:
+        with tempfile.TemporaryFile(dir=working_folder()) as file:
             for done, tiles in enumerate(in_waves(_tile_batch, batches, (archive._row_filter, archive.window)), 1):
                 for points, bounds in tiles:
                     file.write(points.data)

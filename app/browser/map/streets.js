@@ -42,7 +42,9 @@ export class Streets {
   // A tile that fails to load stays empty, and is not asked for again.
   image(z, x, y) {
     const address = this.template.replace("{z}", z).replace("{x}", x).replace("{y}", y);
-    const image = this.images.get(address) ?? Object.assign(new Image(), { onload: this.loaded, src: address });
+    // OpenStreetMap requires a referrer, which a proxy's policy for the whole page might otherwise withhold.
+    const request = { onload: this.loaded, referrerPolicy: "origin", src: address };
+    const image = this.images.get(address) ?? Object.assign(new Image(), request);
     // The latest to be used are the last to go.
     this.images.delete(address);
     this.images.set(address, image);

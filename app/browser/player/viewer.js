@@ -1,10 +1,10 @@
 // Joins the player to Panel.
 import { FlatMap } from "../map/map.js";
+import { TOKEN, trustServerModels } from "../ui/session.js";
 import { Player } from "./player.js";
 
-const TOKEN = `ratefield-tab ${location.pathname}`;
-
 export function render({ model, view }) {
+  trustServerModels(view.model.document);
   const maps = model.get_child("maps").map((element, number) => {
     let requested = false;
     function make(camera) {

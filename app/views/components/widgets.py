@@ -94,6 +94,46 @@ def button(label: str, clicked: Callable[[], Any], **params: Any) -> Any:
     return widget("Button", label, on_click=lambda _: clicked(), **params)
 
 
+def checkbox(label: str, ticked: bool = False, changed: Callable[[bool], Any] | None = None, **params: Any) -> Any:
+    """Make a checkbox in the house style. It is a group of one, since Bokeh's lone checkbox has no accessible name.
+
+    Parameters
+    ----------
+    label : str
+        Its label.
+    ticked : bool, default False
+        Whether it starts ticked.
+    changed : callable, optional
+        Is told whether it is ticked, at each change.
+    **params
+        Panel parameters, which override the house style.
+
+    Returns
+    -------
+    object
+        The widget. Read it with `value_of`.
+    """
+    report = None if changed is None else lambda chosen: changed(bool(chosen))
+    style = {"stylesheets": [*_STYLE["stylesheets"], "label { white-space: normal }"]}
+    return widget("CheckBoxGroup", label, report, options=[label], value=[label] * ticked, **style | params)
+
+
+def value_of(control: Any) -> Any:
+    """Read a widget made by `checkbox` or `option_widget`.
+
+    Parameters
+    ----------
+    control : object
+        The widget.
+
+    Returns
+    -------
+    object
+        Its value, which for a checkbox is whether it is ticked.
+    """
+    return bool(control.value) if isinstance(control, pn.widgets.CheckBoxGroup) else control.value
+
+
 def option_widget(option: Option, value: Any) -> Any:
     """Make the widget that suits one of a model's options.
 
@@ -114,12 +154,7 @@ def option_widget(option: Option, value: Any) -> Any:
     if option.choices:
         return widget("Select", label, options=list(option.choices), value=value, description=explanation)
     if isinstance(option.default, bool):
-        return widget(
-            "Checkbox",
-            f"{label}: {option.help[0].lower()}{option.help[1:-1]}",
-            value=value,
-            stylesheets=[*_STYLE["stylesheets"], "label { white-space: normal }"],
-        )
+        return checkbox(f"{label}: {option.help[0].lower()}{option.help[1:-1]}", value)
     if isinstance(option.default, float) and option.bounds and option.bounds[0] < 0:
         return widget("FloatSlider", label, start=option.bounds[0], end=option.bounds[1], step=0.5, value=value)
     # Text, so that the model's own check explains a value that is out of range.

@@ -9,7 +9,7 @@ from ratefield.app.formatting.models import MODEL_LABELS, describe_settings, lab
 from ratefield.app.session.store import Store
 from ratefield.app.views.components.component import Section
 from ratefield.app.views.components.text import Note
-from ratefield.app.views.components.widgets import button, column, option_widget, row, widget
+from ratefield.app.views.components.widgets import button, column, option_widget, row, value_of, widget
 from ratefield.data import InputError
 from ratefield.models import create
 from ratefield.models.core.options import Option, applies
@@ -72,7 +72,7 @@ class ModelView(pn.viewable.Viewer):
 
     def _shown(self) -> dict[str, Any]:
         """The widgets' values, with options that do not apply at their defaults."""
-        values = {option.name: _checked(option, control.value) for option, control in self._widgets.items()}
+        values = {option.name: _checked(option, value_of(control)) for option, control in self._widgets.items()}
         for option in self._widgets:
             if not applies(option, list(self._widgets), values):
                 values[option.name] = option.default

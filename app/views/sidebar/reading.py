@@ -11,7 +11,7 @@ from ratefield.app.session.store import Store
 from ratefield.app.session.uploads import Preview
 from ratefield.app.views.components.component import Section
 from ratefield.app.views.components.text import Note
-from ratefield.app.views.components.widgets import button, column, row, widget
+from ratefield.app.views.components.widgets import button, checkbox, column, row, widget
 from ratefield.data.io.options import CHOICES, NONE
 from ratefield.data.io.regions import keeps_everything
 from ratefield.data.io.safe_csv import to_safe_csv
@@ -122,13 +122,10 @@ class ReadingView(pn.viewable.Viewer):
         layer = [self._select("layer", preview.layers, preview.layer)] if len(preview.layers) > 1 else []
         if not preview.columns:
             return [*layer, self._text("encoding")]
-        # A group of one, since Bokeh's lone checkbox has no accessible name.
-        outliers = widget(
-            "CheckBoxGroup",
+        outliers = checkbox(
             KEEP_OUTLIERS,
+            keeps_everything(preview.settings),
             lambda keep: self._change("window", "all" if keep else None),
-            options=[KEEP_OUTLIERS],
-            value=[KEEP_OUTLIERS] * keeps_everything(preview.settings),
         )
         return [
             *layer,

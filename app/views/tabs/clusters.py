@@ -13,7 +13,7 @@ from ratefield.app.state.workspace import Workspace
 from ratefield.app.views.components.base import View
 from ratefield.app.views.components.table import TextTable
 from ratefield.app.views.components.text import Note
-from ratefield.app.views.components.widgets import button, column, row, widget
+from ratefield.app.views.components.widgets import button, checkbox, column, row, value_of, widget
 from ratefield.data import Events
 from ratefield.data.core.events import MOST_REPEATED
 from ratefield.models.core.progress import Monitor
@@ -54,7 +54,7 @@ class ClustersView(View):
         forms = forms_for(layer.fitted.model.window, layer.population)
         if not forms:
             return [heading, Note("To test for clusters in events with no times, add a population.", tone="quiet")]
-        now = widget("Checkbox", "Only what is flaring up now", visible=forms[0] in IN_TIME)
+        now = checkbox("Only what is flaring up now", visible=forms[0] in IN_TIME)
         form = widget(
             "Select",
             "Look for",
@@ -64,7 +64,7 @@ class ClustersView(View):
         share = widget(
             "Select", "Largest circle", options=_SHARES, description="As a share of the population, or of the events."
         )
-        find = button("Find clusters", lambda: self._scan(form.value, now.value and now.visible, share.value))
+        find = button("Find clusters", lambda: self._scan(form.value, value_of(now) and now.visible, share.value))
         return [heading, form, share, now, row(find, self._cancel), self._progress, self._found]
 
     def _clear(self) -> None:

@@ -75,6 +75,8 @@ class Chunk:
             If the file is damaged.
         """
         name = self.path.name
+        if not self.path.is_file():
+            raise InputError(f"{self.path} cannot be found. On a cluster, every worker must see it at that path.")
         if self.groups:
             try:
                 with pyarrow.parquet.ParquetFile(

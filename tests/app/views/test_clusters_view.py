@@ -24,7 +24,7 @@ def test_a_flare_up_is_listed_drawn_and_downloaded(tab, tmp_path):
         tab.drop(tmp_path / "calls.csv")
     before = circle_pixels(tab.pixels())
     tab.button("Hot spots").click()
-    tab.page.get_by_text("Only what is flaring up now").click()
+    tab.page.get_by_role("checkbox", name="Only what is flaring up now").check()
     tab.button("Find clusters").click()
     tab.page.get_by_text("trigger each other cluster anyway").wait_for()
     expect(tab.page.get_by_text("2021-02-15 to 2021-02-20").first).to_be_visible()
