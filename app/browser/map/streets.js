@@ -20,8 +20,8 @@ export class Streets {
     const project = camera.projector();
     const corner = (x, y) =>
       project((x / count) * 360 - 180, Math.atan(Math.sinh(Math.PI * (1 - (2 * y) / count))) / RADIAN);
-    context.save();
-    context.filter = theme.name === "dark" ? "grayscale(1) invert(1) brightness(1.3)" : "grayscale(0.7)";
+    // On the whole canvas, since the context's own filter runs again for every tile, and Safari lacks it.
+    context.canvas.style.filter = theme.name === "dark" ? "grayscale(1) invert(1) brightness(1.3)" : "grayscale(0.7)";
     let shown = 0;
     for (let x = Math.floor(((west + 180) / 360) * count); x < ((east + 180) / 360) * count; x++) {
       for (let y = row(north); y <= row(south); y++) {
@@ -34,7 +34,6 @@ export class Streets {
         if (image.naturalWidth && from && to) context.drawImage(image, ...from, to[0] - from[0], to[1] - from[1]);
       }
     }
-    context.restore();
     this.most = Math.max(this.most ?? 0, KEPT_SCREENS * shown);
     for (const address of [...this.images.keys()].slice(0, -this.most)) this.images.delete(address);
   }

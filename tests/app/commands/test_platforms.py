@@ -95,7 +95,7 @@ def test_a_scheduler_with_no_workers_says_so_and_then_uses_the_first(monkeypatch
     from distributed import Client, LocalCluster
 
     compute = dask.compute
-    with LocalCluster(n_workers=0, processes=False, **LOCAL) as cluster, Client(cluster):
+    with LocalCluster(n_workers=0, processes=False, protocol="tcp", **LOCAL) as cluster, Client(cluster):
         monkeypatch.setattr(dask, "compute", lambda *tasks: (cluster.scale(1), compute(*tasks))[1])
         with pytest.warns(UserWarning, match="no workers"):
             assert list(in_waves(pow, [2, 3], 2)) == [4, 9]

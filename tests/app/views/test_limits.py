@@ -69,7 +69,7 @@ def test_a_large_screen_asks_for_each_street_tile_once_and_credits_it(browser, t
         Thread(target=mock.serve_forever, daemon=True).start()
         template = f"http://localhost:{mock.server_port}/{{z}}/{{x}}/{{y}}"
         with serve(trees, env={"RATEFIELD_TILES": template}) as (url, _):
-            tab = Tab(browser, url, size=(5120, 2880))
+            tab = Tab(browser, url, size=(3600, 2600))
             page = tab.page
             link = page.get_by_role("link", name="© OpenStreetMap contributors")
             streets = page.get_by_role("checkbox", name="Streets")
