@@ -13,6 +13,7 @@ from threading import Thread
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
+from ratefield.data._utils.cache import remove_stand_in
 from ratefield.data._utils.errors import InputError
 
 from .browser.assets import BROWSER
@@ -187,6 +188,7 @@ def run(
     with suppress(KeyboardInterrupt):
         server.io_loop.start()
     remove_uploads()
+    remove_stand_in()
     sys.stdout.flush()
     # A fit in a worker thread would otherwise hold the process until it ends.
     os._exit(0)

@@ -50,7 +50,8 @@ def create(name: str = "sneppp", *, seed: int = 0, device: str = "cpu", **option
     Parameters
     ----------
     name : str, default "sneppp"
-        One of sneppp, dnsspp, nsspp, autostpp, etas, dkmpp, dmpp, kde, log-linear, log-linear-mixture and constant.
+        One of sneppp, multiscale, dnsspp, nsspp, autostpp, etas, dkmpp, dmpp, kde, log-linear, log-linear-mixture and
+        constant.
     seed : int, default 0
         Fixes the fit's random draws.
     device : str, default "cpu"

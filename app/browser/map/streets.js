@@ -20,8 +20,8 @@ export class Streets {
     const project = camera.projector();
     const corner = (x, y) =>
       project((x / count) * 360 - 180, Math.atan(Math.sinh(Math.PI * (1 - (2 * y) / count))) / RADIAN);
-    context.save();
-    context.filter = theme.name === "dark" ? "grayscale(1) invert(1) brightness(1.3)" : "grayscale(0.7)";
+    // On the whole canvas, since the context's own filter runs again for every tile, and Safari lacks it.
+    context.canvas.style.filter = theme.name === "dark" ? "grayscale(1) invert(1) brightness(1.3)" : "grayscale(0.7)";
     let shown = 0;
     for (let x = Math.floor(((west + 180) / 360) * count); x < ((east + 180) / 360) * count; x++) {
       for (let y = row(north); y <= row(south); y++) {
@@ -34,7 +34,6 @@ export class Streets {
         if (image.naturalWidth && from && to) context.drawImage(image, ...from, to[0] - from[0], to[1] - from[1]);
       }
     }
-    context.restore();
     this.most = Math.max(this.most ?? 0, KEPT_SCREENS * shown);
     for (const address of [...this.images.keys()].slice(0, -this.most)) this.images.delete(address);
   }
@@ -42,7 +41,9 @@ export class Streets {
   // A tile that fails to load stays empty, and is not asked for again.
   image(z, x, y) {
     const address = this.template.replace("{z}", z).replace("{x}", x).replace("{y}", y);
-    const image = this.images.get(address) ?? Object.assign(new Image(), { onload: this.loaded, src: address });
+    // OpenStreetMap requires a referrer, which a proxy's policy for the whole page might otherwise withhold.
+    const request = { onload: this.loaded, referrerPolicy: "origin", src: address };
+    const image = this.images.get(address) ?? Object.assign(new Image(), request);
     // The latest to be used are the last to go.
     this.images.delete(address);
     this.images.set(address, image);
