@@ -1,35 +1,53 @@
 """The one list of models, for Python, the command line and the widgets."""
 
+from collections.abc import Iterator, Mapping
 from os import PathLike
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 from ratefield.data import InputError
 
 from .core import serialization
 from .core.model import Model
-from .dkmpp.model import Dkmpp, Dmpp
-from .dnsspp.model import Dnsspp, Nsspp
-from .hawkes.model import AutoStpp, EtasModel
-from .multiscale import version_1  # noqa: F401 (It registers stored classes.)
-from .multiscale.baselines import Constant, Kde
-from .multiscale.model import Multiscale
-from .sneppp.model import LogLinear, LogLinearMixture, Sneppp
 
-MODELS: dict[str, type[Model[Any]]] = {
-    "sneppp": Sneppp,
-    "multiscale": Multiscale,
-    "dnsspp": Dnsspp,
-    "nsspp": Nsspp,
-    "autostpp": AutoStpp,
-    "etas": EtasModel,
-    "dkmpp": Dkmpp,
-    "dmpp": Dmpp,
-    "kde": Kde,
-    "log-linear": LogLinear,
-    "log-linear-mixture": LogLinearMixture,
-    "constant": Constant,
-}
+
+class _Models(Mapping[str, type[Model[Any]]]):
+    """Models by name. Each is imported when it is first looked up, since most need torch, which takes seconds."""
+
+    def __init__(self, homes: dict[str, str]) -> None:
+        self._homes = homes
+
+    def __getitem__(self, name: str) -> type[Model[Any]]:
+        kind: type[Model[Any]] = resolve_name(f"ratefield.models.{self._homes[name]}")
+        return kind
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._homes
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._homes)
+
+    def __len__(self) -> int:
+        return len(self._homes)
+
+
+MODELS: Mapping[str, type[Model[Any]]] = _Models(
+    {
+        "sneppp": "sneppp.model:Sneppp",
+        "multiscale": "multiscale.model:Multiscale",
+        "dnsspp": "dnsspp.model:Dnsspp",
+        "nsspp": "dnsspp.model:Nsspp",
+        "autostpp": "hawkes.model:AutoStpp",
+        "etas": "hawkes.model:EtasModel",
+        "dkmpp": "dkmpp.model:Dkmpp",
+        "dmpp": "dkmpp.model:Dmpp",
+        "kde": "multiscale.baselines:Kde",
+        "log-linear": "sneppp.model:LogLinear",
+        "log-linear-mixture": "sneppp.model:LogLinearMixture",
+        "constant": "multiscale.baselines:Constant",
+    }
+)
 
 
 def quick_models() -> list[str]:

@@ -54,11 +54,10 @@ _PHRASES = {
     r"Give them with --events": "Drop the file of events, and fit it",
     r"Get its model with `[^`]*`": "Drop it alone to open it",
 }
-_OPTIONS = sorted({option.name for kind in MODELS.values() for option in kind.option_type.declared()})
 # A flag or keyword stands alone, so that a file called "a--x.csv" or "base=1.csv" keeps its name.
 _ENDS = r"(?![-\w]|\.\w)"
 _FLAG = re.compile(rf"(?<![^\s(])--({'|'.join(CONTROLS)}){_ENDS}")
-_KEYWORD = re.compile(rf"(?<![^\s(])({'|'.join(_OPTIONS)})=([-\w]+){_ENDS}")
+_KEYWORD = re.compile(rf"(?<![^\s(])(\w+)=([-\w]+){_ENDS}")
 _MODEL = re.compile(rf"(?:(?<=[Uu]se )|(?<=Try )|(?<=or ))((?!constant)(?:{'|'.join(MODEL_LABELS)})){_ENDS}")
 # Messages quote what came from the user as `repr` does. An apostrophe within a word opens nothing.
 _QUOTED = re.compile(r"""(?<!\w)('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)""")
@@ -89,6 +88,12 @@ def for_page(message: str) -> str:
     for phrase, wording in _PHRASES.items():
         text = re.sub(phrase, wording, text)
     text = _FLAG.sub(lambda found: f"“{CONTROLS[found[1]]}”", text)
-    text = _KEYWORD.sub(lambda found: f"“{label_option(found[1])}” set to {found[2]}", text)
+    text = _KEYWORD.sub(_reword_keyword, text)
     text = _MODEL.sub(lambda found: f"“{MODEL_LABELS[found[1]]}”", text)
     return re.sub(_HELD, lambda _: next(quotations), text)
+
+
+def _reword_keyword(found: re.Match[str]) -> str:
+    # The search stops at the first model that has the option, so the default's messages import no other.
+    is_option = any(option.name == found[1] for kind in MODELS.values() for option in kind.option_type.declared())
+    return f"“{label_option(found[1])}” set to {found[2]}" if is_option else found[0]

@@ -3,16 +3,17 @@
 import base64
 import io
 from collections.abc import Callable
+from contextlib import nullcontext
 from time import monotonic
 
 import numpy as np
-import torch
 from PIL import Image
 
 from ratefield.app.formatting.numbers import DisplayUnit
 from ratefield.data import Window
 from ratefield.models.core.grid import Grid
 from ratefield.models.core.rate import Rate
+from ratefield.models.numerics.devices import loaded_torch
 
 from .colour_scale import ColourScale
 from .palettes import THEMES, palette_colours
@@ -53,7 +54,8 @@ class FitPreview:
             return
         grid = Grid.fitting(self.window.surface, self.window.outline.bounds, _SIZE)
         start, end = self.window.spans[len(self.window.spans) // 2]
-        with torch.no_grad(), np.errstate(all="ignore"):
+        torch = loaded_torch()
+        with torch.no_grad() if torch else nullcontext(), np.errstate(all="ignore"):
             values = current().painter(grid)(np.array([[0.51 * start + 0.49 * end, 0.49 * start + 0.51 * end]]))
         if not np.isfinite(values).all():
             # The fit is diverging, and will say so itself.

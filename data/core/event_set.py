@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Self
 
-import pandas as pd
 from pyproj import CRS
 
 from .resolution import Resolution
 from .window import Window
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ratefield.data.io.report import Report
 
     from .events import Events
@@ -34,7 +35,7 @@ class EventSet(ABC):
 
     window: Window
     resolution: Resolution
-    marks: pd.DataFrame
+    marks: "pd.DataFrame"
     report: "Report | None"
     # How many events each one stands for: more than 1 after `thinned`.
     weight = 1.0

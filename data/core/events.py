@@ -4,7 +4,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from ratefield.data._utils.arrays import Array
 from ratefield.data._utils.errors import InputError
@@ -18,6 +17,7 @@ from .window import Window
 
 if TYPE_CHECKING:
     import geopandas
+    import pandas as pd
 
     from ratefield.data.io.report import Report
 
@@ -99,6 +99,8 @@ class Events(EventSet):
         InputError
             If a value is missing, the lengths differ, an event lies outside the window, or no window can be inferred.
         """
+        import pandas as pd
+
         if (x is None) != (y is None) or (x is None and t is None):
             raise InputError("Events need both x and y, or times t, or all three.")
         self.x = None if x is None else _column(x, "x")
@@ -160,6 +162,7 @@ class Events(EventSet):
         [1, 4, 2]
         """
         import geopandas
+        import pandas as pd
 
         own = {name: values for name, values in (("time", self.t), ("count", self._count)) if values is not None}
         marks = self.marks.rename(columns={name: f"{name} (mark)" for name in (*own, "geometry")})
@@ -276,7 +279,7 @@ class Events(EventSet):
         return self.take(~drawn), self.take(drawn)
 
     def _part(
-        self, x: Any, y: Any, t: Any, window: Window, marks: pd.DataFrame, resolution: Resolution, count: Array | None
+        self, x: Any, y: Any, t: Any, window: Window, marks: "pd.DataFrame", resolution: Resolution, count: Array | None
     ) -> "Events":
         part = Events(x, y, t, window, marks=marks, resolution=resolution, count=count)
         part.weight = self.weight
@@ -389,6 +392,8 @@ def pool(several: list[Events]) -> Events:
     InputError
         If the windows differ.
     """
+    import pandas as pd
+
     if any(events.window != several[0].window for events in several):
         raise InputError("This model needs every realisation in the same window. Cut them with events.within.")
     x, y, t = (

@@ -4,10 +4,11 @@ Models see both as numbers: dates as days since 1970.
 """
 
 import datetime
+import re
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from ratefield.data._utils.arrays import Array
 from ratefield.data._utils.errors import InputError
@@ -20,6 +21,8 @@ MICROSECONDS_PER_DAY = 86_400_000_000
 # The mean year of the Gregorian calendar.
 DAYS_PER_YEAR = 365.2425
 DAYS_PER_MONTH = DAYS_PER_YEAR / 12
+# A date as saved files hold it, which numpy reads just as pandas does.
+_PLAIN_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?", re.ASCII)
 
 
 def as_times(values: Any, name: str = "t") -> Array:
@@ -42,13 +45,21 @@ def as_times(values: Any, name: str = "t") -> Array:
     InputError
         If the values are neither dates nor numbers.
     """
-    if isinstance(getattr(values, "dtype", None), pd.DatetimeTZDtype):
+    # Opening a saved model should not wait for the import of pandas.
+    if isinstance(values, str) and _PLAIN_DATE.fullmatch(values):
+        with suppress(ValueError):
+            return np.asarray(values, DATE_TYPE)
+    if getattr(getattr(values, "dtype", None), "tz", None) is not None:
+        import pandas as pd
+
         values = pd.DatetimeIndex(values).tz_convert(None)
     array = np.asarray(values)
     if array.dtype.kind == "M":
         return array.astype(DATE_TYPE, copy=False)
     if array.dtype.kind in "iuf":
         return array.astype(np.float64, copy=False)
+    import pandas as pd
+
     try:
         dates = pd.to_datetime(array.ravel(), utc=True, format="ISO8601")
     except (ValueError, TypeError) as error:

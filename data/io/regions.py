@@ -2,7 +2,7 @@
 
 import re
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
@@ -13,10 +13,10 @@ from ratefield.data.core.window import Window
 from ratefield.data.geometry.crs import LONLAT, as_crs, is_lonlat, is_undefined
 from ratefield.data.geometry.polygons import polygonal
 
-from .infer.position_columns import find_positions, read_shapes
 from .options import ReadOptions
-from .sources import load_tables
-from .table import SourceTable
+
+if TYPE_CHECKING:
+    from .table import SourceTable
 
 
 def keeps_everything(settings: ReadOptions) -> bool:
@@ -104,12 +104,15 @@ def read_area(area: Any, crs: CRS | None) -> Window:
         return Window.box(west, south, east, north, crs)
     if not isinstance(area, str | PathLike):
         return Window.polygon(area, None if hasattr(area, "crs") else crs)
+    # The readers are slow to import, and a box needs none.
+    from .sources import load_tables
+
     table = load_tables(area, ReadOptions())[0]
     shapes, own = read_polygons(table, crs)
     return Window.polygon(shapely.union_all(shapes), own)
 
 
-def table_shapes(table: SourceTable) -> tuple[Any, CRS | None]:
+def table_shapes(table: "SourceTable") -> tuple[Any, CRS | None]:
     """Find a table's geometry, or else its first column of WKT, WKB or shapely objects.
 
     Parameters
@@ -124,13 +127,15 @@ def table_shapes(table: SourceTable) -> tuple[Any, CRS | None]:
     crs : CRS or None
         Their CRS, if the table gives one.
     """
+    from .infer.position_columns import read_shapes
+
     if table.geometry is not None:
         return table.geometry, None if is_undefined(table.crs) else as_crs(table.crs)
     found = (read_shapes(table.frame[column]) for column in table.frame)
     return next(((shapes, as_crs(code)) for shapes, code in filter(None, found)), (None, None))
 
 
-def read_polygons(table: SourceTable, crs: CRS | None) -> tuple[Any, CRS | None]:
+def read_polygons(table: "SourceTable", crs: CRS | None) -> tuple[Any, CRS | None]:
     """Read a polygon from each row of a table, or a single one from rows of corners.
 
     Parameters
@@ -153,6 +158,8 @@ def read_polygons(table: SourceTable, crs: CRS | None) -> tuple[Any, CRS | None]
     InputError
         If the table holds no polygons, or corners that cannot be read.
     """
+    from .infer.position_columns import find_positions
+
     shapes, own = table_shapes(table)
     if shapes is None and (corners := find_positions(table, ReadOptions(), projected=False)) and len(corners.x) > 2:
         if not np.isfinite(corners.x + corners.y).all():

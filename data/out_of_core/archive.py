@@ -7,8 +7,6 @@ from pathlib import Path
 from typing import Any, NoReturn, cast
 
 import numpy as np
-import pandas as pd
-import pyarrow.parquet
 from pyproj import CRS
 
 from ratefield.data._utils.arrays import Array
@@ -68,6 +66,8 @@ class Piece:
         InputError
             If the file has gone or changed since it was read.
         """
+        import pyarrow.parquet
+
         if not (path := Path(self.path)).is_file() or path.stat().st_mtime_ns != self.modified:
             raise InputError(f"{path.name} has changed since it was read, or a worker cannot see it. Read it again.")
         with pyarrow.parquet.ParquetFile(path, pre_buffer=False, coerce_int96_timestamp_unit="us") as file:
@@ -187,6 +187,8 @@ class Archive(EventSet):
         resolution : Resolution
             How finely positions and times were recorded.
         """
+        import pandas as pd
+
         self._pieces = pieces
         self._row_filter = row_filter
         self.window = window

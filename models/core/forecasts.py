@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from ratefield.data import InputError, Window
 from ratefield.data.core import times
@@ -85,6 +84,8 @@ def horizon_length(horizon: Any, window: Window) -> float:
     InputError
         If there are no times, or the horizon is unreadable, not above 0, or over ten times the fitted period.
     """
+    import pandas as pd
+
     if not window.has_time:
         raise InputError("The model was fitted without times, so it cannot forecast.")
     match = re.fullmatch(r"\s*([\d.]+(?:e[+-]?\d+)?)\s*([a-z]*?)s?\s*", str(horizon).lower())

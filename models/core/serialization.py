@@ -1,6 +1,7 @@
 """The model file: arrays in safetensors, everything else as JSON in its header. Opening one runs no code from it."""
 
 import hashlib
+import importlib
 import json
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass, replace
@@ -10,11 +11,13 @@ from typing import Any, TypeVar
 import numpy as np
 import safetensors
 import safetensors.numpy
-import torch
 
 from ratefield.data import InputError, Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.geometry.surface import Surface
+from ratefield.models.numerics.devices import loaded_torch
+
+from .stored_tags import TAGS
 
 T = TypeVar("T")
 # The newest version of each file format that this release writes and reads.
@@ -24,6 +27,8 @@ _CLASSES: dict[str, type] = {}
 
 def stored(tag: str) -> Callable[[type[T]], type[T]]:
     """Let a dataclass be saved. The tag and the field names are part of the file format.
+
+    A model's class must also be listed in `stored_tags.py`.
 
     Parameters
     ----------
@@ -175,7 +180,7 @@ def _pack(value: Any, arrays: dict[str, Array]) -> Any:
         name = next((name for name, kept in arrays.items() if kept is value), str(len(arrays)))
         arrays[name] = np.require(value, requirements="C")
         return {"array": name}
-    if isinstance(value, torch.Tensor):
+    if (torch := loaded_torch()) and isinstance(value, torch.Tensor):
         return {"tensor": _pack(value.numpy(force=True), arrays)["array"]}
     if isinstance(value, Window):
         return _pack_window(value, arrays)
@@ -202,6 +207,15 @@ def _pack_window(window: Window, arrays: dict[str, Array]) -> dict[str, Any]:
     return {**packed, "geometry": name}
 
 
+def _class_of(tag: str, path: Path) -> type:
+    for module, tags in TAGS.items():
+        if tag in tags:
+            importlib.import_module(f"ratefield.models.{module}")
+    if tag not in _CLASSES:
+        raise _too_new(path, f"it holds a {tag!r}")
+    return _CLASSES[tag]
+
+
 def _unpack(value: Any, arrays: dict[str, Array], path: Path) -> Any:
     match value:
         case list():
@@ -209,6 +223,8 @@ def _unpack(value: Any, arrays: dict[str, Array], path: Path) -> Any:
         case {"array": name}:
             return arrays[name]
         case {"tensor": name}:
+            import torch
+
             return torch.from_numpy(arrays[name])
         case {"window": window, "geometry": name}:
             return Window.from_json(window | {"wkb": arrays[name].tobytes()})
@@ -219,7 +235,5 @@ def _unpack(value: Any, arrays: dict[str, Array], path: Path) -> Any:
         case {"dict": items}:
             return {key: _unpack(item, arrays, path) for key, item in items.items()}
         case {"class": tag, "fields": items}:
-            if tag not in _CLASSES:
-                raise _too_new(path, f"it holds a {tag!r}")
-            return _CLASSES[tag](**{key: _unpack(item, arrays, path) for key, item in items.items()})
+            return _class_of(tag, path)(**{key: _unpack(item, arrays, path) for key, item in items.items()})
     return value

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import stats
 
 from ratefield.data import InputError
 from ratefield.data._utils.arrays import Array
@@ -93,6 +92,8 @@ def poisson_places(observed: Array, expected: Array) -> Array:
     ndarray
         From 0 to 1, and uniform if the means are right and the counts Poisson.
     """
+    from scipy import stats
+
     poisson = stats.poisson(expected)
     return np.asarray(
         poisson.cdf(observed - 1) + np.random.default_rng(0).random(observed.shape) * poisson.pmf(observed)
@@ -136,6 +137,7 @@ def residuals(model: Model[Any], events: EventSet, *, scale: float = 1.0, size: 
     ([[2.0, 1.0], [0.0, 1.0]], [[1.0, 1.0], [1.0, 1.0]])
     """
     import xarray
+    from scipy import stats
 
     from ratefield.models.core.dataarray import own_grid, to_dataarray
 
@@ -209,6 +211,8 @@ def rescale_times(model: Model[Any], events: EventSet, *, scale: float = 1.0) ->
     >>> evaluation.rescale_times(create("constant").fit(early), early).p_value < 0.01
     True
     """
+    from scipy import stats
+
     events = in_memory(events)
     if events.t is None or len(events) < 3:
         raise InputError("The time-rescaling check needs at least three events with times.")

@@ -15,14 +15,13 @@ from ratefield.data.io.rasters.classes import MOST_CLASSES
 from ratefield.data.io.resampling import target_grid
 from ratefield.models.core.serialization import stored
 
+from .covariate_options import NGRAMS
 from .covariate_surroundings import with_surroundings
 from .text_embedding import ngram_embedding, transformer_embedding
 
 if TYPE_CHECKING:
     import xarray
 
-# The name of the text embedding that needs no download.
-NGRAMS = "ngrams"
 # A layer with more distinct values is taken as text. A judgement: each category costs a feature.
 _MOST_CATEGORIES = 16
 # The principal components kept of a text's embedding. A judgement: more tell texts apart better, and need more events.

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from ratefield.models.core.options import Options, option
 
-from .covariate_grids import NGRAMS
+# The name of the text embedding that needs no download.
+NGRAMS = "ngrams"
 
 
 @dataclass(frozen=True)

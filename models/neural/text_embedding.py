@@ -3,7 +3,6 @@
 import zlib
 
 import numpy as np
-import torch
 
 from ratefield.data import InputError
 from ratefield.data._utils.arrays import Array
@@ -40,7 +39,6 @@ def ngram_embedding(texts: list[str]) -> Array:
     return np.asarray(vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-9))
 
 
-@torch.no_grad()
 def transformer_embedding(texts: list[str], source: str) -> Array:
     """Unit vectors along the mean of a Transformer's last hidden states, in single precision however it was saved.
 
@@ -61,6 +59,8 @@ def transformer_embedding(texts: list[str], source: str) -> Array:
     InputError
         If the Transformer cannot be loaded, or does not take text alone.
     """
+    import torch
+
     transformers = require("transformers", "text", "A Transformer embedding")
     try:
         tokenizer = transformers.AutoTokenizer.from_pretrained(source)
@@ -81,7 +81,8 @@ def transformer_embedding(texts: list[str], source: str) -> Array:
             rows = np.flatnonzero(lengths == length)
             for batch in np.split(rows, range(_BATCH, len(rows), _BATCH)):
                 ids = torch.tensor([tokens[row] for row in batch])
-                states = encoder(input_ids=ids, attention_mask=torch.ones_like(ids)).last_hidden_state
+                with torch.no_grad():
+                    states = encoder(input_ids=ids, attention_mask=torch.ones_like(ids)).last_hidden_state
                 vectors.update(zip(batch, torch.nn.functional.normalize(states.mean(dim=1)).numpy(), strict=True))
         nothing = np.zeros_like(vectors[min(vectors)])
     except (ValueError, TypeError, IndexError, AttributeError, RuntimeError) as error:

@@ -1,17 +1,37 @@
 """Training on another torch device.
 
 A fit runs with its device as torch's default. So models make tensors with `torch.as_tensor` and `seeded`, and read them
-with `.numpy(force=True)`, and never name a device.
+with `.numpy(force=True)`, and never name a device. Importing torch takes seconds, so work that needs no tensor
+does without it.
 """
 
+import sys
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any
-
-import torch
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 from ratefield.data import InputError
 
+if TYPE_CHECKING:
+    import torch
+
+
 CPU = "cpu"
+
+
+def loaded_torch() -> ModuleType | None:
+    """The torch module, if something has imported it. Until then there can be no tensor, and no setting to follow.
+
+    Returns
+    -------
+    module or None
+    """
+    if "torch" not in sys.modules:
+        return None
+    # This waits, if another thread is still importing it.
+    import torch
+
+    return torch
 
 
 def check_device(name: str) -> str:
@@ -33,6 +53,8 @@ def check_device(name: str) -> str:
         If it cannot.
     """
     if name != CPU:
+        import torch
+
         try:
             torch.ones(1, dtype=torch.float64, device=name).item()
         except Exception as error:  # Each backend has its own way to be missing.
@@ -57,10 +79,14 @@ def default_device(name: str) -> AbstractContextManager[Any]:
     context manager
     """
     # A default device slows every call a little, so the CPU goes without.
-    return nullcontext() if name == CPU else torch.device(name)
+    if name == CPU:
+        return nullcontext()
+    import torch
+
+    return torch.device(name)
 
 
-def seeded(seed: int) -> torch.Generator:
+def seeded(seed: int) -> "torch.Generator":
     """A random generator on the current default device.
 
     Parameters
@@ -72,4 +98,6 @@ def seeded(seed: int) -> torch.Generator:
     -------
     torch.Generator
     """
+    import torch
+
     return torch.Generator(torch.empty(0).device).manual_seed(seed)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
 from ratefield.data._utils.arrays import Array
 
@@ -112,6 +111,8 @@ class MixingProblem:
         return root @ relative + pull, curvature + np.diag(1e-8 * curvature.diagonal() + 1e-6)
 
     def _newton(self, start: Array | None) -> Array:
+        from scipy import optimize
+
         weights = self._normalised(np.ones(len(self.group)) if start is None else start + 1e-9)
         # Expectation-maximisation is safe far from the optimum, where the quadratic model is poor.
         for _ in range(12 if start is None else 2):

@@ -1,13 +1,15 @@
 """Work on every core. It suits compiled loops and large numpy calls, which release the interpreter's lock."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any, TypeVar
 
-import torch
 from threadpoolctl import ThreadpoolController
+
+from .devices import loaded_torch
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -17,7 +19,9 @@ _LEAST_SIZE = 10_000
 
 
 def threads_for(size: int) -> int:
-    """How many threads are worth using: as many as torch has, or 1 for small work.
+    """How many threads are worth using: 1 for small work, and otherwise as many as torch has.
+
+    Until torch is imported, that is `OMP_NUM_THREADS`, or else the number of cores that this process may use.
 
     Parameters
     ----------
@@ -28,7 +32,15 @@ def threads_for(size: int) -> int:
     -------
     int
     """
-    return torch.get_num_threads() if size >= _LEAST_SIZE else 1
+    if size < _LEAST_SIZE:
+        return 1
+    if torch := loaded_torch():
+        return int(torch.get_num_threads())
+    # OpenMP allows a list, with a number for each level of nesting.
+    asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    if asked.isdecimal() and int(asked) > 0:
+        return int(asked)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def in_threads(work: Callable[[T], R], items: Sequence[T], size: int) -> Iterator[R]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ratefield.data import Events, InputError, Window, read_population
+from ratefield.data import Events, InputError, Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
 from ratefield.data.core.event_set import EventSet
@@ -132,6 +132,8 @@ def clusters(
     >>> clusters(events, prospective=True)[["x", "y", "observed", "expected"]].head(1).to_numpy().tolist()
     [[9.0, 1.0, 35.0, 23.75]]
     """
+    from ratefield.data import read_population
+
     _check_settings(max_share, max_duration, max_clusters, replicates)
     seed = check_seed(seed)
     events = _checked(events)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from ratefield.data._utils.arrays import Array
 from ratefield.models.core.progress import Monitor
@@ -106,6 +105,8 @@ class Scan:
 
     def draw(self, rng: np.random.Generator) -> Array:
         """A table with no cluster, and the same number of events."""
+        from scipy import stats
+
         total = int(self.table.sum())
         if self.form == "bernoulli":
             return rng.multivariate_hypergeometric(self.at_risk.astype(np.int64), total)[:, None]

@@ -1,6 +1,6 @@
-"""The paper's options, and fitting a network with them."""
+"""Fitting the paper's dense network."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,6 @@ from torch import Tensor
 from ratefield.data import Events, Window
 from ratefield.data.core.event_set import EventSet
 from ratefield.models.core.model import Fit
-from ratefield.models.core.options import Options, option
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.training_data import TrainingData
 from ratefield.models.neural.input_scaling import Coordinates
@@ -19,15 +18,10 @@ from ratefield.models.numerics.devices import seeded
 from ratefield.models.numerics.quadrature import area_nodes
 
 from .convex import fit_readout
+from .dense_options import MOST_FEATURES, NetworkOptions
 from .dense_rate import FLOOR, NetworkRate
 from .hidden import BaseMeasure, Hidden
 
-# The activations of a dense layer.
-UNITS = ("exp", "gaussian", "cosine", "erf", "relu", "leaky-relu")
-# Marks the options that matter only with a dense layer.
-_DENSE: dict[str, Any] = {"only_with": ("units", UNITS)}
-# A judgement: K and a full readout grow as the square of the features.
-_MOST_FEATURES = 2000
 # Events times features, which the convex fit holds at once. A judgement: one copy takes 1.6 GB.
 _MOST_CONVEX_VALUES = 200_000_000
 # Events times features in a minibatch. A judgement: one copy takes 240 MB, and gradients need several.
@@ -40,56 +34,6 @@ _TRAINING_CELLS = 22
 # The narrowest unit, in scaled coordinates: under quadrature, and with a closed form. A judgement: the first is about
 # the spacing of the training nodes, so that no mass hides between them.
 _FINEST = {False: 1 / 30, True: 1 / 200}
-
-
-@dataclass(frozen=True)
-class NetworkOptions(Options):
-    """The options of a dense SNEPPP, as in its paper."""
-
-    units: str = option(
-        "local", "Local units, or a dense hidden layer of this activation as in the paper.", choices=("local", *UNITS)
-    )
-    width: int = option(100, "Units in the hidden layer.", bounds=(1, _MOST_FEATURES), **_DENSE)
-    power: int = option(1, "The power of each ReLU.", bounds=(1, 3), only_with=("units", ("relu",)))
-    hidden: str = option("learned", "Whether the hidden layer is trained.", choices=("learned", "fixed"), **_DENSE)
-    sharpness: float = option(1.0, "Scales the units' starting frequencies or slopes.", bounds=(0, 20), **_DENSE)
-    readout: str = option("full", "The form of V.", choices=("full", "low-rank", "diagonal"), **_DENSE)
-    rank: int = option(8, "Rows of a low-rank V.", bounds=(1, _MOST_FEATURES), only_with=("readout", ("low-rank",)))
-    alpha: float = option(0.0, "The scale α; 0 sets it from the count.", bounds=(0, 1e30), **_DENSE)
-    base: str = option(
-        "lebesgue",
-        "The base measure. A Gaussian mixture is integrated over the window, or as in the paper over the whole plane.",
-        choices=("lebesgue", "gaussian-mixture", "gaussian-mixture-whole-plane"),
-        only_with=("units", ("cosine", "erf")),
-    )
-    components: int = option(
-        2, "Gaussians in the base measure.", bounds=(1, 16), only_with=("units", ("cosine", "erf"))
-    )
-    form: str = option(
-        "entrywise",
-        "How features of space and time are joined.",
-        choices=("entrywise", "outer", "additive", "stacked", "separable"),
-        **_DENSE,
-    )
-    time_units: str = option("relu", "The activation in time.", choices=("relu", "exp", "gaussian", "cosine"), **_DENSE)
-    time_width: int = option(
-        8, "Units in time.", bounds=(1, 200), only_with=("form", ("outer", "stacked", "separable"))
-    )
-    optimiser: str = option(
-        "adamw",
-        "Minibatch AdamW, or projected gradient descent on a fixed layer.",
-        choices=("adamw", "convex"),
-        **_DENSE,
-    )
-    prior: float = option(
-        0.0,
-        "The weight ε₂ of the Gaussian prior on VᵀV; 0 is maximum likelihood.",
-        bounds=(0, 1e6),
-        only_with=("optimiser", ("convex",)),
-    )
-    steps: int = option(400, "Steps of the optimiser.", bounds=(1, 1_000_000), **_DENSE)
-    learning_rate: float = option(0.03, "AdamW's step size.", bounds=(0, 10), only_with=("optimiser", ("adamw",)))
-    batch: int = option(2048, "Events in a minibatch.", bounds=(1, 100_000), **_DENSE)
 
 
 def network_objection(options: NetworkOptions, events: EventSet) -> str | None:
@@ -109,9 +53,9 @@ def network_objection(options: NetworkOptions, events: EventSet) -> str | None:
     """
     both = events.window.has_space and events.window.has_time
     features = options.width * (options.time_width if both and options.form == "outer" else 1)
-    if features > _MOST_FEATURES:
+    if features > MOST_FEATURES:
         return (
-            f"The outer form would have {features:,} features; the limit is {_MOST_FEATURES:,}. Lower width "
+            f"The outer form would have {features:,} features; the limit is {MOST_FEATURES:,}. Lower width "
             "or time_width."
         )
     if features * min(options.batch, len(events)) > _MOST_BATCH_VALUES:

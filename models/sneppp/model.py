@@ -1,4 +1,7 @@
-"""SNEPPP (Tsuchida, Ong and Sejdinovic, 2024): the rate is α‖Vψ(x)‖², so its integral has a closed form."""
+"""SNEPPP (Tsuchida, Ong and Sejdinovic, 2024): the rate is α‖Vψ(x)‖², so its integral has a closed form.
+
+Dense networks, covariates and populations are imported where they are fitted, so that a saved default opens quickly.
+"""
 
 import warnings
 from dataclasses import dataclass
@@ -8,7 +11,7 @@ from typing import Any
 import numpy as np
 from typing_extensions import override
 
-from ratefield.data import Events, read_population
+from ratefield.data import Events
 from ratefield.data.core.event_set import EventSet
 from ratefield.data.out_of_core.archive import in_memory
 from ratefield.models.core.model import Fit, Model
@@ -17,14 +20,10 @@ from ratefield.models.core.progress import Monitor
 from ratefield.models.core.training_data import TrainingData
 from ratefield.models.multiscale.fit.base_measure import fit_base_measure
 from ratefield.models.multiscale.model import BURSTS_HELP, DETAIL_HELP
-from ratefield.models.neural.covariate_grids import build_stack
 from ratefield.models.neural.covariate_options import CovariateOptions
 
-from .covariate_factor import fit_factor
-from .dense_training import NetworkOptions, fit_network, network_objection
-from .modulated import modulate
+from .dense_options import NetworkOptions
 from .network_training import DefaultNetwork
-from .risk.fitting import fit_per_head
 
 # Marks the options that matter only with local units.
 _LOCAL: dict[str, Any] = {"only_with": ("units", ("local",))}
@@ -78,12 +77,16 @@ class Sneppp(Model[SnepppOptions]):
             return "A population needs events with positions."
         if dense and (self.covariates is not None or self.options.marks):
             return "Covariates work with units=local. For a network of them, use dkmpp."
-        return super().objection(events) or (network_objection(self.options, events) if dense else None)
+        if not dense:
+            return super().objection(events)
+        from .dense_training import network_objection
+
+        return super().objection(events) or network_objection(self.options, events)
 
     def _fit(self, events: EventSet, monitor: Monitor, previous: Fit | None) -> Fit:
         options = self.options
         if options.units != "local":
-            return fit_network(options, [in_memory(events)], self.seed, monitor, previous)
+            return _fit_dense(options, [in_memory(events)], self.seed, monitor, previous)
         fit_default = partial(
             fit_base_measure,
             bursts=options.bursts,
@@ -91,6 +94,10 @@ class Sneppp(Model[SnepppOptions]):
             train_network=DefaultNetwork(options.cycles, options.trend, self.seed),
         )
         if self.population is not None:
+            from ratefield.data import read_population
+
+            from .risk.fitting import fit_per_head
+
             monitor.report(0, "Reading the population")
             population = read_population(self.population, events.window)
             for notice in () if population is self.population else population.notices:
@@ -98,6 +105,11 @@ class Sneppp(Model[SnepppOptions]):
             return fit_per_head(in_memory(events), population, fit_default, self.seed, monitor)
         if self.covariates is None and not options.marks:
             return fit_default(events, self.seed, monitor, previous=previous)
+        from ratefield.models.neural.covariate_grids import build_stack
+
+        from .covariate_factor import fit_factor
+        from .modulated import modulate
+
         events = in_memory(events)
         # The effects come first. The base measure then describes only what the effects leave unexplained.
         stack = build_stack(self.covariates, events, options.marks, options.embedding)
@@ -110,7 +122,7 @@ class Sneppp(Model[SnepppOptions]):
     def _fit_several(self, several: list[Events], monitor: Monitor) -> Fit:
         if self.options.units == "local":
             return super()._fit_several(several, monitor)
-        return fit_network(self.options, several, self.seed, monitor, None)
+        return _fit_dense(self.options, several, self.seed, monitor, None)
 
 
 @dataclass(frozen=True)
@@ -148,7 +160,7 @@ class LogLinear(Model[LogLinearOptions]):
         options = NetworkOptions(
             "exp", width, readout="diagonal", time_units="exp", steps=self.options.steps, learning_rate=0.1, batch=8192
         )
-        return fit_network(options, several, self.seed, monitor, None)
+        return _fit_dense(options, several, self.seed, monitor, None)
 
 
 class LogLinearMixture(LogLinear):
@@ -163,3 +175,11 @@ class LogLinearMixture(LogLinear):
 
     summary = "A sum of smooth gradients. A baseline."
     option_type = LogLinearMixtureOptions
+
+
+def _fit_dense(
+    options: NetworkOptions, several: list[Events], seed: int, monitor: Monitor, previous: Fit | None
+) -> Fit:
+    from .dense_training import fit_network
+
+    return fit_network(options, several, seed, monitor, previous)

@@ -1,7 +1,12 @@
-"""The squared network of the default model, and its likelihood."""
+"""The squared network of the default model, its likelihood, and its optimisation."""
 
+import numpy as np
+import torch
+from scipy import optimize
 from torch import Tensor, nn
 
+from ratefield.data._utils.arrays import Array
+from ratefield.models.core.progress import Monitor
 from ratefield.models.multiscale.network_prior import FISHER_INFORMATION, FLOOR
 
 
@@ -61,3 +66,48 @@ class SquaredNetwork(nn.Module):
         likelihood = (counts * squared.log() - base * squared).double().sum()
         loss: Tensor = (self.readout.square() / self.prior_variance).sum() / 2 - likelihood
         return loss
+
+
+def train_readouts(
+    patterns: Array, waves: Array, prior: Array, start: Array, seen: Array, watched: Array, steps: int, monitor: Monitor
+) -> Array:
+    """Train the copies of a `SquaredNetwork`.
+
+    Parameters
+    ----------
+    patterns, waves, prior, start : ndarray
+        The network's arguments, in order.
+    seen, watched : ndarray of shape (copies, regions, knots)
+        The events and the base measure of each cell.
+    steps : int
+        The most steps of L-BFGS.
+    monitor : Monitor
+        May cancel.
+
+    Returns
+    -------
+    ndarray of shape (copies, regions, knots)
+        The squared output.
+    """
+    network = SquaredNetwork(*map(_tensor, (patterns, waves, prior, start)))
+    observed = _tensor(seen)
+    measure = _tensor(watched)
+
+    def loss_and_gradient(values: Array) -> tuple[float, Array]:
+        monitor.check()
+        with torch.no_grad():
+            network.whitened.copy_(_tensor(values.reshape(start.shape)))
+        with torch.enable_grad():
+            loss = network.loss(observed, measure)
+        (gradient,) = torch.autograd.grad(loss, network.whitened)
+        return loss.item(), gradient.numpy(force=True).ravel().astype(np.float64)
+
+    # SciPy's L-BFGS takes torch's gradients, since torch's own optimisers take seconds to import.
+    first = network.whitened.numpy(force=True).ravel().astype(np.float64)
+    options = {"maxiter": steps, "maxcor": 5}
+    loss_and_gradient(optimize.minimize(loss_and_gradient, first, jac=True, method="L-BFGS-B", options=options).x)
+    return np.asarray(network().numpy(force=True), np.float64)
+
+
+def _tensor(values: Array) -> torch.Tensor:
+    return torch.as_tensor(np.ascontiguousarray(values, np.float32))

@@ -8,8 +8,6 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
-import torch
-from scipy import optimize
 
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
@@ -19,7 +17,6 @@ from ratefield.models.multiscale.modulation import Modulation, TimeFactor
 from ratefield.models.multiscale.network_prior import FISHER_INFORMATION, NetworkPrior, harmonics
 from ratefield.models.multiscale.summary import EventSummary
 
-from .network import SquaredNetwork
 from .regions import Regions
 
 # Name: the period in days, and its knots: a quarter of an hour, three hours and five days apart.
@@ -234,25 +231,7 @@ def _train(
     seen, watched = (np.concatenate([a.sum(axis=0) - a, a.sum(axis=0, keepdims=True)]) for a in (counts, base))
     smoothed = 1 + patterns @ (patterns.T @ (seen - watched) @ waves / (1 + 1 / FISHER_INFORMATION / prior)) @ waves.T
     start = (patterns.T * sizes) @ (np.sqrt(smoothed.clip(0.05)) - 1) @ waves / len(waves) * prior / (prior + 0.01)
-    network = SquaredNetwork(*map(_tensor, (patterns, waves, prior, start)))
-    observed = _tensor(seen)
-    measure = _tensor(watched)
+    # Most fits support no factor and never come here, so they are spared the import of torch.
+    from .network import train_readouts
 
-    def loss_and_gradient(values: Array) -> tuple[float, Array]:
-        monitor.check()
-        with torch.no_grad():
-            network.whitened.copy_(_tensor(values.reshape(start.shape)))
-        with torch.enable_grad():
-            loss = network.loss(observed, measure)
-        (gradient,) = torch.autograd.grad(loss, network.whitened)
-        return loss.item(), gradient.numpy(force=True).ravel().astype(np.float64)
-
-    # SciPy's L-BFGS takes torch's gradients, since torch's own optimisers take seconds to import.
-    first = network.whitened.numpy(force=True).ravel().astype(np.float64)
-    options = {"maxiter": _STEPS, "maxcor": 5}
-    loss_and_gradient(optimize.minimize(loss_and_gradient, first, jac=True, method="L-BFGS-B", options=options).x)
-    return np.asarray(network().numpy(force=True), np.float64)
-
-
-def _tensor(values: Array) -> torch.Tensor:
-    return torch.as_tensor(np.ascontiguousarray(values, np.float32))
+    return train_readouts(patterns, waves, prior, start, seen, watched, _STEPS, monitor)

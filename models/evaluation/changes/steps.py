@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, stats
+from scipy import ndimage, special
 
 from ratefield.data import Events
 from ratefield.data._utils.arrays import Array
@@ -171,7 +171,7 @@ def _test(series: _Series, cut: int, width: int, reach: int) -> tuple[float, flo
         and _lasts(series.level, cut, reach, jump)
         and not _recurs(series, cut, width, jump)
     )
-    return (float(2 * stats.t.sf(abs(jump) / error, freedom)) if is_step else 1.0), jump
+    return (float(2 * special.stdtr(freedom, -abs(jump) / error)) if is_step else 1.0), jump
 
 
 def _is_abrupt(before: Array, after: Array, jump: float, least_variance: float) -> bool:

@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.interpolate import PPoly
 
 from ratefield.data._utils.arrays import Array
 
 from .time_profiles import SharedProfiles
+
+if TYPE_CHECKING:
+    from scipy.interpolate import PPoly
 
 
 @dataclass(frozen=True)
@@ -108,7 +111,9 @@ class Curves:
         return np.asarray(self.values.mean(axis=1, keepdims=True))
 
     @cached_property
-    def _antiderivatives(self) -> tuple[PPoly, PPoly]:
+    def _antiderivatives(self) -> tuple["PPoly", "PPoly"]:
+        from scipy.interpolate import PPoly
+
         edges = self.step * np.arange(self.values.shape[1] + 1)
         once = PPoly(
             np.stack([np.diff(self.padded).T / self.step, (self.values - self.mean).T]), edges
