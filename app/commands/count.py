@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ._arguments import Level, ModelFile, Region
+from ._garbage import collect_seldom
 from ._output import AsJson, show, warn
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ def count(
     as_json: AsJson = False,
 ) -> None:
     """The expected number of events in a region and period."""
+    collect_seldom()
     from ratefield.models import load
 
     fitted = load(model)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from ._garbage import collect_seldom
 from ._output import check_output, progress_bar, say
 from ._reading import as_for_the_fit, read_and_tell, with_reading_options
 
@@ -60,6 +61,7 @@ def export(
     reading: dict[str, Any],
 ) -> None:
     """Write a grid, picture, film, page or table."""
+    collect_seldom()
     from ratefield.app.analysis.regions import districts_in
     from ratefield.app.exports import FORMATS, Request
     from ratefield.app.render.display_modes import DISPLAY_MODES

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from ._arguments import Covariates, Device, PopulationColumn, PopulationDensity, PopulationFile, Seed
+from ._garbage import collect_seldom
 from ._output import AsJson, aligned, check_output, progress_bar, show, warn
 from ._reading import WINDOW_OPTIONS, Files, Scheduler, Thin, read_and_tell, with_reading_options
 
@@ -34,6 +35,7 @@ def fit(
     reading: dict[str, Any],
 ) -> None:
     """Fit a model and save it."""
+    collect_seldom()
     from ratefield.app.formatting.changes import FORECAST_CAUTION, change_to_json, describe_change
     from ratefield.data import read_covariates, read_population
     from ratefield.models import create, evaluation

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 import typer
 
 from ._arguments import Level, ModelFile, Region, Seed
+from ._garbage import collect_seldom
 from ._output import AsJson, aligned, check_output, progress_bar, show
 from ._reading import as_for_the_fit, read_and_tell, with_reading_options
 from .count import query_window
@@ -52,6 +53,7 @@ def forecast(
     reading: dict[str, Any],
 ) -> None:
     """The events expected next: a count, its interval, the chance of at least one, and the top cells."""
+    collect_seldom()
     from ratefield.app.analysis.forecasts import by_the_calendar, usual_horizon
     from ratefield.app.exports.cells import check_cell_format, encode_cells
     from ratefield.app.formatting import forecasts as words

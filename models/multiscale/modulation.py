@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
@@ -14,11 +14,15 @@ from ratefield.models.numerics.threads import threads_for
 from .mixture.blended_profiles import BlendedProfiles, Curves
 from .network_prior import FISHER_INFORMATION, FLOOR, NetworkPrior, harmonics, spatial_patterns
 
+if TYPE_CHECKING:
+    from scipy.spatial import cKDTree
+
+
 # Three is the fewest that surround a point in the plane. It is part of the file format.
 _BLENDED_REGIONS = 3
 
 
-def blend_nearest(centres: cKDTree, points: Array) -> tuple[Array, Array]:
+def blend_nearest(centres: "cKDTree", points: Array) -> tuple[Array, Array]:
     """Share points among their nearest centres, continuously.
 
     Parameters
@@ -196,7 +200,9 @@ class Modulation:
         return BlendedProfiles(regions[:, None], np.ones((len(regions), 1)), *self._curves)
 
     @cached_property
-    def _tree(self) -> cKDTree:
+    def _tree(self) -> "cKDTree":
+        from scipy.spatial import cKDTree
+
         return cKDTree(self.centres)
 
     @cached_property

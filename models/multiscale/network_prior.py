@@ -7,7 +7,6 @@ are part of the file format.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ratefield.data._utils.arrays import Array
 from ratefield.models.core.serialization import stored
@@ -88,6 +87,8 @@ def spatial_patterns(centres: Array, sizes: Array, family: int) -> tuple[Array, 
     strengths : ndarray of shape (m,)
         Their eigenvalues.
     """
+    from scipy.spatial.distance import cdist
+
     mix = FAMILIES[family]
     if not any(mix):
         return np.full((len(sizes), 1), sizes.sum() ** -0.5), np.array([sizes.sum()])

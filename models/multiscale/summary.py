@@ -5,12 +5,12 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
 from ratefield.models.core.serialization import stored
+from ratefield.models.numerics.jit import plain
 from ratefield.models.numerics.threads import threads_for
 
 from .octree import Octree
@@ -121,7 +121,7 @@ class EventSummary:
     def chart(self) -> Array:
         """x, y and t, of shape (3, n)."""
         low, size = _ranges(self.window)
-        return np.asarray(low + self.coded * (size / _STEPS))
+        return plain(low + self.coded * (size / _STEPS))
 
     @cached_property
     def embedded(self) -> Array:
@@ -163,6 +163,8 @@ class EventSummary:
         independence : ndarray of shape (n,)
             1 for a point that came alone, and less for one of a burst, so that a burst counts as few separate events.
         """
+        from scipy.spatial import cKDTree
+
         window = self.window
         if len(self) <= _NEIGHBOURS:
             return self, np.ones(len(self))

@@ -2,16 +2,19 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
 from ratefield.models.multiscale.modulation import Modulation
 from ratefield.models.multiscale.octree import LEVELS, cells_at
 from ratefield.models.multiscale.summary import EventSummary
+
+if TYPE_CHECKING:
+    from scipy.spatial import cKDTree
+
 
 # The level of activity is followed in at most this many areas. It is a judgement: each then holds a few percent of the
 # events, which is enough to show a change.
@@ -52,8 +55,10 @@ class Record:
         return np.asarray(self.summary.chart[2])
 
     @cached_property
-    def areas(self) -> cKDTree:
+    def areas(self) -> "cKDTree":
         """The areas' centres: the events' means in the octree's cubes, at the finest level that has few enough."""
+        from scipy.spatial import cKDTree
+
         keys = self.summary.keys
         some = keys[:: len(keys) // 20_000 + 1]
         sizes = [np.count_nonzero(np.diff(cells_at(some, level))) for level in range(LEVELS + 1)]
@@ -69,6 +74,8 @@ class Record:
     @cached_property
     def region(self) -> Array:
         """The network's region of each event."""
+        from scipy.spatial import cKDTree
+
         if self.cycles is None or not self.cycles.is_regional:
             return np.zeros(len(self.summary), np.int64)
         return self._nearest(cKDTree(self.cycles.centres))
@@ -106,7 +113,7 @@ class Record:
         sums = np.column_stack([np.bincount(cell, axis) for axis in self.summary.embedded.T])
         return sums / np.bincount(cell)[:, None], cell
 
-    def _nearest(self, centres: cKDTree) -> Array:
+    def _nearest(self, centres: "cKDTree") -> Array:
         """Runs of 16 events are close together, so only one of each is looked up where there are many."""
         stride = 16 if len(self.summary) > 20_000 else 1
         return np.repeat(centres.query(self.summary.embedded[::stride])[1], stride)[: len(self.summary)]

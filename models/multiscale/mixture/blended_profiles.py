@@ -3,16 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ratefield.data._utils.arrays import Array
 
 from .time_profiles import SharedProfiles
-
-if TYPE_CHECKING:
-    from scipy.interpolate import PPoly
 
 
 @dataclass(frozen=True)
@@ -102,8 +98,13 @@ class Curves:
     def antiderivatives(self, t: Array) -> tuple[Array, Array]:
         """For a cycle less its mean: the periodic first and second antiderivatives, of shape (regions, times)."""
         phase = (t - self.first) % (self.step * self.values.shape[1])
-        once, twice = self._antiderivatives
-        return once(phase).T, twice(phase).T
+        knot = np.minimum(phase // self.step, self.values.shape[1] - 1).astype(np.intp)
+        past = phase - knot * self.step
+        slope, value, once, twice = self._at_knots[:, :, knot]
+        return (
+            once + past * (value + past / 2 * slope),
+            twice + past * (once + past / 2 * (value + past / 3 * slope)),
+        )
 
     @cached_property
     def mean(self) -> Array:
@@ -111,15 +112,21 @@ class Curves:
         return np.asarray(self.values.mean(axis=1, keepdims=True))
 
     @cached_property
-    def _antiderivatives(self) -> tuple["PPoly", "PPoly"]:
-        from scipy.interpolate import PPoly
+    def _at_knots(self) -> Array:
+        """A cycle less its mean, at each knot: its slope, its value and its two antiderivatives.
 
-        edges = self.step * np.arange(self.values.shape[1] + 1)
-        once = PPoly(
-            np.stack([np.diff(self.padded).T / self.step, (self.values - self.mean).T]), edges
-        ).antiderivative()
-        once.c[-1] -= once.integrate(0, edges[-1]) / edges[-1]
-        return once, once.antiderivative()
+        SciPy's `PPoly` would do this, but its import would slow every command that opens a model.
+        """
+        step = self.step
+        slope = np.diff(self.padded) / step
+        value = self.values - self.mean
+        rise = step * (value + step / 2 * slope)
+        once = np.cumsum(rise, axis=1) - rise
+        bend = step / 2 * (value + step / 3 * slope)
+        # With a mean of 0, the first antiderivative gives a second that is periodic too.
+        once -= (once + bend).mean(axis=1, keepdims=True)
+        rise = step * (once + bend)
+        return np.stack([slope, value, once, np.cumsum(rise, axis=1) - rise])
 
 
 @dataclass(frozen=True)

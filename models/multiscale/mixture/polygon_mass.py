@@ -5,6 +5,7 @@ that each edge casts from the centre. Far edges cast none, so only nearby pairs 
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 import shapely
@@ -15,7 +16,7 @@ from ratefield.data._utils.arrays import Array
 from ratefield.data.geometry import polygons
 from ratefield.data.geometry.surface import Surface
 from ratefield.models.numerics.jit import compiled, inlined
-from ratefield.models.numerics.neighbours import BLOCK, arrange, nearby_blocks
+from ratefield.models.numerics.neighbours import BLOCK, Blocks, arrange, nearby_blocks
 
 from .gaussians import REACH, Gaussians
 
@@ -57,11 +58,7 @@ def mass_in(gaussians: Gaussians, window: Window) -> Array:
 
 
 def _masses(gaussians: Gaussians, window: Window) -> Array:
-    start, end = _embedded_edges(window)
-    blocks = arrange(np.vstack([(start + end).T / 2, np.zeros(len(start))]), speed=0.0)
-    edges = np.hstack([start, end])[blocks.order[: len(start)]]
-    # The index holds the edges' middles, so each box grows by half the longest edge.
-    slack = np.abs(end - start).max(axis=0) / 2
+    blocks, edges, slack = _indexed_edges(window.outline, window.surface, window.area)
     shadow = np.zeros(len(gaussians))
     near_edge = np.zeros(len(gaussians), dtype=bool)
     for unit, block in nearby_blocks(blocks, gaussians.boxes() + np.append(-slack, slack)):
@@ -72,21 +69,32 @@ def _masses(gaussians: Gaussians, window: Window) -> Array:
     # nearly all out, and a vote of points round its centre says which, however near the edge the centre lies.
     inside = np.where(near_edge, shadow > 0, window.covers_chart(gaussians.x, gaussians.y))
     unclear = np.flatnonzero(near_edge & (np.abs(shadow) < 1e-3))
-    voters = gaussians.take(unclear)
-    inside[unclear] = np.mean([window.covers_chart(*voters.place(probe)) for probe in _PROBES], axis=0) > 0.5
+    probes = gaussians.take(np.tile(unclear, len(_PROBES))).place(np.repeat(_PROBES, len(unclear), axis=0))
+    inside[unclear] = window.covers_chart(*probes).reshape(len(_PROBES), len(unclear)).mean(axis=0) > 0.5
     return np.asarray(np.clip(inside - shadow, 0, 1))
 
 
-def _embedded_edges(window: Window) -> tuple[Array, Array]:
+# A fit asks about the same outline hundreds of times.
+@lru_cache(maxsize=2)
+def _indexed_edges(outline: shapely.Geometry, surface: Surface, area: float) -> tuple[Blocks, Array, Array]:
+    """An index of the outline's edges, the edges in its order, and how far they reach from their middles."""
+    start, end = _embedded_edges(outline, surface, area)
+    blocks = arrange(np.vstack([(start + end).T / 2, np.zeros(len(start))]), speed=0.0)
+    edges = np.hstack([start, end])[blocks.order[: len(start)]]
+    # The index holds the edges' middles, so each box grows by half the longest edge.
+    slack = np.abs(end - start).max(axis=0) / 2
+    return blocks, edges, slack
+
+
+def _embedded_edges(outline: shapely.Geometry, surface: Surface, area: float) -> tuple[Array, Array]:
     """The start and the end of each edge of the outline, each of shape (edges, 3)."""
-    outline = window.outline
     longest = np.inf
-    if window.surface is Surface.SPHERE:
-        size = np.sqrt(window.area) / window.surface.unit_length
+    if surface is Surface.SPHERE:
+        size = np.sqrt(area) / surface.unit_length
         outline = shapely.simplify(outline, np.degrees(_STRAY * size / 4))
         longest = np.degrees(np.sqrt(8 * _STRAY * size))
     corners = polygons.edges(outline, longest)
-    points = window.surface.embed(corners[..., 0], corners[..., 1])
+    points = surface.embed(corners[..., 0], corners[..., 1])
     return points[:, 0], points[:, 1]
 
 
