@@ -1,7 +1,9 @@
 """Saved files. The fixtures are from earlier releases, so never make them again: add new ones beside them."""
 
 import gzip
+import importlib
 import json
+import pkgutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,6 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from layouts import WINDOWS, simulated
 
+from ratefield import models
 from ratefield.app.render.scene import build_scene
 from ratefield.app.state.layers import Layer
 from ratefield.app.state.project_file import Project, encode_project, read_project
@@ -22,6 +25,7 @@ from ratefield.data.synthetic.poisson import poisson
 from ratefield.models import load
 from ratefield.models.core import serialization
 from ratefield.models.core.progress import Monitor
+from ratefield.models.core.stored_tags import TAGS
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 ANSWERS = json.loads((FIXTURES / "answers-v1.json").read_text())
@@ -92,6 +96,12 @@ def test_thirty_fits_store_a_detailed_window_once(tmp_path):
 
 
 def test_every_stored_class_is_in_some_fixture():
+    for module in pkgutil.walk_packages(models.__path__, "ratefield.models."):
+        importlib.import_module(module.name)
+    # A file's classes are imported by their tags, so each must be listed under the module that defines it.
+    listed = {tag: f"ratefield.models.{module}" for module, tags in TAGS.items() for tag in tags}
+    homes = {tag: kind.__module__ for tag, kind in serialization._CLASSES.items()}
+    assert listed == {tag: home for tag, home in homes.items() if home.startswith("ratefield.models.")}
     saved = b"".join(gzip.decompress(path.read_bytes()) for path in FIXTURES.glob("*.gz"))
     assert [tag for tag in serialization._CLASSES if f'"class\\": \\"{tag}\\"'.encode() not in saved] == []
 
