@@ -496,7 +496,7 @@ class Window:
         dict[str, object]
             The geometry as hexadecimal WKB, the CRS, the period and the gaps, which `from_json` reads back.
         """
-        period = [times.to_json(instant) for instant in (self.start, self.end) if instant is not None]
+        period: list[Any] = [times.to_json(instant) for instant in (self.start, self.end) if instant is not None]
         shifted: dict[str, Any] = {"shifted": True} if uses_degrees(self.crs) and not is_lonlat(self.crs) else {}
         return shifted | {
             "wkb": None if self.geometry is None else self.geometry.wkb_hex,

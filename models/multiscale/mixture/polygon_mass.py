@@ -133,7 +133,11 @@ def _add_short_shadows(shadow: Array, frames: Array, edges: Array, units: Array,
                 continue
             if length > _SHORT:
                 owner[count] = unit
-                long_edges[count] = (x, y, end_x, end_y)
+                # Assigning a whole row would take numba seconds longer to compile.
+                long_edges[count, 0] = x
+                long_edges[count, 1] = y
+                long_edges[count, 2] = end_x
+                long_edges[count, 3] = end_y
                 count += 1
                 continue
             cross = x * dy - y * dx
