@@ -17,7 +17,8 @@ from .render.colour_scale import SPACINGS
 from .render.geography import Geography
 from .render.palettes import RATE_PALETTES, THEMES, channels, palette_colours
 from .render.picture import Picture
-from .render.scene import ALL_TIME, Scene, build_scene
+from .render.scene import ALL_TIME, Scene
+from .render.staging import build_scene
 from .state.layers import layer_without_events
 from .state.workspace import Display, Workspace
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ratefield.app.analysis.regions import district_table
-from ratefield.app.render.scene import build_scene
+from ratefield.app.render.staging import build_scene
 from ratefield.app.render.timeline import frames_of
 from ratefield.app.state.project_file import Project, encode_project
 from ratefield.app.state.workspace import Workspace

@@ -8,7 +8,8 @@ from threading import Lock
 
 import ratefield.data
 import ratefield.models
-from ratefield.app.render.scene import Scene, build_scene
+from ratefield.app.render.scene import Scene
+from ratefield.app.render.staging import build_scene
 from ratefield.app.starting.page import code_fingerprint
 from ratefield.app.state.event_index import EventIndex
 from ratefield.app.state.layers import Layer, Origin

@@ -8,7 +8,8 @@ import param
 
 from ratefield.app.analysis.checks import forget_held_out
 from ratefield.app.render.fit_preview import FitPreview
-from ratefield.app.render.scene import Scene, build_scene, forget_survey
+from ratefield.app.render.scene import Scene
+from ratefield.app.render.staging import build_scene, forget_survey
 from ratefield.app.state.layers import Fitted, Layer, Origin
 from ratefield.app.state.project_file import read_project
 from ratefield.app.state.workspace import Workspace

@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 
 from ratefield.app.render.colour_scale import ColourScale
 from ratefield.app.render.raster import overview_grid, regrid
-from ratefield.app.render.scene import ALL_TIME, build_scene
+from ratefield.app.render.scene import ALL_TIME
 from ratefield.app.render.smoothing import Blur, usual_pixels
+from ratefield.app.render.staging import build_scene
 from ratefield.app.state.layers import Layer
 from ratefield.app.state.workspace import Workspace
 from ratefield.data import Events, InputError, Window

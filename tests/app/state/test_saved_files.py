@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from layouts import WINDOWS, simulated
 
 from ratefield import models
-from ratefield.app.render.scene import build_scene
+from ratefield.app.render.staging import build_scene
 from ratefield.app.state.layers import Layer
 from ratefield.app.state.project_file import Project, encode_project, read_project
 from ratefield.app.state.workspace import Workspace

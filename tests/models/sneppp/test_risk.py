@@ -13,7 +13,8 @@ import xarray
 
 from ratefield.app.analysis.regions import district_table
 from ratefield.app.exports import FORMATS, Request
-from ratefield.app.render.scene import ALL_TIME, build_scene
+from ratefield.app.render.scene import ALL_TIME
+from ratefield.app.render.staging import build_scene
 from ratefield.app.state.layers import Layer
 from ratefield.app.state.project_file import read_project
 from ratefield.app.state.workspace import Workspace
