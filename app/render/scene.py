@@ -22,7 +22,7 @@ from .palettes import EVENT_COLOURS, THEMES, palette_colours
 from .picture import Picture
 from .raster import Raster, overview_grid, regrid
 from .survey import RateColours
-from .tiles import placement, tile
+from .tiles import dots, tile
 from .timeline import Timeline, frame_lengths
 
 # The index that stands for the whole period, in place of a frame.
@@ -248,10 +248,7 @@ class Scene:
         for number, (_, event_index) in enumerate(self.event_layers):
             if len(event_index.events) > _MOST_DOTS if index == ALL_TIME else self.cycle:
                 continue
-            counts = event_index.counts(grid, self.spans(index)[[0, -1], [0, 1]]).ravel()
-            cells = np.flatnonzero(counts != 0)
-            packed = {"cells": cells.astype(np.uint32).tobytes(), "counts": counts[cells].astype(np.float64).tobytes()}
-            found.append(placement(grid) | packed | {"layer": number})
+            found.append(dots(grid, event_index.counts(grid, self.spans(index)[[0, -1], [0, 1]]), number))
         return found
 
     def focus(self) -> list[float]:

@@ -43,3 +43,25 @@ def tile(grid: Grid, levels: Array) -> dict[str, Any]:
     # Run-length matching alone is several times faster than the usual search, and shrinks a frame nearly as much.
     packer = zlib.compressobj(1, strategy=zlib.Z_RLE)
     return placement(grid) | {"levels": packer.compress(np.ascontiguousarray(levels).data) + packer.flush()}
+
+
+def dots(grid: Grid, counts: Array, layer: int) -> dict[str, Any]:
+    """List the cells that hold events.
+
+    Parameters
+    ----------
+    grid : Grid
+        The cells.
+    counts : ndarray
+        The events in each.
+    layer : int
+        The place of their layer among those that are drawn.
+
+    Returns
+    -------
+    dict
+        The `placement`, and doubles: the cells' numbers, and then their counts.
+    """
+    cells = np.flatnonzero(counts.ravel() != 0)
+    both = np.concatenate([cells, counts.ravel()[cells]], dtype=np.float64)
+    return placement(grid) | {"cellsAndCounts": both.tobytes(), "layer": layer}

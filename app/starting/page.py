@@ -60,7 +60,7 @@ def events_content(title: str, x: Array, y: Array, bounds: tuple[float, ...], on
     """
     from ratefield.app.render import geography
     from ratefield.app.render.palettes import EVENT_COLOURS, THEMES, palette_colours
-    from ratefield.app.render.tiles import placement, tile
+    from ratefield.app.render.tiles import dots, tile
     from ratefield.data.geometry.surface import Surface
     from ratefield.models.core.grid import Grid
 
@@ -68,8 +68,6 @@ def events_content(title: str, x: Array, y: Array, bounds: tuple[float, ...], on
     grid = Grid.fitting(Surface.SPHERE if on_earth else Surface.PLANE, (west, south, east, north), _CELLS)
     x, y = (axis[:: len(axis) // _MOST_EVENTS + 1] for axis in (x, y))
     counts = np.histogram2d(y, x, grid.shape, ((south, north), (west, east)))[0].ravel()
-    cells = np.flatnonzero(counts)
-    dots = placement(grid) | {"cells": cells.astype(np.uint32).tobytes(), "counts": counts[cells].tobytes(), "layer": 0}
     is_world = on_earth and east - west > 200
     scene: dict[str, Any] = {
         "id": "start",
@@ -93,7 +91,7 @@ def events_content(title: str, x: Array, y: Array, bounds: tuple[float, ...], on
         "status": "These are the events. Their rate is being fitted…",
         "geography": {"edge": b"", "sheet": geography.world() if is_world else None},
         "nearby": nearby,
-        "frames": [{"index": 0, "label": "", "start": 0, "end": 1, "panes": [pane], "events": [dots]}],
+        "frames": [{"index": 0, "label": "", "start": 0, "end": 1, "panes": [pane], "events": [dots(grid, counts, 0)]}],
     }
 
 

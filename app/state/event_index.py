@@ -21,6 +21,8 @@ from ratefield.models.core.grid import Grid
 _MOST_MARKS = 10
 # Events given to datashader in one call. A judgement: fewer mean more calls, and more mean a larger copy in memory.
 _MOST_AT_ONCE = 2_000_000
+# Up to this many events, a call to datashader costs more than counting them with NumPy, and the first must compile.
+_MOST_WITHOUT_DATASHADER = 20_000
 
 
 class EventIndex:
@@ -187,10 +189,23 @@ class EventIndex:
 
 
 def _count_points(grid: Grid, parts: list[tuple[Array, ...]]) -> Array:
-    import datashader
-
     x, y, *count = map(np.concatenate, zip(*parts, strict=True))
     x = wrap_longitude(x, grid.west) if grid.surface is Surface.SPHERE else x
+    if len(x) <= _MOST_WITHOUT_DATASHADER:
+        ranges = (grid.south, grid.north), (grid.west, grid.east)
+        column, row = ((v - low) / (high - low) for v, (low, high) in zip((x, y), ranges[::-1], strict=True))
+        inside = (column >= 0) & (column <= 1) & (row >= 0) & (row <= 1)
+        cells = tuple(
+            np.minimum(v[inside] * size, size - 1).astype(int)
+            for v, size in zip((row, column), grid.shape, strict=True)
+        )
+        np.add.at(
+            counts := np.zeros(grid.shape, np.int64 if count else np.uint32), cells, count[0][inside] if count else 1
+        )
+        return counts
+
+    import datashader
+
     canvas = datashader.Canvas(
         grid.columns, grid.rows, (float(grid.west), float(grid.east)), (float(grid.south), float(grid.north))
     )

@@ -33,6 +33,8 @@ from .components.component import Component
 _LARGEST_DETAIL = 2000
 # Requests that may wait for the frame thread; more are dropped. A judgement, far above what the player asks at once.
 _MOST_QUEUED = 64
+# The frames in one answer. It bounds a request's cost, and is above what the player asks.
+_MOST_FRAMES = 8
 _STREET_TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
 # By a secret that only each tab's own browser holds.
 _OPEN_TABS: WeakValueDictionary[str, Store] = WeakValueDictionary()
@@ -198,16 +200,16 @@ class Viewer(Component):
                 lines = layers[0][1].describe_near(request["box"], request["span"]) if layers else []
                 self._send_msg(request | {"lines": lines})
             elif request["epoch"] == self._epoch:
-                self._send_msg(request | self._frame(scene, grid, request))
+                self._send_msg(request | {"frames": self._frames(scene, grid, request)})
         except Exception as error:
             self._send_msg(request | {"kind": "error", "message": explain(error)})
 
-    def _frame(self, scene: Scene, grid: Grid | None, request: dict[str, Any]) -> dict[str, Any]:
+    def _frames(self, scene: Scene, grid: Grid | None, request: dict[str, Any]) -> list[dict[str, Any]]:
         if self._details[0] != (scene.id, grid):
             self._details = (scene.id, grid), scene.pictures(grid) if grid else []
-        index = request["index"] if "index" in request else max(scene.frames.index_of(request["time"]), 0)
-        index = int(np.clip(index, ALL_TIME, len(scene.frames) - 1))
-        return scene.frame(index, self._details[1], backdrop=bool(request.get("backdrop")))
+        wanted = request["indices"] if "indices" in request else [max(scene.frames.index_of(request["time"]), 0)]
+        indices = np.clip(wanted[:_MOST_FRAMES], ALL_TIME, len(scene.frames) - 1).tolist()
+        return [scene.frame(int(index), self._details[1], backdrop=bool(request.get("backdrop"))) for index in indices]
 
 
 def _geography(scene: Scene, grid: Grid | None, known: bool) -> dict[str, Any]:

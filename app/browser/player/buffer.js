@@ -4,8 +4,11 @@
 const AHEAD = 24;
 // Frames held at once: those ahead, and a few more. A judgement against the browser's memory.
 const KEPT = 36;
-// Unanswered requests. A judgement: enough to hide the round trip, and few for a seek to wait behind.
-const IN_FLIGHT = 4;
+// Frames that are asked for and have not come. A judgement: enough to hide the round trip, and few for a seek to wait
+// behind.
+const IN_FLIGHT = 8;
+// While playing, frames are asked for and sent this many at a time, since a message costs as much as half a frame.
+const BATCH = 4;
 
 // The index that stands for the whole period.
 export const ALL_TIME = -1;
@@ -30,12 +33,18 @@ export class FrameBuffer {
     // While still, one frame at a time keeps the server free to answer a scrub or a zoom at once.
     const room = playing ? IN_FLIGHT : this.frames.has(index) ? 1 : 2;
     const ahead = index === ALL_TIME ? 1 : Math.min(AHEAD, this.count);
-    for (let step = 0; step < ahead && this.asked.size < room; step++) {
+    const indices = [];
+    for (let step = 0; step < ahead && this.asked.size + indices.length < room; step++) {
       const next = step ? (index + step) % this.count : index;
       if (this.frames.has(next) || this.asked.has(next)) continue;
       if (step > 0 && !playing && !this.frames.has(index)) break;
-      this.asked.add(next);
-      this.send({ kind: "frame", epoch: this.epoch, index: next, detail: this.detail, backdrop: !playing });
+      indices.push(next);
+    }
+    const isUrgent = indices.includes(index) || indices.includes((index + 1) % this.count);
+    if (indices.length && (!playing || isUrgent || indices.length >= BATCH)) {
+      indices.length = Math.min(indices.length, playing && !indices.includes(index) ? BATCH : 1);
+      for (const next of indices) this.asked.add(next);
+      this.send({ kind: "frames", epoch: this.epoch, indices, detail: this.detail, backdrop: !playing });
     }
     const distance = (held) => (held - index + 4 + this.count) % this.count;
     const farthestFirst = [...this.frames.keys()].sort((a, b) => distance(b) - distance(a));
@@ -44,10 +53,14 @@ export class FrameBuffer {
 
   // For when the index is not known: the frame that holds a time.
   wantTime(time) {
-    this.send({ kind: "frame", epoch: this.epoch, time, detail: this.detail, backdrop: true });
+    this.send({ kind: "frames", epoch: this.epoch, time, detail: this.detail, backdrop: true });
   }
 
-  async receive(frame) {
+  async receive({ frames, ...request }) {
+    for (const frame of frames) await this.take({ ...request, ...frame });
+  }
+
+  async take(frame) {
     if (frame.epoch === this.epoch) await unpackFrame(frame);
     if (frame.epoch !== this.epoch) return;
     this.asked.delete(frame.index);
@@ -63,6 +76,8 @@ export async function unpackTile(tile) {
 
 async function unpackFrame(frame) {
   for (const tile of frame.panes.flatMap((pane) => [...pane.tiles, ...pane.ink])) await unpackTile(tile);
-  for (const layer of frame.events)
-    Object.assign(layer, { cells: new Uint32Array(layer.cells), counts: new Float64Array(layer.counts) });
+  for (const layer of frame.events) {
+    const both = new Float64Array(layer.cellsAndCounts);
+    Object.assign(layer, { cells: both.subarray(0, both.length / 2), counts: both.subarray(both.length / 2) });
+  }
 }

@@ -14,9 +14,15 @@ export function playOffline(parent, theme) {
     const reply = (more) => player.receive({ ...request, ...structuredClone(more) });
     if (request.kind === "geography") reply(request.detail ? { sheet: content.nearby } : content.geography);
     if (request.kind === "shown") player.status.textContent = content.status ?? "";
-    if (request.kind !== "frame") return;
-    const frame = content.frames[request.index] ?? content.frames.findLast(({ start }) => start <= request.time);
-    reply(request.index === ALL_TIME ? content.allTime : (frame ?? content.frames[0]));
+    if (request.kind !== "frames") return;
+    const frameAt = (index) => (index === ALL_TIME ? content.allTime : (content.frames[index] ?? content.frames[0]));
+    const indices = request.indices ?? [
+      Math.max(
+        content.frames.findLastIndex(({ start }) => start <= request.time),
+        0,
+      ),
+    ];
+    reply({ frames: indices.map(frameAt) });
   }
 
   const maps = [new CanvasMap(), new CanvasMap()].map((map) => ({

@@ -283,7 +283,7 @@ export class Player {
         pane.showReadout();
       }
     }
-    if (message.kind === "frame") this.buffer.receive(message);
+    if (message.kind === "frames") this.buffer.receive(message);
     else if (message.kind === "error") setText(this.status, message.message);
     else if (message.kind === "geography") this.geography.receive(message);
     else if (message.kind === "search") this.search.receive(message);
