@@ -52,12 +52,13 @@ class Population:
         Parameters
         ----------
         x, y : ndarray
-            The places. One outside the grid gets the nearest cell.
+            The places. Longitudes may be in any turn of the globe. One outside the grid gets the nearest cell.
 
         Returns
         -------
         row, column : ndarray
         """
+        x, y = self.window._rewrap(x, y)
         west, south, east, north = self.window.outline.bounds
         rows, columns = self.cells.shape
         row = np.clip((y - south) / (north - south) * rows, 0, rows - 1).astype(np.int64)
