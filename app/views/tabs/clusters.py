@@ -1,6 +1,5 @@
 """The Clusters part of the Hot spots tab, which asks whether a bunch of events is more than chance."""
 
-from dataclasses import replace
 from typing import Any
 
 from typing_extensions import override
@@ -14,7 +13,7 @@ from ratefield.app.views.components.base import View
 from ratefield.app.views.components.table import TextTable
 from ratefield.app.views.components.text import Note
 from ratefield.app.views.components.widgets import button, checkbox, column, row, value_of, widget
-from ratefield.data import Events
+from ratefield.data import Events, read_population
 from ratefield.data.core.events import MOST_REPEATED
 from ratefield.models.core.progress import Monitor
 from ratefield.models.scan.clusters import IN_TIME, clusters, forms_for
@@ -81,7 +80,7 @@ class ClustersView(View):
             events = layer.fitted.events
             people = layer.population
             if people is not None and layer.fitted.selection.area is not None:
-                people = replace(people, people=people.people * window.covers_chart(people.x, people.y))
+                people = read_population(people, window)
             table = clusters(
                 events if isinstance(events, Events) else events.thinned(MOST_REPEATED),
                 people,
