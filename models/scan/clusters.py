@@ -86,7 +86,8 @@ def clusters(
     events : Events
         The cases. Rows may have counts.
     population : Population, path, table, DataArray or Events, optional
-        Those at risk, or controls. Anything but a `Population` is read by `read_population`, in the events' window.
+        Those at risk, or controls. A `Population` is used whole, so anyone outside the events' window counts as having
+        had no events. Anything else is read by `read_population`, in that window.
     form : {"poisson", "bernoulli", "space-time", "permutation"}, optional
         In space against a population; in space against controls; in space and time against a population; or in space
         and time against the events' own totals by place and by time. The default is the last with no population,
