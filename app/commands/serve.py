@@ -45,10 +45,14 @@ def serve(
     others = [origin_of(name) for name in origins or ()]
     prepare_process()
 
+    from ratefield.data import InputError
     from ratefield.models.core.serialization import kind_of
     from ratefield.models.numerics.devices import check_device
 
     check_device(device)
+    is_saved = bool(files and Path(files[0]).is_file() and kind_of(Path(files[0])))
+    if population and (is_saved or not files):
+        raise InputError("--population goes with a file of events. Name one, or drop the population on the page.")
     # Bad input is refused before a browser opens. All else that is slow comes after the start page.
     if not files:
         listener = listen(address, port, browser, _example_page)
@@ -57,7 +61,7 @@ def serve(
 
         first = SHARED_EXAMPLES[_EXAMPLE]
         run(first, listener, address, others, device, partial(_keep_picture, first))
-    elif Path(files[0]).is_file() and kind_of(Path(files[0])):
+    elif is_saved:
         from ratefield.app.session.shared_fits import SharedFit
         from ratefield.app.state.project_file import read_project
 
