@@ -125,7 +125,10 @@ class _Map:
         shape = Grid.fitting(scene.window.surface, scene.bulk, width)
         self.first = replace(shape, columns=max(shape.columns, 2), rows=max(shape.rows, 2))
         timed = range(len(scene.frames) * scene.window.has_time)
-        self.stops = {_ALL_TIME: ALL_TIME} | {scene.label(index): index for index in timed}
+        labels = [scene.label(index) for index in timed]
+        if len(set(labels)) < len(labels):
+            labels = [f"{label}, frame {number}" for number, label in enumerate(labels, 1)]
+        self.stops = {_ALL_TIME: ALL_TIME} | dict(zip(labels, timed, strict=True))
         self.prepared = lru_cache(1)(self._prepare)
 
     def dynamic(self) -> Any:

@@ -27,3 +27,17 @@ PopulationDensity = Annotated[
     bool | None,
     typer.Option("--population-density/--no-population-density", help="What its values are. Default: judged by name."),
 ]
+
+
+def check_population_flags(file: str | None, column: str | None, density: bool | None) -> None:
+    """Refuse flags that describe a population when there is none.
+
+    Parameters
+    ----------
+    file, column, density
+        The values of the three flags.
+    """
+    from ratefield.data import InputError
+
+    if file is None and (column is not None or density is not None):
+        raise InputError("--population-column and --population-density describe a file. Name it with --population.")

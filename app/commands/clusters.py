@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ._arguments import PopulationColumn, PopulationDensity, PopulationFile, Seed
+from ._arguments import PopulationColumn, PopulationDensity, PopulationFile, Seed, check_population_flags
 from ._output import AsJson, aligned, check_output, progress_bar, show, warn
 from ._reading import Files, Thin, read_and_tell, with_reading_options
 
@@ -45,7 +45,7 @@ def clusters(
     """Circles with more events than chance explains, with p-values: Kulldorff's scan."""
     from ratefield.app.exports.cells import check_cell_format, cluster_records, encode_clusters
     from ratefield.app.formatting import clusters as words
-    from ratefield.data import InputError, read_population
+    from ratefield.data import read_population
     from ratefield.data._utils.atomic import write_atomically
     from ratefield.models import evaluation
 
@@ -53,8 +53,7 @@ def clusters(
     if output is not None:
         check_cell_format(ending, "clusters")
         check_output(output, [file for file in (*files, population, reading.get("window")) if file])
-    if population is None and (population_column is not None or population_density is not None):
-        raise InputError("--population-column and --population-density describe a file. Name it with --population.")
+    check_population_flags(population, population_column, population_density)
     inferred = reading.get("window", "all") == "all"
     # Against a population, a case in a far village is no outlier.
     events = read_and_tell(files, {"window": "all"} | reading if population else reading, None, thin, seed)

@@ -5,7 +5,15 @@ from typing import Annotated, Any
 
 import typer
 
-from ._arguments import Covariates, Device, PopulationColumn, PopulationDensity, PopulationFile, Seed
+from ._arguments import (
+    Covariates,
+    Device,
+    PopulationColumn,
+    PopulationDensity,
+    PopulationFile,
+    Seed,
+    check_population_flags,
+)
 from ._garbage import collect_seldom
 from ._output import AsJson, aligned, check_output, progress_bar, show, warn
 from ._reading import WINDOW_OPTIONS, Files, Scheduler, Thin, read_and_tell, with_reading_options
@@ -42,6 +50,7 @@ def fit(
     from ratefield.models.core.internals import remember_reading_options
 
     check_output(output, [*files, *(covariates or ()), *filter(None, [population])])
+    check_population_flags(population, population_column, population_density)
     settings = {"seed": seed, "device": device, **_parse_options(options)}
     # Before the reading, so that a bad option costs no wait.
     create(model, **settings)

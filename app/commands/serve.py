@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ._arguments import Device, PopulationColumn, PopulationDensity, PopulationFile
+from ._arguments import Device, PopulationColumn, PopulationDensity, PopulationFile, check_population_flags
 from ._reading import Scheduler, Thin, read_and_tell, with_reading_options
 
 if TYPE_CHECKING:
@@ -42,6 +42,7 @@ def serve(
     from ratefield.app.server import check_access, listen, origin_of, prepare_process, run
 
     check_access(address, open_to_all)
+    check_population_flags(population, population_column, population_density)
     others = [origin_of(name) for name in origins or ()]
     prepare_process()
 

@@ -38,6 +38,8 @@ _MOST_COUNTED = {"bernoulli": 10**9 - 1, "permutation": 10**8}
 # A replicate whose ratio is within this part of a cluster's ties with it.
 _ROUNDING = 1e-9
 _COLUMNS = ["x", "y", "radius", "start", "end", "observed", "expected", "relative_risk", "log_likelihood_ratio", "p"]
+# A larger share of a population outside the window is reported. A judgement: a rim with no cases is usually less.
+_MOST_UNWATCHED = 0.2
 
 
 def forms_for(window: Window, population: Population | None) -> list[str]:
@@ -144,6 +146,8 @@ def clusters(
         population = read_population(population, events.window)
     form = _choose_form(form, prospective, events.window, population)
     used = None if form == "permutation" else population
+    if used is not None:
+        _warn_of_the_unwatched(used, events.window)
     places = find_places(events, used, MOST_PLACES[form])
     if places.at_risk.sum() > _MOST_COUNTED.get(form, np.inf):
         raise InputError(
@@ -263,3 +267,14 @@ def _with_circles(
     x, y = window.from_chart(places.x[centres], places.y[centres])
     table = table.assign(x=x, y=y, radius=radii).astype({"observed": np.int64})
     return geopandas.GeoDataFrame(table[_COLUMNS], geometry=shapes, crs=window.crs and LONLAT)
+
+
+def _warn_of_the_unwatched(population: Population, window: Window) -> None:
+    """People outside the window count as having had no events, which would make all of it a cluster."""
+    outside = np.average(~window.covers_chart(population.x, population.y), weights=population.people)
+    if outside > _MOST_UNWATCHED and not window.outline.covers(population.window.outline):
+        warnings.warn(
+            f"{outside:.0%} of the population lies outside the events' window, and is taken to have had no events. If "
+            "it was not watched, cut it first with read_population.",
+            stacklevel=3,
+        )

@@ -73,6 +73,14 @@ def fit_per_head(
         events = _spread_over_districts(events, population, grid, rng)
     if not controls:
         events = _on_inhabited_ground(events, population, grid)
+    else:
+        # A saved fit's cells were smoothed with its cases, which a new fit must not see.
+        np.add.at(
+            counted := np.zeros(grid.shape, np.float32),
+            population.cells_of(population.x, population.y),
+            population.people,
+        )
+        population = replace(population, cells=counted)
     cases = np.zeros(grid.shape)
     np.add.at(cases, population.cells_of(*events.chart[:2]), 1)
     used = np.flatnonzero((cases + population.cells) > 0)
@@ -84,7 +92,7 @@ def fit_per_head(
     cell = float(np.sqrt(np.median(grid.cell_area))) / window.surface.unit_length
     nearby = float(np.clip(width / cell / 2, *np.multiply(_NEARBY, max(grid.shape))))
     risk, error = (values.reshape(coarse.shape).astype(np.float32) for values in (mean, np.sqrt(variance) / mean))
-    factor = RiskFactor(population, risk, error, nearby, at_places)
+    factor = RiskFactor(population, risk, error, nearby, at_places, len(events))
     if controls:
         factor = _smoothed(factor, events, grid, seed, monitor.part(0.4, 0.55))
     fit = fit_base(events, seed, monitor.part(0.55, 0.95), modifier=factor, lasting=False)

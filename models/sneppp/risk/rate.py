@@ -53,6 +53,8 @@ class RiskFactor(GridFactor):
         The distance over which the risk varies, in cells of the population.
     at_places : bool
         Whether the cases were given at the population's places, and not where they happened.
+    cases : int
+        How many were fitted, which after thinning is fewer than the rate's total. 0 means that total.
     """
 
     population: Population
@@ -60,6 +62,7 @@ class RiskFactor(GridFactor):
     error: Array
     width: float
     at_places: bool
+    cases: int = 0
 
     @cached_property
     def stack(self) -> CovariateGrids:  # type: ignore[override]
@@ -153,7 +156,7 @@ class RatePerHead(UncertainModulated, RiskRate):
         assert isinstance(base, Gamma)
         risk = base.mean / self.level * self.factor.on_cells[cells]
         # The level is uncertain by one part in √n, but a risk is relative to it.
-        of_base = np.maximum(base.variance / base.mean**2 - 1 / (self.level * self.window.volume), 0)
+        of_base = np.maximum(base.variance / base.mean**2 - 1 / self._cases, 0)
         return Gamma(risk, risk**2 * (of_base + self.factor.errors_on_cells[cells] ** 2))
 
     @override
@@ -163,10 +166,14 @@ class RatePerHead(UncertainModulated, RiskRate):
         whole = np.sum(mean) * self.window.duration / np.diff(spans).sum()
         return np.asarray(mean * dispersion + np.minimum(together, mean**2 / max(whole, 1e-300)))
 
+    @property
+    def _cases(self) -> float:
+        return self.factor.cases or self.level * self.window.volume
+
     @cached_property
     def _nearby(self) -> Array:
         cells = self.population.cells
-        expected = cells * (self.level * self.window.volume / cells.sum(dtype=float))
+        expected = cells * (self._cases / cells.sum(dtype=float))
         return np.asarray(
             gaussian_filter(expected, self.factor.width, mode="constant") * 2 * np.pi * self.factor.width**2
         )

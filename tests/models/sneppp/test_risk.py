@@ -18,9 +18,10 @@ from ratefield.app.render.staging import build_scene
 from ratefield.app.state.layers import Layer
 from ratefield.app.state.project_file import read_project
 from ratefield.app.state.workspace import Workspace
-from ratefield.data import Events, InputError, Window, read_population
+from ratefield.data import Events, InputError, Population, Window, read_population
 from ratefield.models import create, load
 from ratefield.models.core.progress import Monitor
+from ratefield.models.evaluation import clusters
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*read as")]
 WINDOW = Window.box(0, 0, 60, 60)
@@ -143,3 +144,11 @@ def test_a_saved_project_with_counts_and_a_population(tmp_path):
     found = [layer.events.total, layer.population.total, *layer.fitted.model.relative_risk([1, 7], [4, 4])]
     assert found == pytest.approx(json.loads((fixtures / "answers-v3-risk.json").read_text()), rel=1e-5)
     assert (workspace.display.quantity, workspace.display.title) == ("risk", "Risk")
+
+
+def test_a_population_beyond_the_window_is_reported_by_the_scan_and_found_across_180():
+    with pytest.warns(UserWarning, match="outside the events' window"):
+        clusters(drawn(1, 100, 0).within(Window.box(25, 30, 60, 60)), read_population(RASTER, WINDOW), replicates=9)
+    pacific = Window.box(170, 0, 190, 10, 4326)
+    people = Population("raster", pacific, *np.ones((3, 1)), np.ones((2, 4)))
+    assert people.cells_of(np.array([-172.0, 188.0]), np.ones(2))[1].tolist() == [3, 3]
