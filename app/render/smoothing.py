@@ -61,9 +61,9 @@ class Blur:
             return
         spherical = grid.surface is Surface.SPHERE
         squeeze = np.cos(np.radians(grid.y)) if spherical else np.ones(grid.rows)
-        # Rows whose cells are within a tenth of one width share one Gaussian.
+        # Rows whose cells are within a tenth of the same width share one Gaussian.
         wide = np.minimum(self._tall * grid.step[1] / grid.step[0] / squeeze, grid.columns / 8)
-        starts = np.r_[0, np.flatnonzero(np.diff(np.rint(5 * np.log(wide)))) + 1, grid.rows]
+        starts = np.r_[0, np.flatnonzero(np.diff(np.rint(10 * np.log(wide)))) + 1, grid.rows]
         self._bands = [(slice(a, b), float(wide[a:b].mean())) for a, b in pairwise(starts)]
         self._mode = "wrap" if spherical and grid.east - grid.west >= 360 else "constant"
         area = (grid.cell_area / grid.cell_area.max()).astype(np.float32)
