@@ -166,6 +166,8 @@ def run(
         # A closed tab's session lasts 15 s, for a reload to take over, and should end soon after.
         check_unused_sessions_milliseconds=2000,
         title="ratefield",
+        # The page reads its own address, and Panel cannot parse an IPv6 one.
+        location=False,
         start=False,
         show=False,
         verbose=False,

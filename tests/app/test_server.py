@@ -100,6 +100,8 @@ def test_events_show_before_the_dashboard_and_ctrl_c_removes_uploads(browser, tm
         address = "::1"
     except OSError:
         address = "127.0.0.1"
+    # A runner in the background ignores Ctrl+C, and the server would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with serve(file, "--address", address, env={"TMPDIR": str(tmp_path)}) as (url, server):
         tab = Tab(browser, url)
         assert tab.page.evaluate("performance.getEntriesByName('first picture').length") == 2

@@ -14,7 +14,7 @@ from ratefield.models.registry import MODELS
 
 ROOT = Path(__file__).parents[3]
 # These speak only to the terminal, or write code.
-NOT_FOR_THE_PAGE = ("app/commands/", "app/cli.py", "app/server.py", "app/exports/script.py")
+NOT_FOR_THE_PAGE = ("app/commands/", "app/cli.py", "app/server.py", "app/starting/listener.py", "app/exports/script.py")
 FLAG = re.compile(r"(?<![^\s(])--[a-z]")
 KEYWORD = re.compile(r"(?<![^\s(])[a-z_]+=|\.thinned\(")
 
