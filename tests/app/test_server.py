@@ -152,7 +152,10 @@ def test_names_and_marks_stay_text_everywhere(tab, browser, tmp_path):
 
     with tab.new_scene():
         tab.drop(events)
-    tab.button("Duplicate layer").click()
+    # Folding the question about the CRS away brings back the layers' controls.
+    page.locator("summary", has_text="✓").click()
+    with tab.new_scene():
+        tab.button("Duplicate layer").click()
     page.get_by_text("All 3 layers").click()
     page.get_by_role("checkbox", name="(2)").wait_for()
     tab.settle()
