@@ -29,5 +29,7 @@ def main():
         for size in (1_250_000, 2_500_000, 5_000_000):
             write(path, size)
             peer = min(in_own_process("import pyarrow.csv", f"pyarrow.csv.read_csv({path!r})") for _ in range(2))
-            ours = min(in_own_process("import ratefield.data as d", f"d.read_events({path!r})") for _ in range(2))
+            ours = min(
+                in_own_process("from ratefield.data import read_events", f"read_events({path!r})") for _ in range(2)
+            )
             row(f"{size:,}", peer[0], ours[0], ours[0] / peer[0], round(peer[2] - peer[1]), round(ours[2] - ours[1]))
