@@ -63,9 +63,10 @@ def as_times(values: Any, name: str = "t") -> Array:
     try:
         dates = pd.to_datetime(array.ravel(), utc=True, format="ISO8601")
     except (ValueError, TypeError) as error:
+        unread = pd.to_datetime(array.ravel().astype(str), utc=True, format="ISO8601", errors="coerce").isna()
         raise InputError(
             f"{name} must be dates (such as 2011-03-11 or 2011-03-11T05:46) or plain numbers, "
-            f"but got {str(array.ravel()[0])!r}."
+            f"but got {str(array.ravel()[unread.argmax()])!r}."
         ) from error
     return np.asarray(dates.tz_convert(None).as_unit("us")).reshape(array.shape)
 

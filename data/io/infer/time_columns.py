@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ratefield.data._utils.arrays import Array
-from ratefield.data.core.times import as_times
+from ratefield.data.core.times import DATE_TYPE, as_times
 from ratefield.data.io import column_names
 from ratefield.data.io.options import CHOICES, ReadOptions, says_none
 from ratefield.data.io.parse.calendars import in_western_form, to_common_era
@@ -98,8 +98,13 @@ def find_times(table: SourceTable, settings: ReadOptions, taken: tuple[str, ...]
         written = _from_one(table, columns[0], settings, notices)
         used = [columns[0]]
     if isinstance(written, LocalTimes):
-        for column in (column for column in columns if column not in used):
+        clocks = [column for column in columns if column not in used]
+        if clocks and len(used) == 1 and not any(written.zones) and not _is_minor_part(clocks[0]):
+            # A date's own time of day would count twice. One with a zone is a local midnight, and must stay.
+            written = replace(written, local=written.local.astype("datetime64[D]").astype(DATE_TYPE))
+        for column in clocks:
             written = _add_clock(written, table.frame[column], table.decimal, notices)
+        written = _with_half_of_day(written, table, available, notices)
         written = _with_zone_column(written, table, available, notices)
         written = to_utc(written.local, written.codes, written.zones, settings.timezone, notices)
         if len(written) and (written[:: len(written) // 1000 + 1] > np.datetime64("2400")).mean() > 0.5:
@@ -112,7 +117,7 @@ def find_times(table: SourceTable, settings: ReadOptions, taken: tuple[str, ...]
 
 def _chosen(table: SourceTable, wanted: str | tuple[str, ...]) -> list[str]:
     columns = list(table.frame.columns)
-    several = (wanted,) if wanted in columns else wanted.split(",") if isinstance(wanted, str) else wanted
+    several = wanted if isinstance(wanted, tuple) else (wanted,) if wanted in columns else str(wanted).split(",")
     return [column_names.find_column(columns, str(name).strip(), "--time") for name in several]
 
 
@@ -126,6 +131,12 @@ def _guess(table: SourceTable, available: list[str], notices: list[str]) -> list
     # Beside a time that was read, only a column that might have told it better is worth a notice.
     best = max(column_names.relevance(columns[0]), 1)
     has_clock = len(columns) > 1 or (kinds[columns[0]] == "date" and _has_clock(table.frame[columns[0]]))
+    clocks = [column for column, kind in unused.items() if kind == "clock" and column_names.relevance(column) <= best]
+    # A dummy time of day has one value, and local midnights in UTC have two.
+    if has_clock and len(columns) == 1 and clocks and len(_times_of_day(table.frame[columns[0]])) <= 2:
+        notices.append(
+            f"The times of day come from {columns[0]!r}, not {clocks[0]!r}. To use that, give both columns with --time."
+        )
     for column, kind in unused.items() if not has_clock or best == 2 else ():
         if kind == "other" and column_names.relevance(column) <= best and _looks_like_times(table.frame[column]):
             notices.append(f"{_quote(table.frame[column])} could not be read as times, and was not used.")
@@ -209,6 +220,9 @@ def _choose(table: SourceTable, kinds: dict[str, str], notices: list[str]) -> li
     if whole_parts:
         if "day" not in parts:
             return [parts["year"], parts["month"]]
+        if "hour" not in parts and not clocks:
+            # With no hour beside it, "min" is a minimum.
+            return [parts["year"], parts["month"], parts["day"]]
         return [*parts.values(), *([] if "hour" in parts else clocks[:1])]
     if "year" in parts:
         return [parts["year"]]
@@ -249,12 +263,22 @@ def _names_clock(name: str) -> bool:
     ) and not column_names.mentions(name, _DURATIONS)
 
 
+def _is_minor_part(name: str) -> bool:
+    part = column_names.part_of_date(name)
+    return part is not None and part[0] in ("minute", "second")
+
+
 def _has_clock(column: pd.Series) -> bool:
+    return bool(_times_of_day(column).any())
+
+
+def _times_of_day(column: pd.Series) -> Array:
+    """The distinct times since midnight, in microseconds, in a sample of dates."""
     written = _read_sample(sample_cells(column))
     if not isinstance(written, LocalTimes):
-        return False
+        return np.empty(0, np.int64)
     local = written.local[~np.isnat(written.local)]
-    return bool((local != local.astype("datetime64[D]")).any())
+    return np.unique((local - local.astype("datetime64[D]")).astype(np.int64))
 
 
 def _kind(column: pd.Series) -> str:
@@ -313,6 +337,10 @@ def _from_one(table: SourceTable, name: str, settings: ReadOptions, notices: lis
         return LocalTimes.in_zone(as_times(column), "UTC" if isinstance(column.dtype, pd.DatetimeTZDtype) else "")
     sample = sample_cells(column)
     if len(sample) and np.isfinite(to_floats(sample, degrees=True)).mean() > 0.7:
+        if settings.time_unit is None and _end_in_years(to_floats(sample, degrees=True)):
+            # As numbers, they have lost any leading zero.
+            text = as_text(column).str.removesuffix(".0").str.replace(r"^(\d{7})$", r"0\1", regex=True)
+            return parse_dates(text, settings.date_order, notices, table.where)
         packed = column.dtype.kind not in "iuf" and as_text(sample).str.fullmatch(r"\d{8}").all()
         if not packed:
             values = to_floats(column, decimal_mark([column], table.decimal, degrees=False))
@@ -320,12 +348,22 @@ def _from_one(table: SourceTable, name: str, settings: ReadOptions, notices: lis
     return parse_dates(as_text(column), settings.date_order, notices, table.where)
 
 
+def _end_in_years(values: Array) -> bool:
+    """Whether numbers are DDMMYYYY or MMDDYYYY. No YYYYMMDD ends in more than 1231."""
+    values = values[np.isfinite(values)]
+    packed = (values > 1_010_000) & (values < 31_130_000) & (values % 1 == 0)
+    return bool((packed & (np.abs(values % 10_000 - 1950) <= 150)).mean() > 0.9)
+
+
 def _parts(columns: list[str]) -> dict[str, str]:
     """The fullest set of year, month, day and finer columns whose names belong together."""
     sets: dict[str, dict[str, str]] = {}
     for column in sorted(columns, key=column_names.relevance):
         if found := column_names.part_of_date(column):
-            sets.setdefault(found[1], {}).setdefault(found[0], column)
+            known = sets.setdefault(found[1], {})
+            # As in "YYYY MM DD hh mm".
+            after_hh = "month" in known and column_names.squash(known.get("hour", "")) == "hh"
+            known.setdefault("minute" if after_hh and column_names.squash(column) == "mm" else found[0], column)
     best = max(sets.values(), key=lambda parts: ("year" in parts, len(parts)), default={})
     return {part: best[part] for part in column_names.PARTS if part in best}
 
@@ -357,12 +395,20 @@ def _from_parts(table: SourceTable, parts: dict[str, str], notices: list[str]) -
         hour, minute = np.divmod(hour, 100)
     valid = (np.minimum(np.minimum(hour, minute), second) >= 0) & (hour <= 24) & (minute < 60) & (second < 61)
     clock = seconds(np.where(valid, hour * 3600 + minute * 60 + second, np.nan))
-    return LocalTimes.in_zone(from_calendar(year, number("month", 1), number("day", 1)) + clock, "")
+    month = number("month", 1)
+    day = number("day", 1)
+    if "month" in parts or "day" not in parts:
+        return LocalTimes.in_zone(from_calendar(year, month, day) + clock, "")
+    notices.append(f"With no month, {parts['day']!r} was read as the day of the year.")
+    first = from_calendar(year, month, month)
+    date = first + seconds((day - 1) * 86_400)
+    in_year = date.astype("datetime64[Y]") == first.astype("datetime64[Y]")
+    return LocalTimes.in_zone(np.where(in_year, date + clock, np.datetime64("NaT", "us")), "")
 
 
 def _add_clock(written: LocalTimes, column: pd.Series, decimal: str | None, notices: list[str]) -> LocalTimes:
     name = str(column.name)
-    part = column_names.part_of_date(str(column.name))
+    part = column_names.part_of_date(name)
     sample = sample_cells(column)
     if column.dtype.kind == "m":
         clock = column.to_numpy("timedelta64[us]")
@@ -371,10 +417,7 @@ def _add_clock(written: LocalTimes, column: pd.Series, decimal: str | None, noti
     elif column.dtype.kind == "M" or as_text(sample).str.match(r"\d{4}-\d\d?-").any():
         full = as_times(column) if column.dtype.kind == "M" else parse_dates(as_text(column), "ymd", [], str).local
         clock = full - full.astype("datetime64[D]")
-    elif (
-        np.isfinite(to_floats(sample, degrees=True)).mean() > 0.7
-        and not as_text(sample).str.fullmatch(r"\d\d?\.[0-5]\d").all()
-    ):
+    elif len(sample) and np.isfinite(to_floats(sample, degrees=True)).mean() > 0.7:
         clock = parse_clock_numbers(to_floats(column, degrees=True), name, notices)
     else:
         codes, distinct = pd.factorize(as_text(column))
@@ -395,6 +438,31 @@ def _split_clocks(text: pd.Series, notices: list[str]) -> pd.DataFrame:
     # No time of day is so long, and the pattern is slow on long text.
     short = text.where(text.str.len() <= 60, "")
     return range_starts(in_western_form(short), False, notices).str.extract(_CLOCK_AND_ZONE).fillna("")
+
+
+def _with_half_of_day(written: LocalTimes, table: SourceTable, available: list[str], notices: list[str]) -> LocalTimes:
+    """Apply a column of AM and PM to times of day that never reach 13:00."""
+
+    def hours(local: Array) -> Array:
+        return np.asarray((local - local.astype("datetime64[D]")) / np.timedelta64(1, "h"))
+
+    def halves(cells: pd.Series) -> pd.Series:
+        return as_text(cells).str.lower().str.replace(".", "")
+
+    some = hours(written.local[:: len(written.local) // 1000 + 1])
+    if (some >= 13).any() or not (some >= 1).any():
+        return written
+    for name in available:
+        column = table.frame[name]
+        if column.dtype.kind in "biufMm" or not len(sample := sample_cells(column, 60)):
+            continue
+        if halves(sample).isin(("am", "pm")).all():
+            half = halves(column)
+            hour = np.floor(hours(written.local))
+            shift = 12 * ((half == "pm").to_numpy() & (hour < 12)) - 12 * ((half == "am").to_numpy() & (hour == 12))
+            notices.append(f"The times of day take their AM or PM from {name!r}.")
+            return replace(written, local=written.local + shift.astype("timedelta64[h]"))
+    return written
 
 
 def _with_zone_column(written: LocalTimes, table: SourceTable, available: list[str], notices: list[str]) -> LocalTimes:

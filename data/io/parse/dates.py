@@ -44,6 +44,8 @@ _PARTS = (
 )
 _CLOCK = re.compile(r"(\d{1,2})(?:[:h.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.?m?\.?|h|uhr)?", re.IGNORECASE)
 _PACKED = r"^(\d{8}|\d{4}-\d\d-\d\d)[T _-]?(\d\d)(\d\d)(\d\d(?:\.\d+)?)?([A-Z+].*|-\d{4})?$"
+# As in "21-Mar-14", which begins with its day unless the user says otherwise.
+_SHORT_YEAR_FIRST = re.compile(r"\d\d\W*[^\W\d]+\W*\d\d?$")
 _ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}
 _NAT = np.datetime64("NaT", "us")
 
@@ -263,7 +265,7 @@ def _clock_seconds(text: str) -> float:
     return total if minute < 60 and second < 61 and total <= 86_401 else np.nan
 
 
-def _fields(text: str) -> tuple[str, list[str]]:
+def _fields(text: str, order: str | None) -> tuple[str, list[str]]:
     """Three numbers, and "ymd" if their order is plain to see or "?" if it is not; "" if this is no date."""
     numbers = []
     month = None
@@ -279,7 +281,9 @@ def _fields(text: str) -> tuple[str, list[str]]:
         # "Aug 13" and "Aug 13-14" have no year, but "Aug '13" has one.
         if max(lengths) <= 2 and (re.search(r"[^\W\d]\.? \d+ ?[-–] ?\d", text) or len(numbers) == 1):
             return ("ymd", [numbers[0], month, "1"]) if re.search(r"['’]\d\d$", text) else ("", [])
-        year_first = len(numbers) == 1 or lengths[0] > 2
+        year_first = (
+            len(numbers) == 1 or lengths[0] > 2 or (order == "ymd" and _SHORT_YEAR_FIRST.match(text) is not None)
+        )
         return "ymd", [numbers[0 if year_first else 1], month, "1" if len(numbers) == 1 else numbers[year_first]]
     if month or not numbers or max(lengths) > 8:
         return "", []
@@ -303,7 +307,7 @@ def _fields(text: str) -> tuple[str, list[str]]:
 def _parse_days(
     texts: list[str], codes: Array, order: str | None, notices: list[str], where: Callable[[int], str], name: str
 ) -> Array:
-    parsed = [_fields(text) for text in texts]
+    parsed = [_fields(text, order) for text in texts]
     open_order = np.array([kind == "?" for kind, _ in parsed], dtype=bool)
     fields = [numbers or ["nan"] * 3 for _, numbers in parsed]
     values = np.array(fields, dtype=float).reshape(-1, 3)

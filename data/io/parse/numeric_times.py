@@ -73,7 +73,7 @@ def parse_serials(values: Array, name: str, unit: str | None, notices: list[str]
 
 
 def parse_clock_numbers(values: Array, name: str, notices: list[str]) -> Array:
-    """Interpret numbers as times of day: fractions of a day, hours, HHMM or HHMMSS.
+    """Interpret numbers as times of day: fractions of a day, hours, HH.MM, HHMM or HHMMSS.
 
     Parameters
     ----------
@@ -93,7 +93,11 @@ def parse_clock_numbers(values: Array, name: str, notices: list[str]) -> Array:
     known = values[np.isfinite(values)]
     largest = np.quantile(known, 0.99, method="higher") if len(known) else 0
     fractional = bool((known % 1).any())
-    if largest <= 24 and (fractional or not column_names.mentions(name, ("hhmm", "hrmn", "acq"))):
+    if 1 < largest <= 24 and _are_minutes(known % 1 * 100):
+        notices.append(f"{name!r} was read as hours and minutes, so that 14.30 is 14:30.")
+        hour, minute = np.divmod(np.rint(values * 100), 100)
+        total = np.where(minute < 60, hour * 3600 + minute * 60, np.nan)
+    elif largest <= 24 and (fractional or not column_names.mentions(name, ("hhmm", "hrmn", "acq"))):
         in_days = fractional and largest <= 1
         if not column_names.part_of_date(name):
             notices.append(f"{name!r} was read as {'fractions of a day' if in_days else 'hours'}.")
@@ -103,6 +107,14 @@ def parse_clock_numbers(values: Array, name: str, notices: list[str]) -> Array:
         minute, second = np.divmod(rest, 100)
         total = np.where((minute < 60) & (second < 61), hour * 3600 + minute * 60 + second, np.nan)
     return seconds(np.where((total >= 0) & (total <= 86_400), total, np.nan))
+
+
+def _are_minutes(hundredths: Array) -> bool:
+    """Whether the digits after the point stop at 59, and are not merely those of quarter hours."""
+    whole = np.rint(hundredths)
+    fitting = (np.abs(hundredths - whole) < 1e-3) & (whole < 60)
+    telling = whole % 25 != 0
+    return bool(telling.any() and fitting[whole > 0].mean() >= 0.99)
 
 
 def _within_reason(values: Array) -> Array:

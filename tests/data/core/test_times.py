@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from ratefield.data import InputError
-from ratefield.data.core.times import as_instant
+from ratefield.data.core.times import as_instant, as_times
 
 
 @pytest.mark.parametrize("text", ["2011-03-11", "1066-10-14 09:00", "2024-02-29T23:59:59.25", "2011-03-11T14:46+09:00"])
@@ -17,3 +17,8 @@ def test_one_date_is_read_as_pandas_reads_it(text):
 def test_an_impossible_date_is_refused(text):
     with pytest.raises(InputError, match="start must be dates"):
         as_instant(text, "start")
+
+
+def test_the_error_quotes_the_value_at_fault():
+    with pytest.raises(InputError, match="got 'soon'"):
+        as_times(["2020-01-01", "soon"])

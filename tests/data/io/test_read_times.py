@@ -36,6 +36,14 @@ def table(header, first, second):
         ("date", "44269.003472", "44502.902778", MINUTES),
         ("updated|time", "2022-01-01|2021-03-14 00:05", "2022-01-02|2021-11-02 21:40", MINUTES),
         ("Date Rptd|DATE OCC|TIME OCC", "2022-01-01|2021-03-14|5", "2022-01-02|2021-11-02|2140", MINUTES),
+        ("date|time", "2021-03-14|0.05", "2021-11-02|21.40", MINUTES),
+        ("date|hour", "2021-03-14|9.25", "2021-11-02|21.25", ["2021-03-14T09:15", "2021-11-02T21:15"]),
+        ("date|time", "2021-03-14|9.3", "2021-11-02|21.8", ["2021-03-14T09:18", "2021-11-02T21:48"]),
+        ("date|time|half", "2021-03-14|12:05|AM", "2021-11-02|9:40|p.m.", MINUTES),
+        ("date|shift", "2021-03-14|AM", "2021-11-02|PM", DAYS),
+        ("YYYY|MM|DD|hh|mm", "2021|3|14|0|5", "2021|11|2|21|40", MINUTES),
+        ("year|month|day|min|max", "2021|3|14|-3|4", "2021|11|2|9|20", DAYS),
+        ("date", "14032021", "2112021", DAYS),
         ("date", "14-Mar-21", "02-Nov-21", DAYS),
         ("date", "14 mars 2021", "2 de noviembre de 2021", DAYS),
         ("日付", "2021年3月14日", "2021年11月2日", DAYS),
@@ -100,3 +108,23 @@ def test_one_column_of_times_is_not_split_at_its_spaces(read, pattern, hour):
     events = read("\n".join(["time", *written.strftime(pattern)]))
     assert (events.t == written + pd.Timedelta(hours=hour)).all()
     assert events.marks.shape[1] == 0
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second", "options", "expected"),
+    [
+        ("date|time", "2021-03-14 12:00|00:05", "2021-11-02 21:40|21:40", {"time": "date,time"}, MINUTES),
+        ("date|time", "2021-03-13 23:00Z|01:05", "2021-11-01 23:00Z|22:40", {"time": "date,time"}, MINUTES),
+        ("year|day", "2021|73", "2021|306", {"time": "year,day"}, DAYS),
+        ("date", "21-Mar-14", "21-Nov-02", {"date_order": "ymd"}, DAYS),
+        ("a", *DAYS, {"time": 3}, DAYS),
+    ],
+)
+def test_times_as_the_options_describe_them(read, header, first, second, options, expected):
+    times = read(table(header, first, second), **options).t
+    np.testing.assert_array_equal(times, [np.datetime64(text, "us") for text in expected])
+
+
+def test_a_dummy_time_of_day_does_not_hide_the_real_one(read):
+    events = read(table("date|time", "2021-03-14 12:00|00:05", "2021-11-02 12:00|21:40"))
+    assert "not 'time'" in events.report.notices[0]
