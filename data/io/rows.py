@@ -143,7 +143,7 @@ def read_rows(tables: list[SourceTable], settings: ReadOptions, report: Report) 
 
 
 def _read_alike(tables: list[SourceTable], settings: ReadOptions, report: Report) -> Rows:
-    table = replace(_stack(tables), notices=[])
+    table = replace(_stack(tables), notices=[], decimal=settings.decimal or tables[0].decimal)
     source = np.repeat(np.arange(len(tables), dtype=np.int32), [len(t.frame) for t in tables])
     if not len(table.frame):
         cause = (

@@ -55,6 +55,8 @@ class Dialect:
         The decimal mark, if it was given or the file shows it to be a comma.
     usual_fields : int
         The commonest number of fields, which is less than that of `columns` if most rows leave some off.
+    unheaded : list[str]
+        The columns that hold values, but for which the header is too short.
     """
 
     separator: str
@@ -65,6 +67,7 @@ class Dialect:
     text_columns: list[str]
     decimal: str | None
     usual_fields: int
+    unheaded: list[str]
 
     @property
     def first_line(self) -> int:
@@ -99,6 +102,11 @@ def read_delimited(data: bytes, name: str, settings: ReadOptions) -> SourceTable
     dialect = sniff(data, name, settings)
     if dialect.titles:
         notices.append(f"Passed over {dialect.titles} title or comment line{'s' * (dialect.titles > 1)} at the top.")
+    if dialect.unheaded:
+        notices.append(
+            f"The rows have more fields than the header, so {column_names.listing(dialect.unheaded)} had no heading. "
+            "If that puts the others under the wrong names, mend the header."
+        )
     table = read_body(data, dialect.body_start, dialect, name, dialect.first_line)
     table.notices[:0] = notices
     return table
@@ -124,7 +132,7 @@ def sniff(data: bytes, name: str, settings: ReadOptions) -> Dialect:
     Raises
     ------
     InputError
-        If the file is empty, or has too many columns.
+        If the file is empty, has too many columns, or uses the comma both between fields and in numbers.
     """
     raw = _LINE.findall(data[:_SAMPLE_BYTES])
     raw = raw[:-1] if len(data) > _SAMPLE_BYTES and len(raw) > 1 else raw
@@ -152,12 +160,16 @@ def sniff(data: bytes, name: str, settings: ReadOptions) -> Dialect:
     header[0] = header[0].lstrip("#%/ ") or header[0]
     if separator == " " and header[0] in COMMENT:
         del header[0]
-    if len(header) == width - 1 and any(row[-1].strip() for row in body if len(row) == width):
+    if separator == "," and len(header) <= width - 2:
+        _check_commas(header, [row for row in body if len(row) == width], name)
+    unheaded = [i for i in range(len(header), width) if any(row[i].strip() for row in body if len(row) == width)]
+    if len(header) == width - 1 and unheaded:
         # R writes row names with no heading above them; any other unheaded column is the last.
         numbered = [row[0] for row in body[:3]] == ["1", "2", "3"][: len(body)] and not column_names.mentions(
             header[0], ["id"]
         )
         header.insert(0 if numbered else width, "")
+        unheaded = [0] if numbered else unheaded
     widths = {len(row) for row in body}
     while len(header) > width and len(header) not in widths and not header[-1]:
         header.pop()
@@ -175,7 +187,23 @@ def sniff(data: bytes, name: str, settings: ReadOptions) -> Dialect:
     ]
     decimal = settings.decimal or _decimal_mark([value for column in cells for value in column], separator)
     body_start = sum(map(len, raw[: index + has_header]))
-    return Dialect(separator, columns, index, has_header, body_start, text_columns, decimal, min(width, len(columns)))
+    usual = min(width, len(columns))
+    return Dialect(
+        separator, columns, index, has_header, body_start, text_columns, decimal, usual, [columns[i] for i in unheaded]
+    )
+
+
+def _check_commas(header: list[str], rows: list[list[str]], name: str) -> None:
+    """Unquoted decimal commas split the two coordinates into four whole numbers."""
+    for pair in column_names.coordinate_pairs(header[:500])[:1]:
+        first = min(header.index(pair.x), header.index(pair.y))
+        if rows and all(
+            re.fullmatch(r"\s*-?\d+,\d+,\s*-?\d+,\d+\s*", ",".join(row[first : first + 4])) for row in rows
+        ):
+            raise InputError(
+                f"The rows of {name} have more fields than its header, since commas mark both fields and decimals. "
+                "Export it again, with semicolons between fields or with decimal points."
+            )
 
 
 def _check_width(columns: int, name: str) -> None:

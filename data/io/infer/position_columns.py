@@ -10,6 +10,7 @@ import shapely
 from ratefield.data._utils.arrays import Array
 from ratefield.data._utils.errors import InputError
 from ratefield.data.io import column_names
+from ratefield.data.io.formats.records import object_array
 from ratefield.data.io.options import ReadOptions, says_none
 from ratefield.data.io.parse.numbers import decimal_mark, parse_angle, to_coordinates, to_floats
 from ratefield.data.io.table import GEOMETRY, SourceTable, as_text, is_blank, sample_cells
@@ -24,6 +25,10 @@ _PAIRS = (
     r"^[(\[]?\s*(\d[^NSEW]*[NSEW])[\s,;/]*(\d[^NSEW]*[NSEW])\s*[)\]]?$",
     r"^[(\[]?\s*([NSEW]\s*\d[^NSEW]*?)[\s,;/]*([NSEW]\s*\d[^NSEW]*?)\s*[)\]]?$",
 )
+# A word of a name that gives the order of a pair, as "latlng" does and "London" does not.
+_AXES = re.compile(r"(?:lat(?:itude)?|lon(?:g(?:itude)?)?|lng)+|xy")
+_DEGREES = ("d", "deg", "degree", "degrees", "grad")
+_FINER_PARTS = ((60, ("m", "min", "minute", "minutes")), (3600, ("s", "sec", "second", "seconds", "sek")))
 # Among scaled degrees, a pair of values up to this size is a filler such as -9999, and is not scaled.
 _LARGEST_FILLER = 10_000
 
@@ -101,7 +106,8 @@ def find_positions(table: SourceTable, settings: ReadOptions, projected: bool) -
     if not pairs:
         return None
     found = _from_pair(table, pairs[0].x, pairs[0].y, pairs[0].says_degrees)
-    for other in pairs[1:2]:
+    finer = _finer_columns(table, pairs[0].x)
+    for other in [pair for pair in pairs[1:] if pair.x not in finer][:1]:
         found.notices.append(
             f"Positions come from {pairs[0].x!r} and {pairs[0].y!r}, not {other.x!r} and {other.y!r}. "
             "Choose with --x and --y."
@@ -176,9 +182,33 @@ def _from_pair(table: SourceTable, x_name: str, y_name: str, degrees: bool) -> P
         found.y = x
         found.notices.append(f"{x_name!r} and {y_name!r} look swapped, by their N, S, E and W, and were swapped back.")
     elif degrees:
-        found.x = _with_hemisphere(table, x_name, x, "EW", found)
-        found.y = _with_hemisphere(table, y_name, y, "NS", found)
+        found.x = _with_hemisphere(table, x_name, _with_minutes(table, x_name, x, found), "EW", found)
+        found.y = _with_hemisphere(table, y_name, _with_minutes(table, y_name, y, found), "NS", found)
     return found
+
+
+def _finer_columns(table: SourceTable, name: str) -> dict[str, int]:
+    """The columns of minutes and seconds that follow one such as "lat_deg", with how many of each make a degree."""
+    *stem, unit = column_names.tokens(name) or [""]
+    following = table.frame.columns[list(table.frame.columns).index(name) + 1 :]
+    finer = {}
+    for column, (parts, words) in zip(following, _FINER_PARTS if unit in _DEGREES else (), strict=False):
+        if column_names.tokens(column) not in ([*stem, word] for word in words):
+            break
+        finer[column] = parts
+    return finer
+
+
+def _with_minutes(table: SourceTable, name: str, values: Array, found: Positions) -> Array:
+    finer = _finer_columns(table, name)
+    if not finer or (values % 1 > 0).any():
+        return values
+    found.notices.append(f"{name!r} takes its fractions of a degree from {' and '.join(map(repr, finer))}.")
+    total = np.abs(values)
+    for column, parts in finer.items():
+        part = np.abs(np.where(is_blank(table.frame[column]), 0, to_floats(table.frame[column], degrees=True)))
+        total = total + np.where(part <= 60, part, np.nan) / parts
+    return np.asarray(np.copysign(total, values))
 
 
 def _with_hemisphere(table: SourceTable, name: str, values: Array, letters: str, found: Positions) -> Array:
@@ -188,7 +218,7 @@ def _with_hemisphere(table: SourceTable, name: str, values: Array, letters: str,
     if {letters[1].lower(), {"W": "west", "S": "south"}[letters[1]]} & set(column_names.tokens(name)[1:]):
         found.notices.append(f"{name!r} was read as degrees {letters[1]}, as its name says.")
         return -values
-    after = list(table.frame.columns).index(name) + 1
+    after = list(table.frame.columns).index(name) + 1 + len(_finer_columns(table, name))
     if after < table.frame.shape[1] and table.frame.dtypes.iloc[after].kind not in "biufMm":
         column = table.frame.iloc[:, after]
         if len(sample := sample_cells(column)) and as_text(sample).str.upper().isin(list(letters)).all():
@@ -214,8 +244,9 @@ def read_shapes(column: pd.Series) -> tuple[Array, int | None] | None:
     if column.dtype.kind in "biufMm" or not len(present := column.iloc[:: len(column) // 3000 + 1].dropna()):
         return None
     if isinstance(present.iloc[0], bytes | shapely.Geometry):
-        cells = column.to_numpy(object, na_value=None)
-        shapes = shapely.from_wkb(cells, on_invalid="ignore") if isinstance(present.iloc[0], bytes) else cells
+        kind = bytes if isinstance(present.iloc[0], bytes) else shapely.Geometry
+        cells = object_array([cell if isinstance(cell, kind) else None for cell in column.to_numpy(object)])
+        shapes = shapely.from_wkb(cells, on_invalid="ignore") if kind is bytes else cells
         return None if shapely.is_missing(shapes).all() else (shapes, None)
     sample = as_text(sample_cells(column))
     for pattern, parse in ((_WKT, shapely.from_wkt), (_WKB, shapely.from_wkb)):
@@ -257,10 +288,10 @@ def _from_two_in_one(column: pd.Series, pattern: str) -> Positions:
     (first, kind), (second, _) = (to_coordinates(parts[side].rename(name), ".", degrees=True) for side in (0, 1))
     in_degrees = np.nanmedian(np.abs(first)) <= 360 and np.nanmedian(np.abs(second)) <= 360
     # Square brackets are GeoJSON's, which puts the longitude first.
-    said = re.search("lon|lng|lat|xy", column_names.squash(name))
+    said = next(filter(None, map(_AXES.fullmatch, column_names.tokens(name))), None)
     x_first = kind == "lon" or not in_degrees
     if not kind and in_degrees:
-        x_first = said[0] != "lat" if said else bool(text.str.startswith("[").any())
+        x_first = not said[0].startswith("lat") if said else bool(text.str.startswith("[").any())
     x, y = (first, second) if x_first else (second, first)
     found = Positions(x, y, (name,), np.asarray(text == ""), bool(in_degrees))
     if not kind and not said:

@@ -1,8 +1,10 @@
 import numpy as np
+import pandas as pd
 import pyproj
 import pytest
+import shapely
 
-from ratefield.data import InputError, Window
+from ratefield.data import InputError, Window, read_events
 
 LON = [-123.25, -122.5]
 LAT = [49.5, 48.125]
@@ -33,6 +35,9 @@ def test_column_names(read, header):
         "lat,lon\n49:30:00,-123:15:00\n48:07:30,-122:30:00",
         "lat,ns,lon,ew\n49.5,N,123.25,W\n48.125,N,122.5,W",
         "lat,lon\n４９.５,123.25-\n48.125,(122.5)",
+        'id,London location\n1,"49.5, -123.25"\n2,"48.125, -122.5"',
+        "lat_deg,lat_min,lat_sec,lon_deg,lon_min\n49,30,,-123,15\n48,7,30,-122,30",
+        "LatD,LatM,NS,LonD,LonM,EW\n49,30,N,123,15,W\n48,7.5,N,122,30,W",
         "lat,lon\n49.5,236.75\n48.125,237.5",
         "lat,lon\n49.5,−123.25\n48.125,−122.5",
         'lat,lon\n"49,500","-123,250"\n"48,125","-122,500"',
@@ -114,3 +119,21 @@ def test_a_given_window_skips_what_lies_outside(read, tmp_path, monkeypatch, win
 def test_resolution_is_recorded(read):
     events = read("lat,lon,date\n49.51,-123.25,2020-01-05\n48.12,-122.5,2020-02-01\n48.3,-122.07,2020-02-03")
     assert (events.resolution.position, events.resolution.time) == (0.01, 1)
+
+
+def test_the_decimal_mark_may_be_given_for_any_format(read):
+    table = pd.DataFrame({"x": ["490,249", "491,000"], "y": ["458,166", "459,000"]})
+    assert read_events(table, decimal=",").x.tolist() == [490.249, 491]
+    assert read(table.to_json(orient="records"), decimal=".").x.tolist() == [490_249, 491_000]
+
+
+def test_a_stray_cell_among_shapes_costs_only_its_row():
+    events = read_events(pd.DataFrame({"place": [*shapely.points(LON, LAT), ""]}))
+    assert (events.x.tolist(), events.report.skipped) == (LON, {"no position": 1})
+
+
+def test_rows_wider_than_their_header(read):
+    with pytest.raises(InputError, match="both fields and decimals"):
+        read("id,lat,lon\n1,49,5,-123,25\n2,48,125,-122,5\n")
+    assert "'column 3' had no heading" in read("lat,lon\n4,49.5,13.25\n7,48.125,12.5\n").report.notices[0]
+    assert not read("lat,lon\n49.5,-123.25,,\n48.125,-122.5,,\n").report.notices
