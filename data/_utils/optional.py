@@ -32,5 +32,5 @@ def require(module: str, extra: str, purpose: str) -> Any:
         return import_module(module)
     except ImportError as error:
         raise InputError(
-            f"{purpose} needs the extra {extra!r}. Install it from the clone with: pip install '.[{extra}]'"
+            f'{purpose} needs the extra {extra!r}. Install it from the clone with: pip install ".[{extra}]"'
         ) from error

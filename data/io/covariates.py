@@ -22,7 +22,7 @@ from .regions import table_shapes
 from .report import Report
 from .resampling import CELLS, align, assemble, centres, target_grid
 from .rows import read_rows
-from .sources import list_files, read_file
+from .sources import as_path, list_files, read_file
 from .table import SourceTable
 
 if TYPE_CHECKING:
@@ -158,9 +158,9 @@ def read_covariate(
 
 def _files(source: Any) -> list[Any]:
     """As for events, but a folder also gives its rasters."""
-    if not (isinstance(source, str | Path) and Path(source).expanduser().is_dir()):
+    if not (isinstance(source, str | Path) and as_path(source).is_dir()):
         return list_files(source, ReadOptions())
-    inside = sorted(Path(source).expanduser().rglob("[!.]*"))
+    inside = sorted(as_path(source).rglob("[!.]*"))
     rasters = [path for path in inside if path.suffix.lower() in (".tif", ".tiff", ".nc") and is_raster(path)]
     try:
         return list(dict.fromkeys(rasters + list_files(source, ReadOptions())))

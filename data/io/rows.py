@@ -131,6 +131,8 @@ def read_rows(tables: list[SourceTable], settings: ReadOptions, report: Report) 
         report._skip("wrong number of fields", table.name, lines, pd.DataFrame({"skipped: text": texts}))
         report.rows += len(table.ragged)
 
+    report.notices += _copies(tables)
+
     def layout(table: SourceTable) -> tuple[str, ...]:
         return (*table.frame.columns, str(table.crs), str(table.geometry is None), str(table.decimal))
 
@@ -140,6 +142,20 @@ def read_rows(tables: list[SourceTable], settings: ReadOptions, report: Report) 
         rows.marks["file"] = pd.Categorical(np.array(rows.sources, dtype=object)[rows.source])
     report.notices = list(dict.fromkeys(report.notices))
     return rows
+
+
+def _copies(tables: list[SourceTable]) -> list[str]:
+    """A notice for each table that repeats another, as a zip does beside what was unpacked from it."""
+    seen: dict[str, SourceTable] = {}
+    notices = []
+    for table in tables if len(tables) > 1 else ():
+        shapes = () if table.geometry is None else table.geometry
+        first = seen.setdefault(repr((table.frame.shape, table.frame[:1].to_numpy().tolist(), shapes[:1])), table)
+        if first is table or not first.frame.equals(table.frame):
+            continue
+        if first.geometry is None or np.array_equal(shapes, first.geometry):
+            notices.append(f"{table.name} has the same rows as {first.name}, so they count twice. Leave out any copy.")
+    return notices
 
 
 def _read_alike(tables: list[SourceTable], settings: ReadOptions, report: Report) -> Rows:

@@ -28,6 +28,7 @@ from .table import LayerNeeded, SourceTable, choose_layer, note_layers
 
 # GDAL reads these from the user's own disk, but not from an upload: their drivers may follow links.
 _LOCAL_ONLY = (".gml", ".mif", ".gdb", ".dxf", ".topojson")
+_PACKED = (*compressed.ENDINGS, ".zip", ".kmz")
 _SHAPEFILE = b"\x00\x00\x27\x0a"
 _FLATGEOBUF = b"fgb\x03fgb"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -85,18 +86,19 @@ def list_files(source: Any, settings: ReadOptions) -> list[Path]:
         shapefiles = {path.with_suffix("") for path in paths if path.suffix.lower() == ".shp"}
         parts = (*compressed.SHAPEFILE_PARTS[1:], ".sbn", ".sbx", ".qix", ".qmd")
         logs = {Path(f"{path}{part}") for path in paths for part in vector.DATABASE_PARTS}
-        paths = [path for path in paths if path not in logs]
+        metadata = {Path(f"{stem}.shp.xml") for stem in shapefiles}
+        paths = [path for path in paths if path not in logs and path not in metadata]
         return [path for path in paths if not (path.with_suffix("") in shapefiles and path.suffix.lower() in parts)]
     if not isinstance(source, str | PathLike):
         raise InputError(
             f"Events are read from a path, a list of paths or a DataFrame, but got {type(source).__name__}."
         )
-    path = Path(source).expanduser()
+    path = as_path(source)
     if path.is_file() or (path.is_dir() and path.suffix == ".gdb") or _is_darwin_core(path):
         return [path]
     if path.is_dir():
         inside = _files_in(path)
-        packed = [file for file in compressed.without_junk(inside) if file.endswith((".gz", ".zip"))]
+        packed = [file for file in compressed.without_junk(inside) if file.lower().endswith(_PACKED)]
         matches = [path / file for file in compressed.data_members(inside) + sorted(packed)]
     else:
         matches = sorted(map(Path, compressed.without_junk(glob.glob(str(path), recursive=True))))  # noqa: PTH207
@@ -104,6 +106,34 @@ def list_files(source: Any, settings: ReadOptions) -> list[Path]:
         advice = "Download it first." if "://" in str(source) else "Check the path."
         raise InputError(f"There is no file at {source}. {advice}")
     return list_files(files, settings)
+
+
+def as_path(source: "str | PathLike[str]") -> Path:
+    """Interpret a path that the user gave.
+
+    Parameters
+    ----------
+    source : str or PathLike
+        The path. A leading "~" is a home folder, unless a file has that very name.
+
+    Returns
+    -------
+    Path
+        The path, which need not exist.
+
+    Raises
+    ------
+    InputError
+        If it is empty, or the system cannot look it up.
+    """
+    if source == "":
+        raise InputError("The path is empty. Give that of a file or a folder.")
+    path = Path(source)
+    try:
+        # `Path.expanduser` fails on a name such as "~old.csv".
+        return path if path.exists() else Path(os.path.expanduser(path))  # noqa: PTH111
+    except OSError as error:
+        raise InputError(f"There is no file at {str(source)[:200]!r}: {error.strerror}. Check the path.") from error
 
 
 def _files_in(folder: Path) -> list[str]:

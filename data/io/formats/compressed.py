@@ -16,6 +16,7 @@ from ratefield.data.io import options
 from .vector import too_large
 
 COMPRESSED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+ENDINGS = (".gz", ".bz2", ".xz")
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 # The first group that an archive has is read: a shapefile or CSV usually comes with notes in a .txt.
 _PREFERENCE = (
@@ -137,7 +138,7 @@ def without_junk(members: list[str]) -> list[str]:
 
 
 def data_members(members: list[str]) -> list[str]:
-    """Choose the files of a zip or folder that look like data, by their endings.
+    """Choose the files of a zip or folder that look like data, by their endings before any of `ENDINGS`.
 
     Parameters
     ----------
@@ -151,9 +152,14 @@ def data_members(members: list[str]) -> list[str]:
     """
     visible = without_junk(members)
     for suffixes in _PREFERENCE:
-        if found := [member for member in visible if PurePosixPath(member).suffix.lower() in suffixes]:
+        if found := [member for member in visible if _ending(member) in suffixes]:
             return sorted(found)
     return []
+
+
+def _ending(member: str) -> str:
+    path = PurePosixPath(member.lower())
+    return PurePosixPath(path.stem).suffix if path.suffix in ENDINGS else path.suffix
 
 
 def extract(path: Path, name: str, member: str, folder: Path) -> Path:

@@ -15,7 +15,7 @@ from ratefield.data.core.window import Window
 from ratefield.data.io.options import ReadOptions
 from ratefield.data.io.rasters import is_raster, open_raster
 from ratefield.data.io.rasters.placement import georeferenced
-from ratefield.data.io.sources import load_tables, read_file
+from ratefield.data.io.sources import as_path, load_tables, read_file
 
 from .cutting import cut
 from .points import from_points
@@ -75,7 +75,7 @@ def read_population(
         source = source.to_dataset(name=source.name or "population")
     if isinstance(source, xarray.Dataset):
         return from_dataset(georeferenced(source), "The raster", window, column, density)
-    if isinstance(source, str | PathLike) and is_raster(path := Path(source).expanduser()):
+    if isinstance(source, str | PathLike) and is_raster(path := as_path(source)):
         return read_population_file(path, path.name, window, ReadOptions(), column, density)
     if not isinstance(source, str | PathLike | list | tuple | pd.DataFrame | pd.Series):
         raise InputError(f"A population is a file, a DataArray, a table or Events, but got {type(source).__name__}.")

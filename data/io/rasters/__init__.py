@@ -30,7 +30,11 @@ def is_raster(path: Path) -> bool:
     -------
     bool
     """
-    return path.is_file() and _signature(path) in _TIFF + _NETCDF
+    try:
+        return path.is_file() and _signature(path) in _TIFF + _NETCDF
+    except OSError:
+        # The reader of tables is tried next, and says why the file cannot be opened.
+        return False
 
 
 @contextmanager

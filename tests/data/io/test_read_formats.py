@@ -17,7 +17,8 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ratefield.data import InputError, Window, read_events
+from ratefield.data import InputError, Window, read_covariates, read_events, read_population
+from ratefield.data._utils.optional import require
 from ratefield.data.io import options
 from ratefield.data.io.safe_csv import to_safe_csv
 
@@ -290,3 +291,56 @@ def test_shapes_become_points_with_a_notice():
     assert events.marks.id.tolist() == [0, 1, 1, 2, 3]
     assert "representative" in " ".join(events.report.notices)
     assert events.report.skipped == {"no position": 1}
+
+
+def test_packed_files_in_a_folder_or_zip_are_not_left_out(read, tmp_path):
+    files = {
+        "1.csv": (HEADER + ROWS[0]).encode(),
+        "2.CSV.GZ": gzip.compress((HEADER + ROWS[1]).encode()),
+        "3.csv.bz2": bz2.compress((HEADER + ROWS[2]).encode()),
+        "README.txt": b"notes",
+    }
+    for name, content in files.items():
+        (tmp_path / name).write_bytes(content)
+    check(read_events(tmp_path))
+    check(read(zipped(files), "a.zip"))
+
+
+def test_a_zip_beside_its_own_content_gets_a_notice(tmp_path):
+    (tmp_path / "a.csv").write_bytes(CSV.encode())
+    (tmp_path / "b.csv").write_bytes((HEADER + ROWS[0] + ROWS[2] + ROWS[2]).encode())
+    assert not read_events(tmp_path).report.notices
+    (tmp_path / "a.zip").write_bytes(zipped({"a.csv": CSV}))
+    assert "a.zip/a.csv has the same rows as a.csv" in read_events(tmp_path).report.notices[0]
+
+
+def test_a_glob_passes_over_a_shapefiles_metadata(tmp_path):
+    GEO.to_file(tmp_path / "a.shp")
+    (tmp_path / "a.shp.xml").write_text("<metadata/>")
+    check(read_events(tmp_path / "a.*"))
+
+
+def test_odd_paths(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "~old.csv").write_bytes(CSV.encode())
+    check(read_events("~old.csv"))
+    for source, message in (("", "path is empty"), ("~gone.csv", "no file at"), (CSV * 9, "no file at")):
+        with pytest.raises(InputError, match=message):
+            read_events(source)
+
+
+def test_a_file_that_another_program_has_locked(tmp_path, monkeypatch):
+    def refuse(*arguments, **options):
+        raise PermissionError(13, "Permission denied")
+
+    (path := tmp_path / "a.csv").write_bytes(CSV.encode())
+    opened = type(path).open
+    monkeypatch.setattr(type(path), "open", lambda self, *a, **k: (refuse if self == path else opened)(self, *a, **k))
+    for reader in (read_covariates, read_population):
+        with pytest.raises(InputError, match="Permission denied"):
+            reader(path, Window.globe())
+
+
+def test_the_command_that_installs_an_extra_suits_every_shell():
+    with pytest.raises(InputError, match=r'pip install "\.\[rasters\]"'):
+        require("no_such_module", "rasters", "This")
