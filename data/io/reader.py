@@ -287,6 +287,9 @@ def _apply_window(rows: Rows, settings: ReadOptions, report: Report) -> Window:
     window = given_window(settings, rows.crs, rows.x is not None)
     if window.has_space:
         window = _in_one_crs(rows, window, report)
+    open_ended = not window.has_time and (settings.start is None) != (settings.end is None)
+    if open_ended and not everything and rows.t is not None:
+        _set_aside_at_open_end(rows, rows.t, settings, report)
     if settings.start is not None or settings.end is not None or window.has_time:
         window = with_period(window, None if rows.t is None else _kept(rows.t, rows), settings)
     if window.has_space or window.has_time:
@@ -318,6 +321,15 @@ def _in_one_crs(rows: Rows, window: Window, report: Report) -> Window:
     report.notices.append(f"Positions were converted from {rows.crs.name} to the window's {window.crs.name}.")
     rows.crs = window.crs
     return window
+
+
+def _set_aside_at_open_end(rows: Rows, t: Array, settings: ReadOptions, report: Report) -> None:
+    """With one end of the period given, the other is inferred, and outliers on that side would stretch it."""
+    numbers = times.to_numbers(_kept(t, rows))
+    # The other side keeps its usual spread, but none of its strays.
+    low, high = np.quantile(numbers, [0.05, 0.95], method="nearest")
+    side = np.maximum(numbers, low) if settings.end is None else np.minimum(numbers, high)
+    _set_aside(rows, [side], "time far from the rest", "--start and --end", report)
 
 
 def _set_aside(rows: Rows, coordinates: list[Array], reason: str, flags: str, report: Report) -> None:

@@ -75,8 +75,8 @@ def read_area(area: Any, crs: CRS | None) -> Window:
     Parameters
     ----------
     area : object
-        A `Window`; "globe"; west, south, east and north, as numbers or as text; a geometry or GeoDataFrame; or a file
-        of polygons.
+        A `Window`; "globe"; west, south, east and north, as numbers or as text; a geometry or GeoDataFrame; or files
+        of polygons, whose union is taken.
     crs : CRS or None
         The CRS of an area that has none of its own.
 
@@ -96,7 +96,7 @@ def read_area(area: Any, crs: CRS | None) -> Window:
         return Window.globe()
     if isinstance(area, str) and re.fullmatch(r"[\d\s.,eE+-]+", area):
         area = area.replace(",", " ").split()
-    if isinstance(area, list | tuple):
+    if isinstance(area, list | tuple | np.ndarray):
         try:
             west, south, east, north = map(float, area)
         except (ValueError, TypeError):
@@ -107,9 +107,10 @@ def read_area(area: Any, crs: CRS | None) -> Window:
     # The readers are slow to import, and a box needs none.
     from .sources import load_tables
 
-    table = load_tables(area, ReadOptions())[0]
-    shapes, own = read_polygons(table, crs)
-    return Window.polygon(shapely.union_all(shapes), own)
+    shapes, systems = zip(*(read_polygons(table, crs) for table in load_tables(area, ReadOptions())), strict=True)
+    if any(own != systems[0] for own in systems):
+        raise InputError(f"The files in {area} differ in their CRS. Convert them to one, or give one file.")
+    return Window.polygon(shapely.union_all(np.concatenate(shapes)), systems[0])
 
 
 def table_shapes(table: "SourceTable") -> tuple[Any, CRS | None]:
@@ -162,7 +163,7 @@ def read_polygons(table: "SourceTable", crs: CRS | None) -> tuple[Any, CRS | Non
 
     shapes, own = table_shapes(table)
     if shapes is None and (corners := find_positions(table, ReadOptions(), projected=False)) and len(corners.x) > 2:
-        if not np.isfinite(corners.x + corners.y).all():
+        if table.ragged or not np.isfinite(corners.x + corners.y).all():
             raise InputError(f"{table.name} has corners that cannot be read. Mend them, or give a file of polygons.")
         shapes = np.array([shapely.Polygon(np.column_stack([corners.x, corners.y]))])
         own = LONLAT if corners.says_degrees else None

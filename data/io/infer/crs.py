@@ -113,7 +113,7 @@ def _choose_crs(found: Positions, x: Array, y: Array, settings: ReadOptions) -> 
     window_crs = getattr(settings.window, "crs", None)
     if window_crs is not None and fits == uses_degrees(window_crs):
         return as_crs(window_crs)
-    if hasattr(settings.window, "crs") and settings.window.has_space and window_crs is None:
+    if hasattr(settings.window, "crs") and getattr(settings.window, "has_space", True) and window_crs is None:
         return None
     if _in_degrees(x, y).mean() > 0.98 and _looks_like_a_place(x, y):
         found.notices.append(

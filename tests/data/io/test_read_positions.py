@@ -1,3 +1,4 @@
+import geopandas
 import numpy as np
 import pandas as pd
 import pyproj
@@ -8,6 +9,7 @@ from ratefield.data import InputError, Window, read_events
 
 LON = [-123.25, -122.5]
 LAT = [49.5, 48.125]
+POSITIONS = "lon,lat\n-123.25,49.5\n-122.5,48.125"
 
 
 @pytest.mark.parametrize(
@@ -137,3 +139,25 @@ def test_rows_wider_than_their_header(read):
         read("id,lat,lon\n1,49,5,-123,25\n2,48,125,-122,5\n")
     assert "'column 3' had no heading" in read("lat,lon\n4,49.5,13.25\n7,48.125,12.5\n").report.notices[0]
     assert not read("lat,lon\n49.5,-123.25,,\n48.125,-122.5,,\n").report.notices
+
+
+def test_a_window_is_the_union_of_its_files(read, tmp_path):
+    (folder := tmp_path / "areas").mkdir()
+    for number, place in enumerate(shapely.points(LON, LAT)):
+        geopandas.GeoSeries([place.buffer(0.1)], crs=4326).to_file(folder / f"{number}.geojson")
+    assert len(read(POSITIONS, window=folder)) == 2
+    geopandas.read_file(folder / "0.geojson").to_crs(26910).to_file(folder / "2.gpkg")
+    with pytest.raises(InputError, match="differ in their CRS"):
+        read(POSITIONS, window=folder)
+
+
+def test_an_outline_that_would_lose_a_corner_is_refused(read, tmp_path):
+    (tmp_path / "outline.csv").write_text("lon,lat\n-124,48\n-122,48\n-122,50,5\n-124,50.5\n")
+    with pytest.raises(InputError, match="corners that cannot be read"):
+        read(POSITIONS, window=tmp_path / "outline.csv")
+
+
+def test_a_geoseries_with_no_crs_or_its_bounds_may_be_the_window(read):
+    area = geopandas.GeoSeries([shapely.box(0, 0, 5, 5)])
+    for window in (area, area.total_bounds):
+        assert read("x,y\n1,1\n2,3\n", window=window).window == Window.box(0, 0, 5, 5)

@@ -128,3 +128,10 @@ def test_times_as_the_options_describe_them(read, header, first, second, options
 def test_a_dummy_time_of_day_does_not_hide_the_real_one(read):
     events = read(table("date|time", "2021-03-14 12:00|00:05", "2021-11-02 12:00|21:40"))
     assert "not 'time'" in events.report.notices[0]
+
+
+def test_outliers_do_not_stretch_the_end_that_was_left_open(read):
+    text = "\n".join(["date", "1900-01-01", *(f"2021-03-{day:02}" for day in range(1, 29)), "2201-03-04"])
+    assert read(text, start="1900-01-01").report.examples == {"time far from the rest": [31]}
+    assert read(text, end="2202-01-01").report.examples == {"time far from the rest": [2]}
+    assert len(read(text, start="1900-01-01", window="all")) == 30
