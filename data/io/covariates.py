@@ -13,9 +13,10 @@ from scipy.spatial import cKDTree
 from ratefield.data._utils.arrays import Array
 from ratefield.data._utils.errors import InputError
 from ratefield.data.core.window import Window
-from ratefield.data.geometry.crs import LONLAT, reproject
+from ratefield.data.geometry.crs import LONLAT, reproject, uses_degrees
 
-from .options import ReadOptions
+from .infer.position_columns import read_shapes
+from .options import NONE, ReadOptions
 from .rasters import is_raster, open_raster
 from .rasters.sidecars import without_sidecars
 from .regions import table_shapes
@@ -68,6 +69,8 @@ def read_covariates(sources: Any, window: Window) -> "xarray.Dataset":
     """
     import xarray
 
+    if not isinstance(window, Window):
+        raise InputError(f"window must be a Window, such as events.window, but got {type(window).__name__}.")
     if not window.has_space:
         raise InputError("Covariates need events with positions.")
     given = list(sources) if isinstance(sources, list | tuple) else [sources]
@@ -149,11 +152,17 @@ def read_covariate(
     if is_raster(path):
         with open_raster(path, name, (beside or {}) if settings.uploaded else beside) as raster:
             return _from_raster(raster, name, window)
-    table = read_file(path, name, settings)[0]
+    table, *others = read_file(path, name, settings)
+    if others:
+        raise InputError(f"{name} holds {len(others) + 1} files of data. Unpack it, and give each as a covariate.")
     shapes, crs = table_shapes(table)
     if shapes is None:
         return _from_table(table, window)
-    return _from_shapes(shapes, table.frame, crs or window.crs, Path(name).stem, window)
+    attributes = table.frame[[column for column in table.frame if read_shapes(table.frame[column]) is None]]
+    layers = _from_shapes(shapes, attributes, crs, name, window)
+    if lost := len(table.ragged) + int(shapely.is_missing(shapes).sum()):
+        layers.attrs["notices"].append(f"In {name}, {lost:,} skipped: no readable shape.")
+    return layers
 
 
 def _files(source: Any) -> list[Any]:
@@ -173,8 +182,11 @@ def _files(source: Any) -> list[Any]:
 def _from_raster(raster: "xarray.Dataset", name: str, window: Window) -> "xarray.Dataset":
     if window.crs and "unplaced" in raster.attrs:
         raise InputError(f"{name} does not say where it lies. Give its .tfw or .aux.xml file with it.")
-    layers = align(raster, window)
-    if window.crs and raster.attrs["crs"] is None:
+    return _noting_crs(align(raster, window), raster.attrs["crs"], name, window)
+
+
+def _noting_crs(layers: "xarray.Dataset", crs: CRS | None, name: str, window: Window) -> "xarray.Dataset":
+    if window.crs and crs is None:
         layers.attrs["notices"].append(f"{name} names no CRS, so that of the events, {window.crs.name}, is assumed.")
     return layers
 
@@ -182,7 +194,7 @@ def _from_raster(raster: "xarray.Dataset", name: str, window: Window) -> "xarray
 def _from_table(table: SourceTable, window: Window) -> "xarray.Dataset":
     """Rows on a lattice are a raster. Any others are places to measure the distance to."""
     report = Report()
-    rows = read_rows([table], ReadOptions(window=window, crs="none" if window.crs is None else None), report)
+    rows = read_rows([table], ReadOptions(window=window, crs=NONE if window.crs is None else None, count=NONE), report)
     if rows.x is None or rows.y is None or not rows.located.any():
         raise InputError(f"{table.name} has no positions, so it cannot be a covariate.")
     # A lattice may well have a node at 0,0, which the reader takes for a placeholder.
@@ -191,42 +203,88 @@ def _from_table(table: SourceTable, window: Window) -> "xarray.Dataset":
     y = rows.y[known].round(7)
     if not rows.marks.shape[1] or len(np.unique(x)) * len(np.unique(y)) > 4 * len(np.unique(x + 1j * y)) or len(x) < 9:
         points = shapely.points(rows.x[rows.located], rows.y[rows.located])
-        return _from_shapes(points, rows.marks, rows.crs or window.crs, Path(table.name).stem, window)
+        for reason in ("no time", "unreadable time"):
+            report.skipped.pop(reason, None)
+        return _noting_skipped(_from_shapes(points, rows.marks, rows.crs, table.name, window), report, table.name)
+    for reason in ("position is 0,0", "position is a placeholder", "position out of range"):
+        report.skipped.pop(reason, None)
+    if rows.t is not None:
+        timed = np.isfinite(rows.t)
+        x, y, known = x[timed[known]], y[timed[known]], known & timed
     index = {"y": y, "x": x} if rows.t is None else {"time": rows.t[known], "y": y, "x": x}
     frame = rows.marks[known].set_axis(pd.MultiIndex.from_arrays(list(index.values()), names=list(index)))
     if frame.index.has_duplicates:
         raise InputError(f"{table.name} has several rows for one place and time. Keep one of each.")
     frame = frame.astype({name: object for name in frame if frame[name].dtype.kind not in "biuf"})
-    empty = [name for name in frame if frame[name].replace("", None).isna().all()]
+    empty = _empty_columns(frame)
     if len(empty) == frame.shape[1]:
         raise InputError(f"{table.name} has a grid of positions, but its column {empty[0]!r} is empty. Fill it in.")
     layers = align(frame.drop(columns=empty).to_xarray().assign_attrs(crs=rows.crs), window)
-    layers.attrs["notices"] += [f"{name!r} in {table.name} is empty, so it is left out." for name in empty]
+    layers.attrs["notices"] += _left_out(empty, table.name)
+    return _noting_skipped(_noting_crs(layers, rows.crs, table.name, window), report, table.name)
+
+
+def _noting_skipped(layers: "xarray.Dataset", report: Report, name: str) -> "xarray.Dataset":
+    layers.attrs["notices"] += [f"In {name}, {line}." for line in report.describe_skipped()]
     return layers
 
 
+def _empty_columns(frame: pd.DataFrame) -> list[str]:
+    return [name for name in frame if frame[name].replace("", None).isna().all()]
+
+
+def _left_out(columns: list[str], name: str) -> list[str]:
+    return [f"{column!r} in {name} is empty, so it is left out." for column in columns]
+
+
 def _from_shapes(
-    shapes: Array, attributes: pd.DataFrame, crs: CRS | None, stem: str, window: Window
+    shapes: Array, attributes: pd.DataFrame, own: CRS | None, name: str, window: Window
 ) -> "xarray.Dataset":
+    crs = own or window.crs
+    corners = shapely.get_coordinates(shapes)
+    if not len(corners):
+        raise InputError(f"{name} holds no shapes, so it cannot be a covariate.")
+    if not np.isfinite(corners).all():
+        raise InputError(f"{name} has corners that are not finite numbers. Mend them, or export it again.")
+    if window.crs and uses_degrees(crs) and np.abs(corners[:, 1]).max() > 90.001:
+        raise InputError(
+            f"The positions in {name} are not degrees. Save it with its CRS, as a GeoPackage or shapefile."
+        )
     if np.nansum(shapely.area(shapes)) > 0:
-        x, y = centres(window, crs)
-        cell, polygon = shapely.STRtree(shapely.points(x.ravel(), y.ravel())).query(shapes, "intersects")[::-1]
-        owner = np.full(x.size, -1)
-        owner[cell] = polygon
-        variables = {f"in {stem}": (owner >= 0).astype(float)} if not attributes.shape[1] else {}
-        for name, column in attributes.items():
-            numeric = column.dtype.kind in "biuf"
-            values = (
-                column.to_numpy(float, na_value=np.nan) if numeric else column.astype("str").fillna("").to_numpy(str)
-            )
-            variables[str(name)] = np.append(values, np.nan if numeric else "")[owner]
-        return assemble({name: values.reshape(x.shape) for name, values in variables.items()}, window)
+        layers = _from_polygons(shapes, attributes, crs, name, window)
+    else:
+        layers = _distances(shapes, crs, Path(name).stem, window)
+    return _noting_crs(layers, own, name, window)
+
+
+def _from_polygons(
+    shapes: Array, attributes: pd.DataFrame, crs: CRS | None, name: str, window: Window
+) -> "xarray.Dataset":
+    x, y = centres(window, crs)
+    polygon, cell = shapely.STRtree(shapely.points(x.ravel(), y.ravel())).query(shapes, "intersects")
+    owner = np.full(x.size, -1)
+    owner[cell] = polygon
+    stem = Path(name).stem
+    empty = _empty_columns(attributes)
+    # The grid's own axes have these names.
+    attributes = attributes.drop(columns=empty).rename(
+        columns={axis: f"{axis} in {stem}" for axis in ("x", "y", "time")}
+    )
+    variables = {f"in {stem}": (owner >= 0).astype(float)} if not attributes.shape[1] else {}
+    for label, column in attributes.items():
+        numeric = column.dtype.kind in "biuf"
+        values = column.to_numpy(float, na_value=np.nan) if numeric else column.astype("str").fillna("").to_numpy(str)
+        variables[str(label)] = np.append(values, np.nan if numeric else "")[owner]
+    layers = assemble({label: values.reshape(x.shape) for label, values in variables.items()}, window)
+    layers.attrs["notices"] += _left_out(empty, name)
+    return layers
+
+
+def _distances(shapes: Array, crs: CRS | None, stem: str, window: Window) -> "xarray.Dataset":
     x, y = centres(window, crs)
     finite = np.isfinite(x + y)
     spacing = max(np.ptp(x[finite]), np.ptp(y[finite])) / CELLS / 3
     corners = shapely.get_coordinates(shapely.segmentize(shapes, max(spacing, np.nansum(shapely.length(shapes)) / 2e6)))
-    if not len(corners):
-        raise InputError(f"{stem} holds no shapes, so it cannot be a covariate.")
     surface = window.surface
     chart_crs = window.crs and LONLAT
     targets = surface.embed(*reproject(corners[:, 0], corners[:, 1], crs, chart_crs))
