@@ -74,6 +74,10 @@ def from_tables(
     found = read_column(table, report.position_columns, column, notices)
     if found is not None:
         label, values = found
+        # The points of a multipoint share its line, and its people.
+        _, feature, points = np.unique(rows.source + 1j * rows.lines, return_inverse=True, return_counts=True)
+        values = values / points[feature]
+        found = label, values
         # A lattice may well have a node at 0,0, which the reader takes for a placeholder.
         usable = rows.located | ((rows.x == 0) & (rows.y == 0))
         for used in (usable, rows.located):

@@ -196,6 +196,13 @@ def test_points_keep_their_places_and_own_the_ground_near_them():
     assert read_population(pd.concat([frame, frame]), SQUARE).people.tolist() == [10] * len(inside)
 
 
+def test_the_points_of_a_multipoint_share_its_people():
+    frame = geopandas.GeoDataFrame(
+        {"pop": [10, 7]}, geometry=[shapely.MultiPoint([(1, 2), (3, 4)]), shapely.Point(5, 7)]
+    )
+    assert read_population(frame, SQUARE).people.tolist() == [5, 5, 7]
+
+
 def test_controls():
     controls = Events([1, 2, 18], [1, 3, 9], count=[1, 4, 2])
     people = read_population(controls, SQUARE)
