@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
+from weakref import WeakSet
 
 import param
 
@@ -11,7 +12,7 @@ from ratefield.app.render.fit_preview import FitPreview
 from ratefield.app.render.scene import Scene
 from ratefield.app.render.staging import build_scene, forget_survey
 from ratefield.app.state.layers import Fitted, Layer, Origin
-from ratefield.app.state.project_file import read_project
+from ratefield.app.state.project_file import Project, read_project
 from ratefield.app.state.workspace import Workspace
 from ratefield.data import InputError, Window
 from ratefield.data._utils.arrays import Array
@@ -84,7 +85,8 @@ class Store(param.Parameterized):
         super().__init__()
         self._deliver = deliver
         self._device = check_device(device)
-        self._jobs: list[Job] = []
+        # Weakly, since a job holds its view, and a view that has been replaced may hold an upload.
+        self._jobs: WeakSet[Job] = WeakSet()
         self._changes: list[Change] = []
         self._read_layer: Layer | None = None
         self.fitting = self.job(slow=True)
@@ -103,8 +105,8 @@ class Store(param.Parameterized):
         Job
             An idle job.
         """
-        self._jobs.append(Job(FITS if slow else QUERIES, self._deliver))
-        return self._jobs[-1]
+        self._jobs.add(job := Job(FITS if slow else QUERIES, self._deliver))
+        return job
 
     @property
     def shown_pins(self) -> list[tuple[float, float]]:
@@ -118,11 +120,27 @@ class Store(param.Parameterized):
 
     def close(self) -> None:
         """Cancel every job and let go of the fits, without telling the views."""
-        for job in self._jobs:
+        for job in list(self._jobs):
             job.cancel()
         with param.discard_events(self):
             self.param.update(workspace=None, scene=None, preview=None, command={})
         self._read_layer = None
+        self._changes = []
+
+    def take_over(self, earlier: "Store") -> None:
+        """Carry on with the work of the tab that this one was before a reload, if that had any on show.
+
+        Parameters
+        ----------
+        earlier : Store
+            Its state.
+        """
+        if earlier.workspace is not None and earlier.scene is not None:
+            self.fitting.cancel(quietly=True)
+            self.show((earlier.workspace, earlier.scene))
+            self._read_layer = earlier._read_layer
+            kept = ("preview", "model_name", "options", "region", "districts", "tab")
+            self.param.update(**{name: getattr(earlier, name) for name in kept})
 
     def tell_browser(self, **command: Any) -> None:
         """Pass a command to the views that watch `command`, without keeping it.
@@ -155,7 +173,15 @@ class Store(param.Parameterized):
                 workspace = each(workspace)
             return workspace, build_scene(workspace)
 
-        self.drawing.start(work, self.show)
+        def done(ready: tuple[Workspace, Scene]) -> None:
+            workspace, scene = ready
+            # Only `edit_layer` adds to the list without starting the work again, and its edits leave the scene alone.
+            for edit in self._changes[len(changes) :]:
+                workspace = edit(workspace)
+            self._changes = []
+            self.show((workspace, scene))
+
+        self.drawing.start(work, done)
 
     def redisplay(self, **changes: Any) -> None:
         """Show the current fit in another way.
@@ -167,17 +193,28 @@ class Store(param.Parameterized):
         """
         self.change(lambda workspace: workspace.showing(**changes))
 
-    def edit_layer(self, **changes: Any) -> None:
-        """Change what only the active layer's next fit uses, so that nothing is drawn again.
+    def edit_layer(self, layer: Layer | None = None, /, **changes: Any) -> None:
+        """Change what only a layer's next fit uses, so that nothing is drawn again.
 
         Parameters
         ----------
+        layer : Layer, optional
+            The layer, as it is or was. By default, the active one. If it has been removed, nothing changes.
         **changes
             New values for fields of `Layer`.
         """
-        if self.workspace is not None:
-            self.workspace = self.workspace.with_layer(replace(self.workspace.layer, **changes))
-            self._changes.append(lambda workspace: workspace.with_layer(replace(workspace.layer, **changes)))
+        if self.workspace is None:
+            return
+        target = layer or self.workspace.layer
+
+        def edit(workspace: Workspace) -> Workspace:
+            if (position := workspace.position_of(target)) is None:
+                return workspace
+            return workspace.with_layer(replace(workspace.layers[position], **changes), position)
+
+        if self.drawing.running:
+            self._changes.append(edit)
+        self.workspace = edit(self.workspace)
 
     def show(self, ready: tuple[Workspace, Scene]) -> None:
         """Put a workspace on show at once.
@@ -226,9 +263,7 @@ class Store(param.Parameterized):
             How to read them.
         """
         if serialization.kind_of(upload.paths[0]):
-            self.fitting.start(
-                lambda _: read_project(upload.paths[0], upload.title), lambda p: self.adopt(p.workspace, p.view)
-            )
+            self._open_project(upload)
             return
         corrected = self._read_layer if self.preview and self.preview.upload is upload else None
 
@@ -249,24 +284,20 @@ class Store(param.Parameterized):
 
         self.fitting.start(work, done)
 
-    def adopt(self, workspace: Workspace, view: str = "") -> None:
-        """Replace everything, as when a project is opened. A fit in progress is cancelled.
+    def _open_project(self, upload: Upload) -> None:
+        def work(_: Monitor) -> tuple[Project, Scene]:
+            project = read_project(upload.paths[0], upload.title)
+            return project, build_scene(project.workspace)
 
-        Parameters
-        ----------
-        workspace : Workspace
-            The new workspace.
-        view : str, optional
-            The camera and time to take, as the page's address writes them.
-        """
+        def done(ready: tuple[Project, Scene]) -> None:
+            project, scene = ready
+            # What is being drawn is a change to the workspace that the project replaces.
+            self.drawing.cancel(quietly=True)
+            self.preview = self._read_layer = None
+            self.show((project.workspace, scene))
+            self.tell_browser(view=project.view)
 
-        def done(scene: Scene) -> None:
-            self.preview = None
-            self.show((workspace, scene))
-            self.tell_browser(view=view)
-
-        self.fitting.cancel(quietly=True)
-        self.drawing.start(lambda _: build_scene(workspace), done)
+        self.fitting.start(work, done)
 
     def refit(self) -> None:
         """Fit the chosen model to the active layer in the background. Options that name a path are ignored."""
@@ -279,13 +310,13 @@ class Store(param.Parameterized):
         def place(fitted: Layer) -> None:
             def change(workspace: Workspace) -> Workspace:
                 # The layer may have been edited, moved or removed while the fit ran.
-                for position, now in enumerate(workspace.layers):
-                    if now.events is layer.events and now.name == layer.name:
-                        now = replace(now, fits=(*now.fits, fitted.fitted), current=len(now.fits))
-                        shown = workspace.with_layer(now, position).showing(shift=0.0)
-                        is_new = now.fitted.model.population is not now.fits[-2].model.population
-                        return shown.with_usual_picture() if is_new else shown
-                raise InputError("That layer was removed while it was being fitted.")
+                if (position := workspace.position_of(layer)) is None:
+                    raise InputError("That layer was removed while it was being fitted.")
+                old = workspace.layers[position]
+                new = replace(old, fits=(*old.fits, fitted.fitted), current=len(old.fits))
+                shown = workspace.with_layer(new, position).showing(shift=0.0)
+                is_new = new.fitted.model.population is not old.fitted.model.population
+                return shown.with_usual_picture() if is_new else shown
 
             self.change(change)
 
@@ -316,13 +347,14 @@ class Store(param.Parameterized):
         self._read_layer = layer if read else self._read_layer
         self.preview = self.preview if read else None
         if self.workspace is None:
-            self.adopt(Workspace((layer,)))
+            first = Workspace((layer,))
+            self.drawing.start(lambda _: (first, build_scene(first)), self.show)
             return
 
         def change(workspace: Workspace) -> Workspace:
             for position, other in enumerate(workspace.layers):
                 if instead_of is not None and other.events is instead_of.events:
-                    return workspace.with_layer(layer, position).switched(position)
+                    return workspace.with_layer(replace(layer, name=other.name), position).switched(position)
                 if other.events is layer.events:
                     return workspace.switched(position)
             return workspace.adding(layer)

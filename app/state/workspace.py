@@ -89,6 +89,22 @@ class Workspace:
         """The active layer."""
         return self.layers[self.active]
 
+    def position_of(self, layer: Layer) -> int | None:
+        """Find a layer, which may have been edited, refitted or moved since it was taken from a workspace.
+
+        Parameters
+        ----------
+        layer : Layer
+            The layer as it was.
+
+        Returns
+        -------
+        int or None
+            Its position, or None if it has been removed.
+        """
+        same = (n for n, now in enumerate(self.layers) if now.events is layer.events and now.name == layer.name)
+        return next(same, None)
+
     def showing(self, **changes: Any) -> "Workspace":
         """Change what is displayed.
 

@@ -159,12 +159,8 @@ class Viewer(Component):
 
     def _resume(self, token: str) -> None:
         """After a reload, take over the work of the tab that this one was. Its session lingers for some seconds."""
-        earlier = _OPEN_TABS.get(token)
-        if earlier is not None and earlier.workspace is not None and earlier.scene is not None:
-            self._store.fitting.cancel(quietly=True)
-            self._store.show((earlier.workspace, earlier.scene))
-            kept = ("preview", "model_name", "options", "region", "districts", "tab")
-            self._store.param.update(**{name: getattr(earlier, name) for name in kept})
+        if (earlier := _OPEN_TABS.get(token)) is not None:
+            self._store.take_over(earlier)
         self._send_msg({"kind": "resumed", "scene": self.scene})
 
     def _take_shape(self, tool: str, points: list[list[float]], scene: Scene) -> None:

@@ -164,10 +164,14 @@ class FiltersView(View):
 
     def _read_area(self, upload: Upload) -> None:
         assert self.store.workspace is not None
-        own = self.store.workspace.layer.events.window
+        layer = self.store.workspace.layer
 
         def work(_: Any) -> Window:
-            polygons, crs = read_polygons(upload.tables(ReadOptions())[0], own.crs)
+            polygons, crs = read_polygons(upload.tables(ReadOptions())[0], layer.events.window.crs)
             return Window.polygon(shapely.union_all(polygons), crs)
 
-        self._reading.start(work, lambda area: self._select(area=area))
+        def done(area: Window) -> None:
+            if (workspace := self.store.workspace) and (position := workspace.position_of(layer)) is not None:
+                self.store.edit_layer(layer, selection=replace(workspace.layers[position].selection, area=area))
+
+        self._reading.start(work, done)

@@ -9,6 +9,7 @@ from ratefield.app.formatting.messages import for_page
 from ratefield.app.formatting.numbers import describe_number
 from ratefield.app.session.store import Store
 from ratefield.app.session.uploads import Upload
+from ratefield.app.state.layers import Layer
 from ratefield.app.state.workspace import Workspace
 from ratefield.app.views.components.base import View
 from ratefield.app.views.components.drop import FileDrop
@@ -38,7 +39,7 @@ class PopulationView(View):
 
     @override
     def key(self, workspace: Workspace) -> Any:
-        return id(workspace.layer.events), id(workspace.layer.population)
+        return workspace.layer.name, id(workspace.layer.events), id(workspace.layer.population)
 
     @override
     def build(self, workspace: Workspace) -> list[Any]:
@@ -52,7 +53,7 @@ class PopulationView(View):
             return [drop, self._choices]
         counted = f"{describe_number(population.total)} {'controls' if population.kind == 'controls' else 'at risk'}"
         notices = Note(*map(for_page, population.notices), tone="notice")
-        return [drop, Note(counted), notices, self._choices, button("Remove population", lambda: self._use(None, {}))]
+        return [drop, Note(counted), notices, self._choices, button("Remove population", lambda: self._use(layer, None, {}))]
 
     def _take(self, upload: Upload) -> None:
         name = widget("TextInput", "Population column", lambda _: read(), placeholder="automatic")
@@ -66,18 +67,23 @@ class PopulationView(View):
 
     def _read(self, upload: Upload, name: str | None, density: bool | None) -> None:
         assert self.store.workspace is not None
-        window = self._window = self.store.workspace.layer.events.window
+        layer = self.store.workspace.layer
+        window = self._window = layer.events.window
         title, path = upload.main_files()[0]
         beside = dict(zip(upload.names, upload.paths, strict=True))
         self._reading.start(
             lambda _: read_population_file(path, title, window, ReadOptions(uploaded=True), name, density, beside),
-            lambda found: self._use(found, {"source": title, "column": name, "density": density}),
+            lambda found: self._use(layer, found, {"source": title, "column": name, "density": density}),
         )
 
-    def _use(self, population: Population | None, source: dict[str, Any]) -> None:
+    def _use(self, layer: Layer, population: Population | None, source: dict[str, Any]) -> None:
         store = self.store
-        assert store.workspace is not None
-        store.edit_layer(population=population, origin=replace(store.workspace.layer.origin, population=source))
+        if store.workspace is None or (position := store.workspace.position_of(layer)) is None:
+            return
+        origin = replace(store.workspace.layers[position].origin, population=source)
+        store.edit_layer(layer, population=population, origin=origin)
+        if position != store.workspace.active:
+            return
         if store.model_name != "sneppp":
             store.param.update(model_name="sneppp", options={})
         store.refit()

@@ -71,6 +71,7 @@ class EffectsTab(Tab):
                     value=list(layer.chosen),
                 ),
             ]
+        self._ranking.cancel(quietly=True)
         self._ranks.objects = []
         if isinstance(rate, ExplainedRate) and (names := [c.name for c in rate.stack.covariates]):
             self._show(names[0])
@@ -101,7 +102,7 @@ class EffectsTab(Tab):
                 layer.origin,
                 covariate_files=(*layer.origin.covariate_files, *(name for name, _ in upload.main_files())),
             )
-            self.store.edit_layer(covariates=result[0], chosen=(*layer.chosen, *result[1]), origin=origin)
+            self.store.edit_layer(layer, covariates=result[0], chosen=(*layer.chosen, *result[1]), origin=origin)
 
         self._reading.start(work, done)
 
