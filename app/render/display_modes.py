@@ -155,6 +155,23 @@ def comparable_layers(workspace: Workspace) -> list[int]:
     return [n for n in alike if own.window.clip(workspace.layers[n].fitted.model.window) is not None]
 
 
+def divisor_of(workspace: Workspace) -> int:
+    """Find the layer by whose rate a ratio is divided.
+
+    Parameters
+    ----------
+    workspace : Workspace
+        The workspace on show, which must have `comparable_layers`.
+
+    Returns
+    -------
+    int
+        The chosen one's position, or else the first's.
+    """
+    choices = comparable_layers(workspace)
+    return workspace.display.other if workspace.display.other in choices else choices[0]
+
+
 def covariate_of(workspace: Workspace) -> str | None:
     """Find which of the active layer's covariates to show.
 
@@ -237,8 +254,7 @@ def _ratio(subject: Subject) -> Raster:
     """Where both rates are negligible, the ratio falls back to that of the totals."""
     workspace = subject.workspace
     own = subject.fitted.model
-    choices = comparable_layers(workspace)
-    layer = workspace.layers[workspace.display.other if workspace.display.other in choices else choices[0]]
+    layer = workspace.layers[divisor_of(workspace)]
     other = layer.fitted.model
     faint = _faint(subject)
     shared = own.window.clip(other.window) or own.window

@@ -149,6 +149,9 @@ class Tab(View):
     def refresh(self) -> None:
         if self.store.tab == self.title:
             super().refresh()
+        elif self.store.workspace is not None and self.key(self.store.workspace) != self._key:
+            # By the time it opens the key may be equal again, if only because a freed object's id has been reused.
+            self._key = None
 
     @property
     def fitted(self) -> Fitted:

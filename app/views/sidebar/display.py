@@ -7,7 +7,7 @@ from typing_extensions import override
 
 from ratefield.app.formatting.numbers import describe_length, round_step
 from ratefield.app.render.colour_scale import SPACINGS
-from ratefield.app.render.display_modes import DISPLAY_MODES, comparable_layers, covariate_of, periods_of, threshold_of
+from ratefield.app.render.display_modes import DISPLAY_MODES, comparable_layers, covariate_of, divisor_of, periods_of, threshold_of
 from ratefield.app.render.palettes import RATE_PALETTES
 from ratefield.app.render.raster import overview_grid
 from ratefield.app.render.scene import Scene
@@ -33,12 +33,14 @@ class DisplayView(View):
 
     @override
     def key(self, workspace: Workspace) -> Any:
+        scene = self.store.scene
         return (
             workspace.display.quantity,
             _choices(workspace),
             workspace.layer.name,
             id(workspace.layer.events),
             covariate_of(workspace),
+            scene.colours.sharp_unit if scene and scene.colours and workspace.display.quantity == "above" else None,
         )
 
     @override
@@ -68,7 +70,8 @@ class DisplayView(View):
             )
         elif quantity == "ratio":
             others = {workspace.layers[position].name: position for position in comparable_layers(workspace)}
-            widgets.append(widget("Select", "Divided by", lambda position: redisplay(other=position), options=others))
+            divisor = divisor_of(workspace)
+            widgets.append(widget("Select", "Divided by", lambda n: redisplay(other=n), options=others, value=divisor))
         elif quantity == "covariate" and workspace.layer.covariates is not None:
             names = list(workspace.layer.covariates)
             widgets.append(

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from typing import Any
+from weakref import ref
 
 import pandas as pd
 from typing_extensions import override
@@ -39,6 +40,7 @@ class CompareTab(Tab):
         self._scoring = self.job(slow=True)
         self._ranking = self.job(slow=True)
         self._board = column()
+        self._board_events: ref[Any] | None = None
         self._history = TextTable(["Fit", "Settings", "Time", "Held-out gain"], [], self._go_back)
 
     @override
@@ -50,6 +52,11 @@ class CompareTab(Tab):
         layer = workspace.layer
         others = {f"Fit {n + 1}: {fit.describe()}"[:60]: n for n, fit in enumerate(layer.fits) if n != layer.current}
         beside = workspace.display.beside if workspace.display.beside in others.values() else -1
+        if ref(layer.fitted.events) != self._board_events:
+            self._board_events = ref(layer.fitted.events)
+            self._ranking.cancel(quietly=True)
+            self._board.objects = []
+        self._scoring.cancel(quietly=True)
         self._list(layer.fits, layer.current)
         return [
             Note(

@@ -184,7 +184,6 @@ class ForecastTab(Tab):
         def done(result: tuple[Forecast, list[Any]]) -> None:
             if self.fitted is not fitted:
                 # The fit changed while the tab was closed. It is built afresh when it next opens.
-                self._key = None
                 return
             forecast, self._chart.objects = result
             self._forecast = forecast

@@ -39,6 +39,7 @@ class HotSpotsTab(Tab):
     @override
     def build(self, workspace: Workspace) -> list[Any]:
         fitted = workspace.layer.fitted
+        self._job.cancel(quietly=True)
         self._lists.objects = []
         if not fitted.model.window.has_space:
             return [Note("These events have no positions, so they have no hot spots.")]

@@ -3,6 +3,7 @@
 import re
 from functools import partial
 from typing import Any, ClassVar
+from weakref import ref
 
 import numpy as np
 import pandas as pd
@@ -45,6 +46,7 @@ class RegionTab(Tab):
         self._table = column()
         self._counting = self.job()
         self._charting = store.job()
+        self._reading = self.job()
         self._tabulating = self.job()
         self._destination: Window | None = None
         self._counted: Any = None
@@ -92,8 +94,10 @@ class RegionTab(Tab):
         fitted = self.fitted
         region = store.region
         districts = store.districts
-        if (id(fitted), id(region)) != self._counted:
-            self._counted = id(fitted), id(region)
+        if (ref(fitted), region) != self._counted:
+            self._counted = ref(fitted), region
+            for job in (self._counting, self._charting):
+                job.cancel(quietly=True)
             if region is None:
                 self._answer.say("Click the picture for the curve at one place.", tone="quiet")
                 self._chart.objects = []
@@ -101,11 +105,12 @@ class RegionTab(Tab):
                 self._counting.start(
                     lambda _: count_with_population(fitted, region[1]), lambda found: self._tell(region, found)
                 )
-        if (id(fitted), id(districts)) != self._tabulated:
-            self._tabulated = (id(fitted), id(districts))
+        if (ref(fitted), districts) != self._tabulated:
+            self._tabulated = ref(fitted), districts
+            self._tabulating.cancel(quietly=True)
             self._table.objects = []
             if districts:
-                self._tabulating.start(lambda monitor: district_table(fitted, districts, monitor), self._tabulate)
+                self._tabulating.start(partial(district_table, fitted, districts), partial(self._tabulate, districts))
 
     def _type(self, text: str) -> None:
         own = self.fitted.model.window
@@ -164,13 +169,12 @@ class RegionTab(Tab):
 
     def _read_districts(self, upload: Upload) -> None:
         window = self.fitted.model.window
-        self._tabulating.start(
+        self._reading.start(
             lambda _: districts_in(upload.tables(ReadOptions())[0], window),
             lambda found: self.store.param.update(districts=found),
         )
 
-    def _tabulate(self, table: pd.DataFrame) -> None:
-        districts = self.store.districts
+    def _tabulate(self, districts: list[tuple[str, Window]], table: pd.DataFrame) -> None:
         rows = [
             [r.region, "", "outside", ""]
             if pd.isna(r.expected)
