@@ -119,7 +119,7 @@ class Scene:
         if self.colours is None or self.plain is None:
             return []
         lift = 1.0
-        if closer and any(raster.scale is None for raster in self.rasters):
+        if closer and not self.colours.is_set and any(raster.scale is None for raster in self.rasters):
             lift = self.colours.lift(
                 replace(self.plain, coarseness=2).canvas(view.coarser(round(magnified or 1))), self.window.spans
             )

@@ -40,6 +40,24 @@ def cell_height(grid: Grid) -> float:
     return grid.step[1] * (KM_PER_DEGREE if grid.surface is Surface.SPHERE else 1)
 
 
+def block_sums(values: Array, side: int) -> Array:
+    """Add up a grid's values in square blocks.
+
+    Parameters
+    ----------
+    values : ndarray
+        The grid.
+    side : int
+        The cells along a block's side. The last row and column of blocks may have fewer.
+
+    Returns
+    -------
+    ndarray
+    """
+    rows, columns = (range(0, size, side) for size in values.shape)
+    return np.add.reduceat(np.add.reduceat(values, rows), columns, axis=1)
+
+
 class Blur:
     """A Gaussian blur that moves no events out of the watched area.
 
@@ -113,5 +131,5 @@ def usual_pixels(mean: Array, area: Array) -> float:
 
     if moved(events, 0, 1) < _SMOOTH_ALREADY:
         return 0.0
-    halved = np.add.reduceat(np.add.reduceat(events, range(0, len(events), 2)), range(0, events.shape[1], 2), axis=1)
+    halved = block_sums(events, 2)
     return min(_USUAL_PIXELS, key=lambda pixels: moved(halved, pixels / 2, pixels) + _CHARGE * pixels)

@@ -15,7 +15,7 @@ from ratefield.models.core.rate import Rate
 
 from .colour_scale import HIGH_SHARE, ColourScale, weighted_quantiles
 from .raster import Canvas, Smoothing, blurred, overview_grid
-from .smoothing import Blur, usual_pixels
+from .smoothing import Blur, block_sums, cell_height, usual_pixels
 
 # The first view leaves out this share of the events on each side, and then adds this share of its size. Judgements.
 _STRAYS = 0.004
@@ -133,7 +133,7 @@ class RateColours:
         """How far to raise the scale for a closer view, whose peaks are less blurred and so higher.
 
         It is never lowered, or a quiet corner would look like a hot spot. It goes in doublings, so that a small move
-        seldom changes it.
+        seldom changes it. A range that the user set should not be raised.
 
         Parameters
         ----------
@@ -145,10 +145,7 @@ class RateColours:
         Returns
         -------
         float
-            1 if the user set the range.
         """
-        if self.is_set:
-            return 1.0
         mean = canvas.values(spans)
         if not np.nansum(mean) > 0:
             return 1.0
@@ -159,7 +156,7 @@ class RateColours:
 def _blurred(survey: Survey, smoothing: Smoothing) -> tuple[Array, Array, Array]:
     """A wide blur is done on fewer cells, as in the picture itself."""
     length = smoothing.on(survey.grid)
-    merged = int(np.clip(length / Smoothing(1).on(survey.grid) / 1.2, 1, min(survey.grid.shape)))
+    merged = int(np.clip(length / cell_height(survey.grid) / 1.2, 1, min(survey.grid.shape)))
     grid = survey.grid.coarser(merged)
     mean, busiest = (_merged(values, merged) for values in (survey.mean, survey.busiest))
     watched = np.isfinite(mean)
@@ -170,10 +167,8 @@ def _blurred(survey: Survey, smoothing: Smoothing) -> tuple[Array, Array, Array]
 
 def _merged(values: Array, factor: int) -> Array:
     """The mean of each block of cells. It stands in for `regrid`, which would be compiled before the first picture."""
-    total, count = (
-        np.add.reduceat(np.add.reduceat(part, range(0, len(part), factor)), range(0, part.shape[1], factor), axis=1)
-        for part in (np.nan_to_num(values), np.isfinite(values).astype(np.float32))
-    )
+    total = block_sums(np.nan_to_num(values), factor)
+    count = block_sums(np.isfinite(values).astype(np.float32), factor)
     return np.asarray(total / np.where(count > 0, count, np.nan))
 
 
