@@ -334,8 +334,9 @@ def _risk(subject: Subject, per_head: bool) -> Raster:
     rate = subject.rate
     assert isinstance(rate, RiskRate)
     scale = risk.risk_scale(rate, subject.raster.window, per_head)
-    raster = subject.painted("" if per_head else "Relative risk", risk.paint_risk(rate), scale, 2, sharp=True)
-    return replace(raster, evidence=risk.paint_evidence(rate))
+    painters = risk.RiskPainters(rate)
+    raster = subject.painted("" if per_head else "Relative risk", painters.risk, scale, 2, sharp=True)
+    return replace(raster, evidence=painters.evidence)
 
 
 def _counts_people(workspace: Workspace) -> bool:

@@ -1,16 +1,19 @@
 """The pictures of a fit with a population: relative risk, events per head, and the ink that says how sure they are."""
 
+from threading import Lock
+from weakref import WeakValueDictionary
+
 import numpy as np
 from scipy.ndimage import binary_erosion
 
 from ratefield.app.formatting.numbers import DisplayUnit
 from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
+from ratefield.models.core.distributions import Posterior
 from ratefield.models.core.grid import Grid
 from ratefield.models.core.rate import Painter, RiskRate
 
 from .colour_scale import ColourScale, weighted_quantiles
-from .raster import Prepare
 from .smoothing import Blur
 from .timeline import LEVEL
 
@@ -28,54 +31,56 @@ _HATCH_OPACITY = 100
 _HEADS = 100_000
 
 
-def paint_risk(rate: RiskRate) -> Prepare:
-    """Paint the relative risk, which is NaN where nobody lives.
+class RiskPainters:
+    """Paints a relative risk and the evidence for it, from one posterior a frame.
 
     Parameters
     ----------
     rate : RiskRate
         A fit with a population.
-
-    Returns
-    -------
-    Prepare
     """
 
-    def prepare(grid: Grid, _: Blur) -> Painter:
-        paint = rate.risk_painter(grid)
-        inhabited = rate.is_inhabited(*grid.centres()).reshape(grid.shape)
-        return lambda spans: np.where(inhabited, paint(spans).mean, np.nan)
+    def __init__(self, rate: RiskRate) -> None:
+        self._rate = rate
+        self._in_use: WeakValueDictionary[Grid, _Posteriors] = WeakValueDictionary()
 
-    return prepare
+    def risk(self, grid: Grid, _: Blur) -> Painter:
+        """Prepare to paint the relative risk, which is NaN where nobody lives."""
+        posteriors = self._on(grid)
+        return lambda spans: np.where(posteriors.inhabited, posteriors.during(spans).mean, np.nan)
 
+    def evidence(self, grid: Grid, _: Blur) -> Painter:
+        """Prepare to paint the chance that the relative risk is above 1, or -1 where the data cannot say."""
+        posteriors = self._on(grid)
+        sparse = self._rate.usual_nearby(*grid.centres()).reshape(grid.shape) < _FEWEST_NEARBY
 
-def paint_evidence(rate: RiskRate) -> Prepare:
-    """Paint the chance that the relative risk is above 1, or -1 where the data cannot say.
-
-    Parameters
-    ----------
-    rate : RiskRate
-        A fit with a population.
-
-    Returns
-    -------
-    Prepare
-    """
-
-    def prepare(grid: Grid, _: Blur) -> Painter:
-        paint = rate.risk_painter(grid)
-        inhabited = rate.is_inhabited(*grid.centres()).reshape(grid.shape)
-        sparse = rate.usual_nearby(*grid.centres()).reshape(grid.shape) < _FEWEST_NEARBY
-
-        def evidence(spans: Array) -> Array:
-            posterior = paint(spans)
+        def paint(spans: Array) -> Array:
+            posterior = posteriors.during(spans)
             low, high = posterior.interval(LEVEL)
             silent = (low <= 1) & (high >= 1) & (sparse | (high > _WIDEST * low))
-            return np.asarray(inhabited * np.where(silent, -1, posterior.above(1.0)))
+            return np.asarray(posteriors.inhabited * np.where(silent, -1, posterior.above(1.0)))
 
-        return evidence
+        return paint
 
-    return prepare
+    def _on(self, grid: Grid) -> "_Posteriors":
+        return self._in_use.get(grid) or self._in_use.setdefault(grid, _Posteriors(self._rate, grid))
+
+
+class _Posteriors:
+    """The risk's posterior on one grid. The latest is kept."""
+
+    def __init__(self, rate: RiskRate, grid: Grid) -> None:
+        self.inhabited = rate.is_inhabited(*grid.centres()).reshape(grid.shape)
+        self._paint = rate.risk_painter(grid)
+        self._latest: tuple[Array, Posterior] | None = None
+        # Two canvases share this, and each has only its own lock.
+        self._lock = Lock()
+
+    def during(self, spans: Array) -> Posterior:
+        with self._lock:
+            if self._latest is None or not np.array_equal(self._latest[0], spans):
+                self._latest = spans, self._paint(spans)
+            return self._latest[1]
 
 
 def ink_of(evidence: Array) -> Array:
@@ -84,7 +89,7 @@ def ink_of(evidence: Array) -> Array:
     Parameters
     ----------
     evidence : ndarray
-        From `paint_evidence`, on cells of about a pixel.
+        From `RiskPainters.evidence`, on cells of about a pixel.
 
     Returns
     -------
