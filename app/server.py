@@ -4,13 +4,14 @@ import gc
 import logging
 import os
 import secrets
+import signal
 import socket
 import sys
 import webbrowser
 from collections.abc import Callable
 from contextlib import suppress
 from threading import Thread
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 from urllib.parse import urlsplit
 
 from ratefield.data._utils.cache import remove_stand_in
@@ -115,7 +116,7 @@ def listen(address: str, port: int | None, browser: bool, start_page: Callable[[
 def run(
     first: "SharedFit", listener: Listener, address: str, origins: list[str], device: str, then: Callable[[], None]
 ) -> None:
-    """Serve the dashboard until Ctrl+C, and then end the process. It never returns.
+    """Serve the dashboard until Ctrl+C or SIGTERM, and then end the process. It never returns.
 
     Parameters
     ----------
@@ -146,7 +147,6 @@ def run(
     from tornado.httpserver import HTTPServer
 
     from .dashboard import Dashboard
-    from .session.uploads import remove_uploads
 
     def page() -> Any:
         return Dashboard(first, device=device)  # type: ignore[arg-type]
@@ -187,8 +187,16 @@ def run(
         logging.getLogger(name).addFilter(lambda record: "as connection was closed" not in str(record.msg))
     gc.freeze()
     gc.enable()
+    # A service manager or a container stops the server with this signal.
+    signal.signal(signal.SIGTERM, _stop)
     with suppress(KeyboardInterrupt):
         server.io_loop.start()
+    _stop()
+
+
+def _stop(*_: Any) -> NoReturn:
+    from .session.uploads import remove_uploads
+
     remove_uploads()
     remove_stand_in()
     sys.stdout.flush()

@@ -93,7 +93,8 @@ def test_the_start_page_is_only_for_this_machines_own_names():
 
 @pytest.mark.browser
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a signal")
-def test_events_show_before_the_dashboard_and_ctrl_c_removes_uploads(browser, tmp_path):
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM], ids=["ctrl-c", "terminate"])
+def test_events_show_before_the_dashboard_and_stopping_removes_uploads(browser, tmp_path, stop):
     pd.DataFrame(np.random.default_rng(0).normal(0, 1, (200, 2)), columns=["x", "y"]).to_csv(file := tmp_path / "a.csv")
     try:
         socket.create_server(("::1", 0), family=socket.AF_INET6).close()
@@ -109,7 +110,7 @@ def test_events_show_before_the_dashboard_and_ctrl_c_removes_uploads(browser, tm
         with tab.new_scene():
             tab.drop(file)
         assert (tab.errors, len(list(tmp_path.glob("ratefield-upload-*")))) == ([], 1)
-        server.send_signal(signal.SIGINT)
+        server.send_signal(stop)
         server.wait(20)
         assert not list(tmp_path.glob("ratefield-upload-*"))
         tab.page.close()
