@@ -36,7 +36,7 @@ def count(
     result |= {"low": low, "high": high, "level": level}
     lines = [
         f"{expected:,.6g} events expected in {window}",
-        f"{level:.0%} interval: {low:,} to {high:,} events",
+        f"{100 * level:g}% interval: {low:,} to {high:,} events",
         f"Mean rate: {result['mean_rate']:.4g} {fitted.unit}",
     ]
     show(result, as_json, lines)

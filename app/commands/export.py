@@ -98,6 +98,8 @@ def export(
         workspace = _with_frames(workspace, frame)
     if view is not None and not re.fullmatch(r"(map|globe)((,-?\d*\.?\d+){2},\d*\.?\d*[1-9]\d*)?", view):
         raise InputError(f"--view must be map or globe, optionally followed by ,x,y,zoom, but got {view!r}.")
+    if at and at != "all" and not window.has_time:
+        raise InputError("The model was fitted without times, so --at means nothing here. Leave it out.")
     moment = window.to_numbers(parse_instant(at, window.is_dated, "--at")) if at and at != "all" else at
     given = [
         f"{name}={value}" for name, value in (("view", view), ("time", moment), ("theme", theme)) if value is not None

@@ -1,5 +1,6 @@
 """Where an exported picture looks, and how its pixels lie on the chart."""
 
+import warnings
 from dataclasses import dataclass
 from urllib.parse import parse_qs
 
@@ -15,6 +16,8 @@ from ratefield.models.core.grid import Grid
 # The least and greatest height of a map, over its width. Judgements: a strip leaves no room for the lettering.
 _ASPECTS = (0.4, 1.0)
 _GLOBE_ASPECT = 0.75
+# A judgement, above what the page allows: far closer, neighbouring pixels would have the same coordinates.
+_CLOSEST_ZOOM = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ class Viewpoint:
         Raises
         ------
         InputError
-            If a globe is asked for and the events lie on a plain plane.
+            If a globe is asked for and the events lie on a plain plane, or the zoom is absurd.
         """
         fields = {name: values[0] for name, values in parse_qs(text).items()}
         mode, *numbers = fields.get("view", "map").split(",")
@@ -82,6 +85,8 @@ class Viewpoint:
             zoom = min(1 / across, aspect / up) / min(1 / whole_across, aspect / whole_up)
             usual = [(west + east) / 2, (south + north) / 2, zoom]
         x, y, zoom = map(float, numbers or usual)
+        if numbers and zoom > _CLOSEST_ZOOM:
+            raise InputError(f"The view's zoom must be at most {_CLOSEST_ZOOM:,}, but got {zoom:g}.")
         theme = fields.get("theme", "")
         return cls(globe, x, y, zoom, aspect, _frame(fields.get("time"), scene), theme if theme in THEMES else "dark")
 
@@ -182,4 +187,9 @@ def _frame(time: str | None, scene: Scene) -> int:
     if time == "all" or (time is None and scene.opens_on_all_time):
         return ALL_TIME
     moment = scene.timeline.busiest.mean() if time is None else float(time)
-    return int(np.clip(scene.frames.index_of(moment), 0, len(scene.frames) - 1))
+    index = scene.frames.index_of(moment)
+    if scene.cycle:
+        return index % len(scene.frames)
+    if scene.window.has_time and not 0 <= index < len(scene.frames) and moment != scene.frames.end:
+        warnings.warn(f"That time is outside {scene.label(ALL_TIME)}, so the nearest frame is drawn.", stacklevel=2)
+    return int(np.clip(index, 0, len(scene.frames) - 1))

@@ -35,7 +35,7 @@ def describe_forecast(forecast: Forecast, region: str | None = None) -> list[str
     where = forecast.window if region is None else f"{region}, {replace(forecast.window, geometry=None, crs=None)}"
     return [
         f"{describe_number(forecast.expected)} events expected in {where}",
-        f"{forecast.level:.0%} interval: {forecast.low:,} to {forecast.high:,} events",
+        f"{100 * forecast.level:g}% interval: {forecast.low:,} to {forecast.high:,} events",
         f"Chance of at least one: {chance}",
     ]
 
@@ -210,7 +210,7 @@ def _measurements(table: pd.DataFrame, level: float) -> list[str]:
         return ["Gaps in the watch cut into every past forecast, so none was tested. Try a shorter horizon."]
     pooled = summarise_backtest(table)
     held = describe_coverage(int(pooled["held"]), len(table), level)
-    lines = [f"The {level:.0%} interval held in {pooled['held']} of {len(table)} past forecasts. {held}"]
+    lines = [f"The {100 * level:g}% interval held in {pooled['held']} of {len(table)} past forecasts. {held}"]
     if pooled["compared"]:
         lines += [
             f"Plain quantiles of up to {MEMORY} earlier counts held in {pooled['peer_held']} of {pooled['compared']}.",

@@ -285,7 +285,9 @@ def _change(subject: Subject) -> Raster:
 
 
 def _describe_span(span: Array, window: Window) -> str:
-    return " to ".join(times.describe_instant(t)[:10] for t in times.from_numbers(span, window.is_dated))
+    """Dates are cut to the day, or in a short span to the minute."""
+    length = None if not window.is_dated else 10 if span[1] - span[0] >= 2 else 16
+    return " to ".join(times.describe_instant(t)[:length] for t in times.from_numbers(span, window.is_dated))
 
 
 def _forecast(subject: Subject) -> Raster:

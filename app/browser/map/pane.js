@@ -176,7 +176,7 @@ export class Pane {
     const stretch = Math.min(Math.floor(along), stops.length - 2);
     const [low, high, share] = [stops[stretch], stops[stretch + 1], along - stretch];
     const value = logarithmic ? low * (high / low) ** share : low + (high - low) * share;
-    const bound = found.level === 1 && logarithmic ? "≤ " : found.level === 255 ? "≥ " : "";
+    const bound = found.level === 1 && stops[0] !== 0 ? "≤ " : found.level === 255 ? "≥ " : "";
     const events = found.events ? `\n${found.events.toLocaleString("en")} near here in this frame` : "";
     setText(
       this.readout,

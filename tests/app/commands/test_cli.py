@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 from layouts import simulated
 
-from ratefield.data import Window
+from ratefield.app.commands import serve
+from ratefield.data import Window, example
+from ratefield.data.datasets.examples import EXAMPLES
 from ratefield.models import load
 
 
@@ -64,3 +66,16 @@ def test_compare(run, file):
     result = run("compare", file, "--model", "constant,kde", "--split", "thinning", "--json")
     assert [row["model"] for row in result["models"]] == ["kde", "constant"]
     assert "best" in run("compare", file, "--model", "constant")
+
+
+def test_a_level_is_printed_as_it_was_given(run, model):
+    assert "99.5% interval" in run("count", model, "--level", 0.995)
+    assert "97.5% interval" in run("forecast", model, "--level", 0.975, "--size", 4)
+
+
+def test_the_start_page_has_the_title_and_bounds_of_its_example(monkeypatch):
+    monkeypatch.setattr("ratefield.app.starting.page.kept_page", lambda: None)
+    monkeypatch.setattr("ratefield.app.starting.page.start_page", lambda content: content)
+    scene = serve._example_page()["scene"]
+    assert scene["title"] == EXAMPLES[serve._EXAMPLE].title
+    assert scene["bounds"] == example(serve._EXAMPLE).window.outline.bounds

@@ -36,7 +36,7 @@ def test_every_flag_and_keyword_in_a_message_has_page_wording():
         for folder in ("data", "models", "app")
         for path in (ROOT / folder).rglob("*.py")
         if not path.relative_to(ROOT).as_posix().startswith((*NOT_FOR_THE_PAGE, "app/formatting/messages.py"))
-        for text in texts(ast.parse(path.read_text()))
+        for text in texts(ast.parse(path.read_text(encoding="utf-8")))
         if "{" not in text and (FLAG.search(text) or (KEYWORD.search(text) and text.endswith(".")))
     ]
     assert len(messages) > 50

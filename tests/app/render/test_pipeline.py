@@ -4,11 +4,13 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ratefield.app.exports.viewpoint import Viewpoint
 from ratefield.app.render.colour_scale import ColourScale
 from ratefield.app.render.raster import overview_grid, regrid
 from ratefield.app.render.scene import ALL_TIME
@@ -16,9 +18,11 @@ from ratefield.app.render.smoothing import Blur, usual_pixels
 from ratefield.app.render.staging import build_scene
 from ratefield.app.state.layers import Layer
 from ratefield.app.state.workspace import Workspace
-from ratefield.data import Events, InputError, Window
+from ratefield.data import Events, InputError, Window, read_population
+from ratefield.data.core import times
 from ratefield.data.geometry.surface import KM_PER_DEGREE, Surface
 from ratefield.models.core.grid import Grid
+from ratefield.models.core.internals import rate_of
 from ratefield.models.core.progress import Monitor
 from ratefield.models.multiscale.mixture.time_profiles import Pulses
 
@@ -150,3 +154,67 @@ def test_an_average_day_and_week_match_the_events():
 def test_it_opens_on_all_time_only_where_frames_are_nearly_empty():
     assert build_scene(town().showing(length=0.02)).opens_on_all_time
     assert not build_scene(town().showing(length="day")).opens_on_all_time
+
+
+@pytest.mark.parametrize("ends", [{"low": np.nan}, {"high": np.inf}, {"low": 1e300}, {"high": 1e-300}])
+def test_ends_that_cannot_be_shaded_are_refused(ends):
+    with pytest.raises(InputError, match="between"):
+        build_scene(town().showing(**ends))
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "title"),
+    [
+        (1609459211e3, 1609459231e3, "1.609459221e+12 to 1.609459231e+12, over 1.609459211e+12 to 1.609459221e+12"),
+        ("2024-01-01T06", "2024-01-01T18", "2024-01-01 12:00 to 2024-01-01 18:00, over 2024-01-01 06:00 to"),
+        ("2024-01-01T06", "2024-01-21T06", "2024-01-11 to 2024-01-21, over 2024-01-01 to 2024-01-11"),
+    ],
+)
+def test_a_change_names_its_periods(start, end, title):
+    window = Window.box(0, 0, 1, 1, start=start, end=end)
+    layer = Layer("one", Events([0.5], [0.5], np.array([window.start]), window)).refitted("constant", {}, Monitor())
+    assert build_scene(Workspace((layer,)).showing(quantity="change")).rasters[0].title.startswith(title)
+
+
+def test_a_frame_of_risk_paints_its_posterior_once(monkeypatch):
+    x, y = np.random.default_rng(0).uniform(0, 10, (2, 80))
+    events = Events(x, y, window=Window.box(0, 0, 10, 10))
+    people = read_population(pd.DataFrame({"x": x, "y": y, "population": 100}), events.window)
+    layer = Layer("cases", events, population=people).refitted("sneppp", {}, Monitor())
+    kind, painted = type(rate_of(layer.fitted.model)), []
+    painter = kind.risk_painter
+
+    def counting(rate, grid):
+        paint = painter(rate, grid)
+        return lambda spans: painted.append(grid) or paint(spans)
+
+    monkeypatch.setattr(kind, "risk_painter", counting)
+    scene = build_scene(Workspace((layer,)).with_usual_picture())
+    pictures = scene.pictures(Grid(Surface.PLANE, 2, 2, 6, 6, 80, 80))
+    painted.clear()
+    assert scene.frame(0, pictures)["panes"][0]["ink"]
+    assert len(painted) == 1
+
+
+def test_a_set_range_prepares_no_painter_to_raise_it(monkeypatch):
+    scene = build_scene(town().showing(high=30.0))
+    kind, grids = type(rate_of(town().layer.fitted.model)), []
+    painter = kind.painter
+    monkeypatch.setattr(kind, "painter", lambda rate, grid: grids.append(grid) or painter(rate, grid))
+    scene.pictures(Grid(Surface.PLANE, 49, 49, 51, 51, 80, 80))
+    assert len(grids) == 1
+
+
+def test_a_still_of_an_average_day_is_at_the_hour_asked_for():
+    moment = float(times.to_numbers(np.datetime64("2024-01-05T06:30")))
+    day, week = (build_scene(town().showing(cycle=cycle)) for cycle in ("day", "week"))
+    assert day.label(Viewpoint.parse(f"time={moment}", day).frame) == "06:00"
+    assert week.label(Viewpoint.parse(f"time={moment}", week).frame) == "Fridays, 06:00"
+
+
+def test_a_still_says_if_its_time_has_no_frame_and_refuses_an_absurd_zoom():
+    scene = build_scene(town())
+    with pytest.warns(UserWarning, match="nearest"):
+        assert Viewpoint.parse("time=0", scene).frame == 0
+    with pytest.raises(InputError, match="zoom"):
+        Viewpoint.parse("view=map,50,50,1e20", scene)

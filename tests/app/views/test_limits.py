@@ -30,12 +30,10 @@ def test_a_full_server_refuses_a_new_tab_but_not_a_reload(browser, trees, tmp_pa
             first.button("Duplicate layer").click()
         second = Tab(browser, url, wait=False)
         second.page.get_by_role("alert").filter(has_text="RATEFIELD_MAX_TABS").wait_for()
-        second.page.screenshot(path=tmp_path / "refused.png")
 
         first.page.reload()
         first.settle()
         first.page.get_by_text("All 2 layers").wait_for(timeout=20_000)
-        first.page.screenshot(path=tmp_path / "reloaded.png")
         expect(second.viewer).to_have_count(0)
 
         first.page.close()

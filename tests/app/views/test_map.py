@@ -79,6 +79,18 @@ def test_time_controls_and_hot_spots(city):
     assert not city.viewer.evaluate(cut)
 
 
+def test_a_rate_below_a_linear_bar_is_not_read_as_its_low_end(city):
+    page = city.page
+    page.get_by_text("Colours", exact=True).click()
+    with city.new_scene():
+        city.choose("Scale", "Linear")
+    with city.new_scene():
+        page.get_by_label("Lowest rate").fill("900000")
+        page.keyboard.press("Enter")
+    page.mouse.move(*city.at(0.5, 0.5))
+    expect(page.locator(".readout").first).to_contain_text("≤ 900,000")
+
+
 def test_display_controls_reach_the_page_and_the_exports(city, browser, tmp_path):
     page, legend = city.page, city.page.locator(".legend").first
     page.get_by_text("Colours", exact=True).click()
