@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ratefield.data import Events, Window
+from ratefield.data import Events, InputError, Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
+from ratefield.data.core.event_set import EventSet
 from ratefield.data.core.resolution import step_ends
 
 # With exact coordinates, no unit is narrower than this share of the window. A judgement: it only has to keep a unit on
@@ -127,6 +128,20 @@ class TrainingData:
         late = window.during(cut, stop, gaps=window.gaps)
         before = self.elapsed < share
         return self.take(before, early), self.take(~before & (self.elapsed <= until), late)
+
+
+def check_events(given: object, taker: str) -> None:
+    """Refuse what is neither `Events` nor an `Archive`.
+
+    Parameters
+    ----------
+    given : object
+        What the user gave.
+    taker : str
+        The function that was called, for the message.
+    """
+    if not isinstance(given, EventSet):
+        raise InputError(f"{taker} takes Events, but got {type(given).__name__}. Pass a table to read_events first.")
 
 
 def dithered(events: Events, rng: np.random.Generator) -> tuple[Array, Array, Array]:

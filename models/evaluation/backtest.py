@@ -12,11 +12,13 @@ from ratefield.data import Archive, Events, InputError, Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
 from ratefield.data.core.event_set import EventSet
+from ratefield.data.core.resolution import step_ends
 from ratefield.data.out_of_core.archive import in_memory
 from ratefield.models.core.forecasts import Forecast, horizon_length
 from ratefield.models.core.internals import takes_history, unfitted_copy
 from ratefield.models.core.model import Model
 from ratefield.models.core.progress import Monitor
+from ratefield.models.core.training_data import check_events
 
 from .flagging import USUAL_SIZE, Cells, check_share
 from .recent_counts import RecentCounts, interval_score, recent_counts
@@ -59,11 +61,12 @@ def backtest(
     events : Events or Archive
         With times, and not thinned.
     horizon : str or timedelta or float
-        The length of each forecast, as in `Model.forecast`. It may be at most a fifth of the period.
+        The length of each forecast, as in `Model.forecast`. It may be at most a fifth of the period. Where times
+        are rounded, it becomes a whole number of their steps, such as days or calendar months.
     region : Window, optional
         By default, the events' whole area.
     origins : int, default 18
-        The most forecasts to make.
+        The most forecasts to make, which is at least 2.
     level : float, default 0.9
         The probability that the interval holds, between 0 and 1.
     top : float, optional
@@ -90,7 +93,7 @@ def backtest(
     Raises
     ------
     InputError
-        If the events are thinned or have no times, the horizon is too long, or `top` cannot be met.
+        If the events are thinned or have no times, the horizon is too long or too short, or `top` cannot be met.
 
     Examples
     --------
@@ -180,23 +183,28 @@ def run_backtest(
     -------
     Record
     """
+    check_events(events, "backtest")
+    if not isinstance(origins, int | np.integer) or origins < 2:
+        raise InputError(f"origins must be a whole number, 2 or more, but got {origins!r}.")
     if events.weight != 1:
         raise InputError("A back-test needs the true counts, so it cannot use thinned events. Give it all of them.")
     window = events.window
-    length = horizon_length(horizon, window)
+    step = events.resolution.time
+    length = _in_whole_steps(horizon_length(horizon, window), step)
     local = events if region is None else events.within(region.during(None, None))
     cells = None if size is None else Cells.over(local.window, size)
     rows = []
     starts = []
     maps = []
     for forecast, coming in _past_forecasts(model, events, length, region, origins, level, monitor):
-        if times.span_length(times.overlap(forecast.window.spans, window.spans)) <= 0.999 * length:
+        if times.span_length(times.overlap(forecast.window.spans, window.spans)) <= 0.999 * forecast.window.duration:
             continue
-        observed = coming.within(_without_end(forecast.window)).total
+        counted = _without_end(forecast.window, step)
+        observed = coming.within(counted).total
         rows.append((forecast.window.start, forecast.expected, forecast.low, forecast.high, observed))
         starts.append(float(forecast.window.spans[0, 0]))
         if cells is not None:
-            maps.append(_past_map(cells, forecast, in_memory(local)))
+            maps.append(_past_map(cells, forecast, counted, in_memory(local)))
     table = pd.DataFrame(rows, columns=["start", "expected", "low", "high", "observed"])
     return Record(_scored(table, recent_counts(local, starts, length), level), cells, maps)
 
@@ -227,8 +235,29 @@ def _past_forecasts(
             if moment != group[0]:
                 parts = split_at(events, moment)
             past = cast(Events, parts.train) if takes_history(fitted) and not isinstance(parts.train, Archive) else None
-            forecast = fitted.forecast(length, start=parts.train.window.end, region=region, level=level, history=past)
+            own = _by_the_calendar(parts.train.window, length, events.resolution.time)
+            forecast = fitted.forecast(own, start=parts.train.window.end, region=region, level=level, history=past)
             yield forecast, parts.test
+
+
+def _in_whole_steps(length: float, step: float) -> float:
+    """The nearest length over which events can be counted, if their times are rounded to a step."""
+    if not step:
+        return length
+    if not (steps := round(length / step)):
+        raise InputError(
+            f"The events' times are recorded in steps {step / length:.3g} times as long as the horizon, so a back-test "
+            "cannot count them. Lengthen the horizon."
+        )
+    return steps * step
+
+
+def _by_the_calendar(past: Window, length: float, step: float) -> float:
+    """The length of a forecast that follows a period. Recorded months and years differ in length."""
+    if not past.is_dated or step not in (times.DAYS_PER_MONTH, times.DAYS_PER_YEAR):
+        return length
+    start = past.to_numbers(past.end)
+    return float(step_ends(times.from_numbers(start + length - step / 2, dated=True), step) - start)
 
 
 def _scored(table: pd.DataFrame, recent: list[RecentCounts], level: float) -> pd.DataFrame:
@@ -244,11 +273,11 @@ def _scored(table: pd.DataFrame, recent: list[RecentCounts], level: float) -> pd
     )
 
 
-def _past_map(cells: Cells, forecast: Forecast, events: Events) -> _PastMap:
+def _past_map(cells: Cells, forecast: Forecast, counted: Window, events: Events) -> _PastMap:
     x, y, t = events.chart
-    start, end = forecast.window.spans[0]
+    start, end = counted.spans[0]
     earlier = t < start
-    during = ~earlier & (t < end)
+    during = ~earlier & (t <= end)
     return _PastMap(cells.rate(forecast), cells.count(x[earlier], y[earlier]), cells.count(x[during], y[during]))
 
 
@@ -261,10 +290,9 @@ def _score_map(cells: Cells, past: _PastMap, share: float) -> tuple[float, float
     return flagged, hit_rate, hit_rate / flagged, past.observed[busiest].sum() / total
 
 
-def _without_end(window: Window) -> Window:
-    """The window less its last instant, at which an event belongs to the next period."""
-    end = np.nextafter(window.spans[-1, 1], -np.inf)
-    if window.is_dated:
-        # Dates are kept to the microsecond, and rounding to it must not bring the end back.
-        end -= max(1 / times.MICROSECONDS_PER_DAY, np.spacing(abs(end)))
+def _without_end(window: Window, step: float) -> Window:
+    """The window less its last moments, since an event recorded at its end belongs to the next period."""
+    # A tenth of a step allows for local midnights, which summer time moves. Dates are kept to the microsecond.
+    margin = max(step / 10, 1e-9 * window.duration, 2 * window.is_dated / times.MICROSECONDS_PER_DAY)
+    end = np.nextafter(window.spans[-1, 1] - margin, -np.inf)
     return window.during(window.start, times.from_numbers(end, window.is_dated).flat[0])

@@ -84,3 +84,26 @@ def test_the_default_is_given_every_earlier_event_and_no_later_one(events, monke
     monkeypatch.setattr(Model, "forecast", spy)
     table = backtest(create("multiscale"), events, 10, origins=4)
     assert histories == [(events.t < start).sum() for start in table.start]
+
+
+@pytest.mark.parametrize(
+    ("step", "periods", "horizon"), [("MS", 60, "1mo"), ("MS", 60, "3mo"), ("YS", 20, "1y"), ("D", 400, "1mo")]
+)
+def test_rounded_times_are_forecast_and_counted_in_whole_steps(step, periods, horizon):
+    """There are 100 events a day, so a constant rate is exact."""
+    edges = pd.date_range("1980", periods=periods + 1, freq=step)
+    events = Events(t=edges[:-1], window=Window.period(edges[0], edges[-1]), count=100 * edges.diff()[1:].days)
+    table = backtest(create("constant"), events, horizon)
+    assert len(table) > 4
+    np.testing.assert_allclose(table.observed, table.expected, rtol=1e-6)
+
+
+def test_a_horizon_shorter_than_the_recorded_step_is_refused():
+    with pytest.raises(InputError, match="Lengthen"):
+        backtest(create("constant"), Events(t=pd.date_range("1980", periods=100)), "6h")
+
+
+@pytest.mark.parametrize("origins", [1, 2.5, "3"])
+def test_bad_origins_are_not_blamed_on_the_horizon(events, origins):
+    with pytest.raises(InputError, match="origins must be"):
+        backtest(create("constant"), events, 5, origins=origins)
