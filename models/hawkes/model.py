@@ -12,7 +12,7 @@ from ratefield.data import Events, InputError, Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
 from ratefield.data.core.event_set import EventSet
-from ratefield.data.core.events import pool
+from ratefield.data.core.events import check_seed, pool
 from ratefield.data.geometry.surface import Surface
 from ratefield.data.io.column_names import squash
 from ratefield.data.out_of_core.archive import in_memory
@@ -29,7 +29,7 @@ from ratefield.models.sneppp.network_training import DefaultNetwork
 from .families import Etas, Family, ProdNets, RoundProdNets
 from .fitting import Fitter, Problem
 from .influence import Axes, Parents
-from .rate import ConditionalIntensity, HistoryRule, Triggered, near_pairs
+from .rate import MAGNITUDE_RANGE, ConditionalIntensity, HistoryRule, Triggered, near_pairs
 from .rounding import with_hidden_rounding
 
 # The marks that `magnitude=auto` takes for a magnitude.
@@ -50,6 +50,8 @@ _BINS = 14
 # Blocks of time, which alternate between the halves of the cross-fitted background. A judgement: longer ones keep more
 # clusters whole, and shorter ones make the halves more alike.
 _BLOCKS = 10
+# About the most events in each of those halves. A judgement of sharpness against the time for six fits.
+_MOST_BACKGROUND = 30_000
 
 
 @dataclass(frozen=True)
@@ -147,7 +149,7 @@ class Hawkes(Model[OptionsT], Generic[OptionsT]):
         """A fresh cascade, which follows on from the fitted events before the window's start."""
         rate = self._conditional_intensity
         window = self._simulated_region(window)
-        drawn = rate.sample_with_magnitudes(window, np.random.default_rng(seed))
+        drawn = rate.sample_with_magnitudes(window, np.random.default_rng(check_seed(seed)))
         return events_from_chart(
             drawn.x, drawn.y, drawn.t, window, {rate.rule.mark: drawn.magnitude} if rate.rule.mark else {}
         )
@@ -243,7 +245,8 @@ class Hawkes(Model[OptionsT], Generic[OptionsT]):
         density = np.empty(len(t))
         area = window.during(None, None)
         for own, part in monitor.split((0, 1)):
-            rows = np.flatnonzero(side != own)[_thin(chance[side != own], rng)][:30_000]
+            rows = np.flatnonzero(side != own)
+            rows = rows[_thin(chance[rows] * (_MOST_BACKGROUND / max(chance[rows].sum(), _MOST_BACKGROUND)), rng)]
             assert events.x is not None
             assert events.y is not None
             others = Events(events.x[rows], events.y[rows], window=area, resolution=replace(events.resolution, time=0))
@@ -333,7 +336,9 @@ def _history_rule(events: Events, options: HawkesOptions, lag: float) -> History
     ]
     found = next((name for name in numeric if squash(str(name)) in _MAGNITUDE_NAMES), None)
     mark = {"auto": found, "none": None}.get(options.magnitude, options.magnitude)
-    if mark is not None and events.marks[mark].max() - events.marks[mark].min() > 15:
+    if mark is not None and events.marks[mark].isna().all():
+        raise InputError(f"The mark {mark!r} has no values. Name another as the magnitude, or use magnitude=none.")
+    if mark is not None and events.marks[mark].max() - events.marks[mark].min() > MAGNITUDE_RANGE:
         raise InputError(
             f"Influence grows exponentially with {mark!r}, whose range is too wide for that. Use its logarithm."
         )

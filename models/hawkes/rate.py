@@ -25,6 +25,10 @@ from . import loops
 from .influence import Axes, Influence, Parents, cell_edges, flatten
 from .setting import settings
 
+# The widest range of magnitudes. A judgement: past it, they are surely no logarithms, or hold a code such as 999.
+MAGNITUDE_RANGE = 15
+# Cascades start at most this many longest lags before a window. A judgement: earlier ones have all but died out.
+_RUN_IN = 3
 # A cascade stops at this many times the events that a stationary one would have. A judgement: it leaves room for a
 # large sequence, and still ends an explosive one soon.
 _RUNAWAY = 50
@@ -87,17 +91,30 @@ class HistoryRule:
         Raises
         ------
         InputError
-            If they lack the magnitude's mark.
+            If they are thinned, or lack usable magnitudes.
         """
+        if events.weight != 1:
+            raise InputError("Thinning breaks the cascades that this model describes. Give it all of the events.")
         x, y, t = events.chart
-        if self.mark is not None and self.mark not in events.marks:
-            raise InputError(f"The model scales influence by the mark {self.mark!r}, which this history lacks.")
-        sizes = np.zeros(len(t)) if self.mark is None else events.marks[self.mark].to_numpy(float, na_value=np.nan)
         if self.time_step and events.t is not None:
             # An event acts from the end of its recorded second or day, so that tied times never trigger each other.
             t = t + (step_ends(events.t, self.time_step) - t) * (1 - 1e-3)
         order = np.argsort(t, kind="stable")
-        return self.living(x[order], y[order], t[order], np.nan_to_num(sizes, nan=self.usual_magnitude)[order])
+        return self.living(x[order], y[order], t[order], self._magnitudes(events)[order])
+
+    def _magnitudes(self, events: Events) -> Array:
+        if self.mark is None:
+            return np.zeros(len(events))
+        need = f"The model scales influence by the mark {self.mark!r}"
+        if self.mark not in events.marks:
+            raise InputError(f"{need}, which this history lacks.")
+        try:
+            sizes = events.marks[self.mark].to_numpy(float, na_value=np.nan)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{need}, whose values here are not all numbers. Mend them or blank them.") from error
+        if (huge := sizes > self.usual_magnitude + MAGNITUDE_RANGE).any():
+            raise InputError(f"{need}, and {sizes[huge][0]:g} is far above its fitted values. Mend it or blank it.")
+        return np.asarray(np.nan_to_num(sizes, nan=self.usual_magnitude))
 
     def living(self, x: Array, y: Array, t: Array, magnitude: Array, setting: Array | None = None) -> Parents:
         """Parents that act until the lag has passed, or until later ones push them out of the history.
@@ -306,7 +323,7 @@ class ConditionalIntensity(Rate):
     Attributes
     ----------
     window : Window
-        The fitted window, over whose area cascades are simulated.
+        The fitted area, over which cascades are simulated, during the period of the history.
     background : Rate
         The rate μ of the events that nothing triggers.
     triggered : Triggered
@@ -365,7 +382,8 @@ class ConditionalIntensity(Rate):
         -------
         ConditionalIntensity
         """
-        return self._with(self.rule.parents(history))
+        window = self.window.during(history.window.start, history.window.end)
+        return replace(self._with(self.rule.parents(history)), window=window)
 
     def following(self, events: Events) -> "ConditionalIntensity":
         """The conditional intensity whose history is the fitted events before some others, and then those.
@@ -403,7 +421,7 @@ class ConditionalIntensity(Rate):
         Parents
             The simulated events, generation by generation.
         """
-        drawn, _ = self._cascades(window.spans[0, 0], window.spans[-1, 1], 1, rng)
+        drawn, _ = self._cascades(self._unknown_from(window.spans[0, 0]), window.spans[-1, 1], 1, rng)
         return drawn.take(window.covers_chart(drawn.x, drawn.y) & times.in_spans(drawn.t, window.spans))
 
     def predictive(self, window: Window, rng: np.random.Generator) -> tuple[Rate, CountDistribution]:
@@ -425,19 +443,29 @@ class ConditionalIntensity(Rate):
         """
         start = window.spans[0, 0]
         end = window.spans[-1, 1]
-        runs = int(np.clip(_FORECAST_EVENTS / self._stationary_count(start, end), 20, _MOST_RUNS))
-        drawn, run = self._cascades(start, end, runs, rng)
+        first = self._unknown_from(start)
+        runs = int(np.clip(_FORECAST_EVENTS / self._stationary_count(first, end), 20, _MOST_RUNS))
+        drawn, run = self._cascades(first, end, runs, rng)
         inside = window.covers_chart(drawn.x, drawn.y) & times.in_spans(drawn.t, window.spans)
         counts = np.bincount(run[inside], minlength=runs)
         # Large events are all kept for the map, as they carry most of its structure; small ones are thinned.
         strength = self.triggered.influence.strengths(drawn.magnitude, drawn.setting)[1].sum(axis=1)
+        # One from before the window matters only by the share of its offspring that come during it.
+        lags = cell_edges(self.triggered.influence.axes)[1]
+        running = self.triggered.influence.later.mean(axis=1)
+        during = np.interp(end - drawn.t, lags, running) - np.interp(start - drawn.t, lags, running)
+        strength *= np.where(drawn.t < start, during, 1)
         chance = np.minimum(_MAP_PARENTS * strength / max(strength.sum(), 1e-300), 1)
         kept = rng.random(len(chance)) < chance
-        mean = self._with(self._before(start).join(replace(drawn.take(kept), weight=1 / runs / chance[kept])))
+        mean = self._with(self._before(first).join(replace(drawn.take(kept), weight=1 / runs / chance[kept])))
         return mean, CountDistribution(mean.total(window), lambda count: float((counts <= count).mean()))
 
     def _with(self, parents: Parents) -> "ConditionalIntensity":
         return replace(self, triggered=Triggered(self.triggered.influence, parents))
+
+    def _unknown_from(self, start: float) -> float:
+        """When cascades must begin, since events between the end of the history and `start` trigger others too."""
+        return float(np.clip(self.window.spans[-1, 1], start - _RUN_IN * self.rule.lag, start))
 
     def _before(self, start: float) -> Parents:
         own = self.triggered.parents

@@ -178,3 +178,51 @@ def test_the_self_correcting_process_fills_its_square_at_its_stated_rate(process
     x, y, _ = events.window.scatter(300, np.random.default_rng(0))
     mean_rate = np.mean([process.rate(events, x, y, t).mean() for t in np.linspace(501, 999, 150)])
     assert 500 * mean_rate == pytest.approx(late.sum(), rel=0.2)
+
+
+def test_a_forecast_that_starts_later_allows_for_the_events_in_between():
+    model = fitted("etas")
+    start = PARTS.train.window.end + 300
+    long_run = len(PARTS.train) / PARTS.train.window.duration
+    # Had nothing happened in between, the rate would be about two thirds of that.
+    assert model.forecast(1, start=start).expected == pytest.approx(long_run, rel=0.12)
+    quiet = PARTS.train.take(slice(None), PARTS.train.window.during(0, start))
+    assert model.forecast(1, history=quiet).expected < 0.75 * long_run
+
+
+def test_a_history_with_no_events_still_says_when_the_forecast_starts():
+    quiet = EVENTS.take(np.arange(0), EVENTS.window.during(4000, 4500))
+    assert fitted("etas").forecast(1, history=quiet).window.start == 4500
+
+
+def test_thinned_events_are_no_history():
+    with pytest.raises(InputError, match="Thinning"):
+        fitted("etas").forecast(1, history=EVENTS.thinned(300))
+    with pytest.raises(InputError, match="Thinning"):
+        rescale_times(fitted("etas"), PARTS.test.thinned(100))
+
+
+def test_a_cascade_needs_a_seed():
+    with pytest.raises(InputError, match="seed must be"):
+        fitted("etas").simulate(seed=None)
+
+
+def test_unusable_magnitudes_are_explained():
+    def marked(sizes):
+        return Events(EVENTS.x, EVENTS.y, EVENTS.t, EVENTS.window, marks={"mag": np.resize(sizes, len(EVENTS))})
+
+    model = create("etas", rounds=3, background="constant", magnitude="mag")
+    with pytest.raises(InputError, match="'mag' has no values"):
+        model.fit(marked([np.nan]))
+    model.fit(marked([2.0, 3.0]))
+    with pytest.raises(InputError, match="not all numbers"):
+        model.forecast(1, history=marked(["large"]))
+    with pytest.raises(InputError, match="999"):
+        model.forecast(1, history=marked([2.0, 999.0]))
+
+
+def test_a_sampled_background_does_not_depend_on_the_order_of_the_rows(monkeypatch):
+    monkeypatch.setattr("ratefield.models.hawkes.model._MOST_BACKGROUND", 150)
+    west_to_east = PARTS.train.take(np.argsort(PARTS.train.x))
+    model = create("etas", rounds=18).fit(west_to_east)
+    assert model.details["branching ratio"] == pytest.approx(HAWKES[0].branching_ratio, abs=0.1)
