@@ -30,6 +30,7 @@ from .options import Options
 from .progress import Monitor
 from .rate import ExplainedRate, Rate, RiskRate, UncertainRate
 from .scores import Score, scaled_up, score_rate
+from .training_data import check_events
 
 if TYPE_CHECKING:
     import xarray
@@ -75,6 +76,8 @@ class Model(ABC, Generic[OptionsT]):
         Where torch trains a network.
     covariates : xarray.Dataset, optional
         Layers that may explain the rate, for the models that take them.
+    population : object, optional
+        Those at risk, as anything that `read_population` reads, for the models that take one.
     **options : object
         The model's own options.
 
@@ -88,6 +91,8 @@ class Model(ABC, Generic[OptionsT]):
         Whether its rate depends on the events before, so that a score has seen the past of each held-out event.
     takes_covariates : bool
         Whether it accepts `covariates`.
+    takes_population : bool
+        Whether it accepts a `population`.
     options : Options
         The value of every option.
 
@@ -224,8 +229,8 @@ class Model(ABC, Generic[OptionsT]):
         self, monitor: Monitor, events: EventSet | Sequence[Events], warm_start: "Model[Any] | None"
     ) -> Self:
         several: list[Any] = list(events) if isinstance(events, list | tuple) else [events]
-        if not several or not all(isinstance(item, EventSet) for item in several):
-            raise InputError(f"fit takes Events, but got {type(events).__name__}. Pass a table to read_events first.")
+        for item in several or [events]:
+            check_events(item, "fit")
         first = several[0]
         total = sum(item.total for item in several)
         if len({item.window.rate_unit for item in several}) > 1:
@@ -496,9 +501,10 @@ class Model(ABC, Generic[OptionsT]):
     ) -> Forecast:
         """The number of events to expect over a coming period.
 
-        The default and `multiscale` weigh the latest events, and take their interval from how far such forecasts
-        strayed in the past. A Hawkes process simulates the cascades that follow the events before `start`. Other models
-        take events to be independent, so their intervals are too narrow for clustered events.
+        The default, `multiscale` and the networks on its base measure weigh the latest events, and take their interval
+        from how far such forecasts strayed in the past. A Hawkes process simulates the cascades that follow the events
+        before `start`, and those of any time between the record's end and `start`. Other models take events to be
+        independent, so their intervals are too narrow for clustered events.
 
         Parameters
         ----------
@@ -539,7 +545,7 @@ class Model(ABC, Generic[OptionsT]):
         else:
             rate = self._rate_given(history)
         length = horizon_length(horizon, own)
-        first = float(own.to_numbers((history.window if history else own).end if start is None else start))
+        first = float(own.to_numbers((own if history is None else history.window).end if start is None else start))
         if first < own.spans[-1, 1] - 1e-9:
             warnings.warn(
                 "The forecast starts inside the fitted period, so the model has seen its events.", stacklevel=2
@@ -576,6 +582,7 @@ class Model(ABC, Generic[OptionsT]):
         >>> round(score.expected, 2), score.observed
         (5.0, 4)
         """
+        check_events(held_out, "score")
         given = held_out
         held_out = in_memory(held_out)
         scale /= held_out.weight

@@ -32,7 +32,8 @@ class Score:
     gains : ndarray
         Each event's own gain, in nats.
     expected_log_likelihood : float or None
-        For nsspp and dnsspp, the posterior mean of the log-likelihood: their paper's L_test.
+        The posterior mean of the log-likelihood, which is the DNSSPP paper's L_test. Only nsspp and dnsspp give it, and
+        dmpp and dkmpp on the base measure without covariates.
     """
 
     log_likelihood: float

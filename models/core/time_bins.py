@@ -71,7 +71,7 @@ class Frames:
         if length is None:
             choices = usual_lengths(window)
             length = next((choice for choice in choices if (end - start) / days_in(choice) <= most), choices[-1])
-        numeric = isinstance(length, int | float) and 0 < length < np.inf
+        numeric = isinstance(length, int | float | np.integer | np.floating) and 0 < length < np.inf
         if not numeric and not (window.is_dated and isinstance(length, str) and length in CALENDAR):
             named = f"one of {', '.join(CALENDAR)}, or " if window.is_dated else ""
             raise InputError(f"frame must be {named}a length above 0, but got {length!r}.")

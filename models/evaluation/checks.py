@@ -10,11 +10,11 @@ from ratefield.data import InputError
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
 from ratefield.data.core.event_set import EventSet
-from ratefield.data.core.events import fill_window
+from ratefield.data.core.events import check_seed, fill_window
 from ratefield.data.out_of_core.archive import in_memory
 from ratefield.models.core.internals import rate_for, rate_of
 from ratefield.models.core.model import Model
-from ratefield.models.core.training_data import TrainingData
+from ratefield.models.core.training_data import TrainingData, check_events
 
 if TYPE_CHECKING:
     import xarray
@@ -51,7 +51,7 @@ def rmse(model: Model[Any], truth: Callable[[Array, Array, Array], Array], size:
     0.1
     """
     window = model.window
-    x, y, t = window.scatter(size, np.random.default_rng(seed))
+    x, y, t = window.scatter(size, np.random.default_rng(check_seed(seed)))
     true = truth(*window.from_chart(x, y), times.from_numbers(t, window.is_dated))
     return float(np.sqrt(np.mean((rate_of(model).at(x, y, t) - true) ** 2)))
 
@@ -141,6 +141,7 @@ def residuals(model: Model[Any], events: EventSet, *, scale: float = 1.0, size: 
 
     from ratefield.models.core.dataarray import own_grid, to_dataarray
 
+    check_events(events, "residuals")
     window = fill_window(events.window, model.window)
     events = in_memory(events)
     if events.x is None or events.y is None:
@@ -213,6 +214,7 @@ def rescale_times(model: Model[Any], events: EventSet, *, scale: float = 1.0) ->
     """
     from scipy import stats
 
+    check_events(events, "rescale_times")
     events = in_memory(events)
     if events.t is None or len(events) < 3:
         raise InputError("The time-rescaling check needs at least three events with times.")

@@ -13,6 +13,7 @@ from ratefield.data.out_of_core.archive import in_memory
 from ratefield.models.core.model import Model
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.scores import standard_error
+from ratefield.models.core.training_data import check_events
 from ratefield.models.registry import create, quick_models
 
 from .splits import split
@@ -70,6 +71,7 @@ def compare(
     >>> evaluation.compare(events, ["constant", "kde"])["model"].tolist()
     ['kde', 'constant']
     """
+    check_events(events, "compare")
     by = by or ("time" if events.window.has_time else "thinning")
     parts = split(events, by, share=share, seed=seed)
     chosen = [create(m, seed=seed) if isinstance(m, str) else m for m in models or quick_models()]

@@ -13,6 +13,7 @@ from ratefield.data.core.event_set import EventSet
 from ratefield.data.core.events import check_seed
 from ratefield.data.geometry import polygons
 from ratefield.data.out_of_core.archive import in_memory
+from ratefield.models.core.training_data import check_events
 
 EventsT = TypeVar("EventsT", bound=EventSet, default=EventSet)
 # The values of `by` in `split`.
@@ -72,6 +73,7 @@ def split(events: EventsT, by: str = "thinning", *, share: float = 0.2, seed: in
     >>> len(parts.train), len(parts.test)
     (3, 2)
     """
+    check_events(events, "split")
     if by not in WAYS or not 0 < share < 1:
         raise InputError(
             f"Split by one of {', '.join(WAYS)}, with a share between 0 and 1, but got {by!r} and {share!r}."

@@ -194,7 +194,7 @@ def build_stack(
     Raises
     ------
     InputError
-        If a mark is missing, a layer is too large, or the Transformer cannot be loaded.
+        If a mark is missing, all are blank, a layer is too large, or the Transformer cannot be loaded.
     """
     window = events.window
     if isinstance(source, CovariateGrids):
@@ -230,7 +230,10 @@ def build_stack(
             covariate = _encode(f"nearby {name}", events.marks[name], np.ones(len(events), dtype=bool), embedding)
             mean = sum(covariate.values[rows] for rows in nearest.T) / nearest.shape[1]
             found.append(replace(covariate, values=np.reshape(mean, (1, *x.shape, -1))))
-    return replace(stack, covariates=tuple(found))
+    stack = replace(stack, covariates=tuple(found))
+    if (found or marks) and not stack.width:
+        raise InputError("The covariates and marks that were given hold no values. Give others, or leave them out.")
+    return stack
 
 
 def _nearest_cell(values: Array, axis: Array) -> Array:

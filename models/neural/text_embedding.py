@@ -83,7 +83,9 @@ def transformer_embedding(texts: list[str], source: str) -> Array:
                 ids = torch.tensor([tokens[row] for row in batch])
                 with torch.no_grad():
                     states = encoder(input_ids=ids, attention_mask=torch.ones_like(ids)).last_hidden_state
-                vectors.update(zip(batch, torch.nn.functional.normalize(states.mean(dim=1)).numpy(), strict=True))
+                vectors.update(
+                    zip(batch, torch.nn.functional.normalize(states.mean(dim=1)).numpy(force=True), strict=True)
+                )
         nothing = np.zeros_like(vectors[min(vectors)])
     except (ValueError, TypeError, IndexError, AttributeError, RuntimeError) as error:
         raise InputError(

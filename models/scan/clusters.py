@@ -16,6 +16,7 @@ from ratefield.data.core.events import check_seed
 from ratefield.data.core.population import Population
 from ratefield.data.geometry.crs import LONLAT
 from ratefield.models.core.progress import Monitor
+from ratefield.models.core.training_data import check_events
 
 from .circles import Circles, distances, find_circles, outline
 from .monte_carlo import Scan
@@ -188,6 +189,7 @@ def _check_settings(max_share: float, max_duration: float, max_clusters: int, re
 
 
 def _checked(events: EventSet) -> Events:
+    check_events(events, "clusters")
     if not isinstance(events, Events):
         raise InputError("A scan needs events in memory. Read a smaller file, or give --hold memory.")
     if not events.window.has_space or not events.total:

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from ratefield.data import Events, Window
+from ratefield.data.core import times
 from ratefield.data.core.event_set import EventSet
 from ratefield.models.core.model import Fit
 from ratefield.models.core.progress import Monitor
@@ -87,7 +88,7 @@ def fit_network(
     options : NetworkOptions
         Their `units` must not be "local".
     several : list of Events
-        Independent realisations, each of which may have its own window. The first one's scales the inputs.
+        Independent realisations, each of which may have its own window. The first one's area scales the inputs.
     seed : int
         Fixes the random draws.
     monitor : Monitor
@@ -102,7 +103,7 @@ def fit_network(
     """
     generator = seeded(seed)
     rng = np.random.default_rng(seed)
-    coordinates = Coordinates.of(several[0].window)
+    coordinates = Coordinates.of(_spanning([events.window for events in several]))
     sets = [TrainingData.of(events, rng) for events in several]
     space = torch.cat([coordinates.space(s.x, s.y) for s in sets])
     time = torch.cat([coordinates.time(s.t) for s in sets])
@@ -139,6 +140,15 @@ def fit_network(
         "integral": "closed form" if closed else "quadrature",
     }
     return Fit(rate, details)
+
+
+def _spanning(windows: list[Window]) -> Window:
+    """The first window, lengthened to hold every period, since the network is only integrated inside its own."""
+    first = windows[0]
+    spans = np.concatenate([window.spans for window in windows])
+    if spans.min() == first.spans.min() and spans.max() == first.spans.max():
+        return first
+    return first.during(*times.from_numbers([spans.min(), spans.max()], first.is_dated))
 
 
 class _Exposure:

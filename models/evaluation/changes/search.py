@@ -11,6 +11,7 @@ from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
 from ratefield.data.core.event_set import EventSet
 from ratefield.data.out_of_core.archive import in_memory
+from ratefield.models.core.training_data import check_events
 
 from .absences import find_absences
 from .steps import find_steps
@@ -94,6 +95,7 @@ def recording_changes(events: EventSet) -> list[RecordingChange]:
     >>> change.kind, round(change.time), round(change.factor, 1)
     ('step', 60, 0.5)
     """
+    check_events(events, "recording_changes")
     if not events.window.has_time or events.total < _LEAST_EVENTS:
         return []
     sample = in_memory(events)

@@ -198,3 +198,10 @@ def test_the_papers_simulation_is_learned_where_a_constant_rate_gains_nothing():
     gain = np.log(model.intensity(x, y, t) / model.expected_count() * DKMPP_WINDOW.volume).mean()
     best = np.log(dkmpp_rate(x, y, t) / integrate(dkmpp_rate, DKMPP_WINDOW) * DKMPP_WINDOW.volume).mean()
     assert gain > 0.7 * best > 0
+
+
+@pytest.mark.parametrize(("name", "marks"), [("sneppp", ","), ("dmpp", "blank")])
+def test_marks_that_hold_nothing_are_refused(name, marks):
+    events = Events(EVENTS.x, EVENTS.y, window=EVENTS.window, marks={"blank": [""] * len(EVENTS)})
+    with pytest.raises(InputError, match="hold no values"):
+        create(name, marks=marks).fit(events)

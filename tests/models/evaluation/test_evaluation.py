@@ -3,9 +3,9 @@ import pytest
 from layouts import simulated
 from scipy import stats
 
-from ratefield.data import Window
+from ratefield.data import InputError, Window
 from ratefield.data.synthetic.poisson import poisson
-from ratefield.models import create
+from ratefield.models import create, evaluation
 from ratefield.models.evaluation import compare, rescale_times, residuals, split
 from ratefield.models.numerics.neighbours import Sites
 
@@ -68,3 +68,25 @@ def test_the_closed_form_variance_is_that_of_a_bootstrap():
     x, y = np.array([[135.0, 140, 145], [4, 6, 8]])
     redrawn = part.units.sum_at(Sites(x, y, x), part.weight[:, None] * rng.poisson(1, (len(events), 2000)))
     np.testing.assert_allclose(model._rate.posterior_at(x, y, x * 0).variance ** 0.5, redrawn.std(axis=1), rtol=0.15)
+
+
+def test_a_table_in_place_of_events_is_explained():
+    model = create("constant").fit(sloped(0))
+    for takes_events in (
+        model.fit,
+        model.score,
+        split,
+        compare,
+        evaluation.clusters,
+        evaluation.recording_changes,
+        lambda table: evaluation.backtest(model, table, 0.1),
+        lambda table: residuals(model, table),
+        lambda table: rescale_times(model, table),
+    ):
+        with pytest.raises(InputError, match=r"got dict\. Pass a table to read_events"):
+            takes_events({"t": [1, 2]})
+
+
+def test_a_numpy_number_will_do_as_a_frame():
+    model = create("constant").fit(simulated("polygon-gaps"))
+    assert model.to_xarray(size=4, frame=np.int64(10)).equals(model.to_xarray(size=4, frame=10))

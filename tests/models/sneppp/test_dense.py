@@ -96,3 +96,9 @@ def test_options_that_do_not_fit_together_are_explained():
         create(units="exp", optimiser="convex").fit(Events([0.5], [0.5], window=SQUARE))
     with pytest.raises(InputError, match="no posterior"):
         create("log-linear", steps=1).fit(simulated("box")).interval(110, 0)
+
+
+def test_realisations_in_different_periods_share_one_rate():
+    early, late = (poisson(lambda x, y, t: 100 * np.exp(t / 20), Window.period(t, t + 10), t) for t in (0, 10))
+    t = np.array([1.0, 9, 19])
+    np.testing.assert_allclose(create("log-linear").fit([early, late]).intensity(t=t), 100 * np.exp(t / 20), rtol=0.1)
