@@ -179,7 +179,9 @@ def _with_ends(scale: ColourScale, low: float | None, high: float | None) -> Col
     if low is not None and (low < 0 or (low == 0 and scale.spacing != "linear")):
         raise InputError("The colours must start above 0, or at 0 on a linear scale. Raise the lowest rate.")
     if any(end and not _ENDS[0] <= abs(end) <= _ENDS[1] for end in (low, high)):
-        raise InputError("The ends of the colour bar must lie between {:g} and {:g}. Change or clear them.".format(*_ENDS))
+        raise InputError(
+            "The ends of the colour bar must lie between {:g} and {:g}. Change or clear them.".format(*_ENDS)
+        )
     if high is not None and high <= (low or 0):
         raise InputError("The highest rate of the colours must be above the lowest. Change one, or clear both.")
     top = max(scale.high, 2 * (low or 0)) if high is None else high

@@ -47,6 +47,8 @@ class Store(param.Parameterized):
         What is on show. When the display changes they are set together, and only once the new scene is ready.
     preview : Preview or None
         How the last upload was read.
+    read_layer : Layer or None
+        The layer that it became, which a corrected reading replaces.
     model_name, options : str and dict
         The model for the next fit.
     region : tuple of str and Window, or None
@@ -88,7 +90,7 @@ class Store(param.Parameterized):
         # Weakly, since a job holds its view, and a view that has been replaced may hold an upload.
         self._jobs: WeakSet[Job] = WeakSet()
         self._changes: list[Change] = []
-        self._read_layer: Layer | None = None
+        self.read_layer: Layer | None = None
         self.fitting = self.job(slow=True)
         self.drawing = self.job()
 
@@ -124,7 +126,7 @@ class Store(param.Parameterized):
             job.cancel()
         with param.discard_events(self):
             self.param.update(workspace=None, scene=None, preview=None, command={})
-        self._read_layer = None
+        self.read_layer = None
         self._changes = []
 
     def take_over(self, earlier: "Store") -> None:
@@ -138,7 +140,7 @@ class Store(param.Parameterized):
         if earlier.workspace is not None and earlier.scene is not None:
             self.fitting.cancel(quietly=True)
             self.show((earlier.workspace, earlier.scene))
-            self._read_layer = earlier._read_layer
+            self.read_layer = earlier.read_layer
             kept = ("preview", "model_name", "options", "region", "districts", "tab")
             self.param.update(**{name: getattr(earlier, name) for name in kept})
 
@@ -265,7 +267,7 @@ class Store(param.Parameterized):
         if serialization.kind_of(upload.paths[0]):
             self._open_project(upload)
             return
-        corrected = self._read_layer if self.preview and self.preview.upload is upload else None
+        corrected = self.read_layer if self.preview and self.preview.upload is upload else None
 
         def work(monitor: Monitor) -> Preview:
             check_memory("read another file")
@@ -274,7 +276,7 @@ class Store(param.Parameterized):
 
         def done(result: Preview) -> None:
             self.preview = result
-            self._read_layer = corrected
+            self.read_layer = corrected
             if (events := result.reading.events) is not None:
                 given = {name: value for name, value in vars(settings).items() if value not in (None, False)}
                 layer = Layer(
@@ -293,7 +295,7 @@ class Store(param.Parameterized):
             project, scene = ready
             # What is being drawn is a change to the workspace that the project replaces.
             self.drawing.cancel(quietly=True)
-            self.preview = self._read_layer = None
+            self.preview = self.read_layer = None
             self.show((project.workspace, scene))
             self.tell_browser(view=project.view)
 
@@ -344,7 +346,7 @@ class Store(param.Parameterized):
         self.fitting.start(work, done)
 
     def _add(self, layer: Layer, instead_of: Layer | None = None, read: bool = False) -> None:
-        self._read_layer = layer if read else self._read_layer
+        self.read_layer = layer if read else self.read_layer
         self.preview = self.preview if read else None
         if self.workspace is None:
             first = Workspace((layer,))

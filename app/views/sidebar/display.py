@@ -7,7 +7,14 @@ from typing_extensions import override
 
 from ratefield.app.formatting.numbers import describe_length, round_step
 from ratefield.app.render.colour_scale import SPACINGS
-from ratefield.app.render.display_modes import DISPLAY_MODES, comparable_layers, covariate_of, divisor_of, periods_of, threshold_of
+from ratefield.app.render.display_modes import (
+    DISPLAY_MODES,
+    comparable_layers,
+    covariate_of,
+    divisor_of,
+    periods_of,
+    threshold_of,
+)
 from ratefield.app.render.palettes import RATE_PALETTES
 from ratefield.app.render.raster import overview_grid
 from ratefield.app.render.scene import Scene

@@ -53,7 +53,13 @@ class PopulationView(View):
             return [drop, self._choices]
         counted = f"{describe_number(population.total)} {'controls' if population.kind == 'controls' else 'at risk'}"
         notices = Note(*map(for_page, population.notices), tone="notice")
-        return [drop, Note(counted), notices, self._choices, button("Remove population", lambda: self._use(layer, None, {}))]
+        return [
+            drop,
+            Note(counted),
+            notices,
+            self._choices,
+            button("Remove population", lambda: self._use(layer, None, {})),
+        ]
 
     def _take(self, upload: Upload) -> None:
         name = widget("TextInput", "Population column", lambda _: read(), placeholder="automatic")

@@ -7,6 +7,7 @@ from queue import Queue
 import panel as pn
 import pytest
 
+from ratefield.app.render.staging import build_scene
 from ratefield.app.session.store import Store
 from ratefield.app.session.uploads import Upload
 from ratefield.app.state.filters import Selection
@@ -22,7 +23,6 @@ from ratefield.app.views.tabs.effects import EffectsTab
 from ratefield.app.views.tabs.hotspots import HotSpotsTab
 from ratefield.app.views.tabs.region import RegionTab
 from ratefield.app.views.viewer import Viewer
-from ratefield.app.render.staging import build_scene
 from ratefield.data import Events, Window
 from ratefield.data.io.options import ReadOptions
 from ratefield.models.core.progress import Monitor
