@@ -26,6 +26,7 @@ from ratefield.models.numerics.threads import one_blas_thread
 from .findings import describe_fit
 from .selection import candidate_scales, cross_validation_trials, trial_of, unwatched_weights, watched_weights
 from .streaming import Cells, archive_fingerprint, sum_events
+from .sudden_changes import sharpen_trend
 
 # Given the events as recorded, their summary and each point's independence, it trains the network.
 NetworkTrainer: TypeAlias = Callable[[TrainingData, EventSummary, Array, Monitor], Modulation | None]
@@ -120,6 +121,7 @@ def _choose(
     if len(summary) < _FEWEST_EVENTS:
         return MultiscaleRate(summary, narrowest, ScaleWeights.flat(), ScaleWeights.flat() if window.has_time else None)
     modulation = train_network(training, summary, independence, monitor.part(0.05, 0.2)) if train_network else None
+    modulation = modulation and sharpen_trend(modulation, summary, independence)
     maker = sampled = UnitMaker(summary, narrowest, modulation, modifier)
     if streamed:
         cells = Cells.placed_by(summary)
