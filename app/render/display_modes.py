@@ -19,8 +19,8 @@ from ratefield.models.core.rate import ExplainedRate, Painter, Rate, RiskRate, U
 from ratefield.models.hawkes.rate import ConditionalIntensity
 
 from . import risk
-from .colour_scale import ColourScale
-from .raster import Prepare, Raster, Smoothing, blurred
+from .colour_scale import ColourScale, weighted_quantiles
+from .raster import Canvas, Prepare, Raster, Smoothing, blurred, overview_grid
 from .smoothing import Blur
 from .survey import RateColours
 from .timeline import LEVEL
@@ -241,13 +241,19 @@ def _part(name: str) -> DisplayMode:
 
 
 def _faint(subject: Subject) -> float:
-    """A rate too low to show, in the model's unit."""
-    scale = subject.colours.in_frames
-    return (scale.low or scale.high / 100) / scale.factor
+    """A rate too low to matter, in the model's unit. The bar of an even rate is short, so its low end may not be."""
+    scale = subject.colours.all_time
+    return min(3 * (scale.low or scale.high / 300), scale.high / 20) / scale.factor
 
 
-def _ratio_scale(middle: float, unit: str) -> ColourScale:
-    return ColourScale(middle / 10, middle * 10, unit, palette="diverging")
+def _telling_ratio(above: Array, below: Array, faint: float) -> Array:
+    """One rate over another. Where both are faint it means little, and fades to 1."""
+    larger = np.maximum(above, below) / faint
+    return np.asarray(((above + faint / 100) / (below + faint / 100)) ** (1 - 1 / (1 + larger**2)))
+
+
+def _ratio_scale(middle: float, unit: str, reach: float = 10) -> ColourScale:
+    return ColourScale(middle / reach, middle * reach, unit, palette="diverging")
 
 
 def _ratio(subject: Subject) -> Raster:
@@ -264,7 +270,7 @@ def _ratio(subject: Subject) -> Raster:
         above = blurred(subject.rate)(grid, blur)
         below = blurred(rate_of(other))(grid, blur)
         known = grid.watched(other.window)
-        return lambda spans: np.where(known, (above(spans) + faint) / (below(spans) + faint / usual), np.nan)
+        return lambda spans: np.where(known, usual * _telling_ratio(above(spans), usual * below(spans), faint), np.nan)
 
     return subject.painted(f"Over {layer.name}", prepare, _ratio_scale(usual, "times that layer's rate"))
 
@@ -272,16 +278,24 @@ def _ratio(subject: Subject) -> Raster:
 def _change(subject: Subject) -> Raster:
     window = subject.fitted.model.window
     spans = np.reshape(periods_of(subject.workspace), (2, 1, 2))
-    faint = 3 * _faint(subject)
+    faint = _faint(subject)
 
     def prepare(grid: Grid, blur: Blur) -> Painter:
         paint = blurred(subject.rate)(grid, blur)
-        before, after = (paint(span) + faint for span in spans)
-        return lambda _: after / before
+        before, after = (paint(span) for span in spans)
+        return lambda _: _telling_ratio(after, before, faint)
 
     first, second = (_describe_span(span[0], window) for span in spans)
-    raster = subject.painted(f"{second}, over {first}", prepare, _ratio_scale(1, "times the earlier rate"))
-    return replace(raster, is_still=True)
+    scale = _ratio_scale(1, "times the earlier rate", _reach_of_change(subject.rate, window, spans, faint))
+    return replace(subject.painted(f"{second}, over {first}", prepare, scale), is_still=True)
+
+
+def _reach_of_change(rate: Rate, window: Window, spans: Array, faint: float) -> float:
+    """Tenfold, or a hundredfold where a tenth of the events would otherwise lie in the colour at the bar's end."""
+    canvas = Canvas(blurred(rate), overview_grid(window), window, 0, 4)
+    before, after = (canvas.values(span) for span in spans)
+    decades = np.abs(np.log10(_telling_ratio(after, before, faint)))
+    return 100 if weighted_quantiles(decades, (before + after) * canvas.grid.cell_area, [0.9])[0] > 1 else 10
 
 
 def _describe_span(span: Array, window: Window) -> str:

@@ -78,7 +78,8 @@ class Frames:
         return cls(float(length) if numeric else length, start, end, window.is_dated)
 
     def __len__(self) -> int:
-        return self.index_of(self.end - min(1e-6 * days_in(self.length), (self.end - self.start) / 2)) + 1
+        margin = max(1e-6 * days_in(self.length), 4 * float(np.spacing(abs(self.end))))
+        return self.index_of(self.end - min(margin, (self.end - self.start) / 2)) + 1
 
     def index_of(self, t: float) -> int:
         """The number of the frame that holds a time, counting on past either end of the period.

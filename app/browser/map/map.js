@@ -44,7 +44,7 @@ export class FlatMap {
     }
     this.moving = false;
     if (this.palette !== palette) [this.palette, this.shown] = [palette, []];
-    this.smooth();
+    this.mendCanvas();
     this.plot.renderers.forEach((renderer, number) => {
       const tile = tiles[number] ?? NOTHING;
       const [left, bottom, right, top] = tile.bounds;
@@ -56,12 +56,15 @@ export class FlatMap {
     });
   }
 
-  // Bokeh turns interpolation off whenever it draws an image, and has no option to leave it on. Cells would be blocks.
-  smooth() {
-    const context = window.Bokeh.index.find_one(this.plot)?.canvas_view.primary.ctx;
+  mendCanvas() {
+    const layer = window.Bokeh.index.find_one(this.plot)?.canvas_view.primary;
+    const context = layer?.ctx;
     if (!context || Object.hasOwn(context, "imageSmoothingEnabled")) return;
+    // Bokeh turns interpolation off whenever it draws an image, and has no option to leave it on. Cells would be blocks.
     context.imageSmoothingEnabled = true;
     Object.defineProperty(context, "imageSmoothingEnabled", { get: () => true, set() {} });
+    // It also clears from half a pixel in, which leaves a row and a column of the last picture.
+    layer.clear = () => context.clearRect(-1, -1, layer.bbox.width + 2, layer.bbox.height + 2);
   }
 }
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from ratefield.app.exports.viewpoint import Viewpoint
 from ratefield.app.render.colour_scale import ColourScale
-from ratefield.app.render.raster import overview_grid, regrid
+from ratefield.app.render.raster import Canvas, overview_grid, regrid
 from ratefield.app.render.scene import ALL_TIME
 from ratefield.app.render.smoothing import Blur, usual_pixels
 from ratefield.app.render.staging import build_scene
@@ -218,3 +218,22 @@ def test_a_still_says_if_its_time_has_no_frame_and_refuses_an_absurd_zoom():
         assert Viewpoint.parse("time=0", scene).frame == 0
     with pytest.raises(InputError, match="zoom"):
         Viewpoint.parse("view=map,50,50,1e20", scene)
+
+
+@pytest.mark.parametrize(("later", "end"), [(60, 10), (2000, 100)])
+def test_the_bar_of_a_change_widens_for_a_great_one(later, end):
+    rng = np.random.default_rng(0)
+    t = np.r_[rng.uniform(0, 4, 30), rng.uniform(6, 10, later)]
+    events = Events(*rng.random((2, len(t))), t, Window.box(0, 0, 1, 1, start=0, end=10))
+    layer = Layer("one", events).refitted("multiscale", {}, Monitor())
+    assert build_scene(Workspace((layer,)).showing(quantity="change")).rasters[0].scale.high == end
+
+
+def test_a_change_in_an_even_rate_is_shown_at_its_true_size():
+    rng = np.random.default_rng(0)
+    t = np.r_[rng.uniform(0, 5, 1000), rng.uniform(5, 10, 3000)]
+    events = Events(*rng.random((2, len(t))), t, Window.box(0, 0, 1, 1, start=0, end=10))
+    layer = Layer("one", events).refitted("sneppp", {}, Monitor())
+    (raster,) = build_scene(Workspace((layer,)).showing(quantity="change")).rasters
+    canvas = Canvas(raster.prepare, Grid(Surface.PLANE, 0, 0, 1, 1, 20, 20), events.window, 0, 1)
+    assert np.median(canvas.values(events.window.spans)) == pytest.approx(3, rel=0.1)

@@ -128,3 +128,12 @@ def test_display_controls_reach_the_page_and_the_exports(city, browser, tmp_path
     expect(offline.page.locator(".attribution")).to_contain_text("GeoNames")
     assert offline.errors == offline.outside == []
     offline.page.close()
+
+
+def test_the_edge_of_the_map_keeps_nothing_of_the_last_picture(city):
+    city.page.mouse.move(*city.at(0.5, 0.5))
+    city.page.mouse.wheel(0, -700)
+    names(city)
+    # The overview coloured the whole edge, and the sharp picture has only a few spots.
+    pixels = city.pixels()
+    assert changed(pixels[:1], pixels[2:3]) < 0.1
