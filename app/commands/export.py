@@ -77,6 +77,8 @@ def export(
     from ratefield.models.core.progress import Monitor
 
     kind = {"tiff": "tif", "htm": "html"}.get(suffix := output.suffix.lower().lstrip("."), suffix)
+    if output.name.lower().endswith(".pictured.tif"):
+        kind = "pictured.tif"
     if kind not in FORMATS:
         raise InputError(f"The output's ending must be one of: {', '.join(FORMATS)}.")
     check_output(output, [str(source), *filter(None, (events, region))])

@@ -81,6 +81,12 @@ def _geotiff(request: Request, _: Monitor) -> bytes:
     return _through_file(".tif", lambda path: grids.write_geotiff(grid, window, path, risk))
 
 
+def _pictured(request: Request, _: Monitor) -> bytes:
+    _with_space(request)
+    scene = build_scene(request.workspace)
+    return _through_file(".tif", lambda path: grids.write_pictured(scene, request.view, request.size or 1000, path))
+
+
 def _with_space(request: Request) -> Window:
     window = request.workspace.layer.fitted.model.window
     if not window.has_space:
@@ -125,8 +131,9 @@ FORMATS: dict[str, tuple[str, Callable[[Request, Monitor], bytes]]] = {
         "Offline page (HTML)",
         lambda r, monitor: page.offline_page(build_scene(r.workspace), r.view, r.pins, monitor, r.clusters),
     ),
-    "nc": ("Grid (NetCDF)", _netcdf),
-    "tif": ("Grid (GeoTIFF)", _geotiff),
+    "pictured.tif": ("This map's values (GeoTIFF)", _pictured),
+    "nc": ("Every frame's grid (NetCDF)", _netcdf),
+    "tif": ("Every frame's grid (GeoTIFF)", _geotiff),
     "csv": ("Region table (CSV)", lambda r, monitor: to_safe_csv(_regions(r, monitor).drop(columns="geometry"))),
     "gpkg": ("Region table (GeoPackage)", _geopackage),
     "model": ("Model file", lambda r, _: serialization.encode("model", to_stored(r.workspace.layer.fitted.model))),

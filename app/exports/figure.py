@@ -10,7 +10,6 @@ from ratefield.app.render import borders
 from ratefield.app.render.geography import CREDIT, Geography
 from ratefield.app.render.palettes import THEMES, channels, palette_colours
 from ratefield.app.render.scene import ALL_TIME, Scene
-from ratefield.data import InputError
 from ratefield.data._utils.arrays import Array
 
 from .lettering import Lettering, font, pixel_unit
@@ -58,13 +57,7 @@ class Figure:
         projection = Projection(scene, view, width)
         self._map_size = projection.size
         self.size = (width, self._head + projection.size[1] + foot)
-        west, south, east, north = scene.window.outline.bounds
-        x, y = projection.x, projection.y
-        self._watched = (
-            projection.seen & (scene.window.is_globe | ((x >= west) & (x <= east))) & (y >= south) & (y <= north)
-        )
-        if self._watched.sum() < 4:
-            raise InputError("The view shows none of the window. Reset the view.")
+        self._watched = projection.within(scene.window)
         grid, self._cells = projection.grid(self._watched)
         # The blur suits the view, and not the file's resolution, so a larger file is the same map.
         self._picture = scene.pictures(grid, magnified=max(width / 1000, 1))[0]

@@ -5,12 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ratefield.app.render.scene import Scene
 from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data._utils.optional import require
+from ratefield.data.geometry.crs import LONLAT
 from ratefield.models import Model
 from ratefield.models.core.internals import rate_of
 from ratefield.models.core.rate import RiskRate
+
+from .viewpoint import Projection, Viewpoint
 
 if TYPE_CHECKING:
     import xarray
@@ -104,7 +108,6 @@ def write_geotiff(grid: "xarray.DataArray", window: Window, path: Path, risk: di
     risk : dict[str, ndarray]
         From `risk_layers`. If there are any, they are the bands.
     """
-    require("rioxarray", "rasters", "Writing GeoTIFF")
     import xarray
 
     labels = tuple(str(t)[:19] for t in grid.time.to_numpy()) if window.has_time else ("rate",)
@@ -112,9 +115,42 @@ def write_geotiff(grid: "xarray.DataArray", window: Window, path: Path, risk: di
     if risk:
         labels = tuple(risk)
         grid = xarray.DataArray(np.stack(list(risk.values())), {"y": grid.y, "x": grid.x}, ("band", "y", "x"))
+    _write_bands(grid, labels, unit, window.crs, path)
+
+
+def write_pictured(scene: Scene, view: str, width: int, path: Path) -> None:
+    """Write the numbers behind the map on show as a GeoTIFF of one band, in longitude and latitude if it has them.
+
+    Parameters
+    ----------
+    scene : Scene
+        Only its first raster is written, with its blur and in the unit of its colour bar.
+    view : str
+        The camera and time, as the page's address writes them.
+    width : int
+        The cells across the view.
+    path : Path
+        The file to write.
+    """
+    import xarray
+
+    viewpoint = Viewpoint.parse(view, scene)
+    projection = Projection(scene, viewpoint, width)
+    grid, _ = projection.grid(projection.within(scene.window))
+    picture = scene.pictures(grid, magnified=1)[0]
+    scale = picture.in_frames
+    values = picture.canvas.values(scene.spans(viewpoint.frame)) * scale.factor
+    raster = scene.rasters[0]
+    label = ", ".join(filter(None, (raster.title, "" if raster.is_still else scene.label(viewpoint.frame))))
+    band = xarray.DataArray(values.astype(np.float32), {"y": grid.y, "x": grid.x}, ("y", "x"))
+    _write_bands(band, (label or "rate",), scale.unit, scene.window.crs and LONLAT, path)
+
+
+def _write_bands(grid: "xarray.DataArray", labels: tuple[str, ...], unit: str, crs: Any, path: Path) -> None:
+    require("rioxarray", "rasters", "Writing GeoTIFF")
     grid = grid.sortby("y", ascending=False).reset_coords(drop=True)
     grid.attrs = {"units": unit, "long_name": labels if len(labels) > 1 else labels[0]}
-    grid = (grid.rio.write_crs(window.crs) if window.crs else grid).rio.write_nodata(float("nan"))
+    grid = (grid.rio.write_crs(crs) if crs else grid).rio.write_nodata(float("nan"))
     grid.rio.to_raster(path, compress="deflate", interleave="band")
     with require("rasterio", "rasters", "Writing GeoTIFF").open(path, "r+") as raster:
         raster.units = [unit] * raster.count

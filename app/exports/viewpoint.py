@@ -8,7 +8,7 @@ import numpy as np
 
 from ratefield.app.render.palettes import THEMES
 from ratefield.app.render.scene import ALL_TIME, Scene
-from ratefield.data import InputError
+from ratefield.data import InputError, Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.geometry.surface import KM_PER_DEGREE, Surface, wrap_longitude
 from ratefield.models.core.grid import Grid
@@ -154,6 +154,15 @@ class Projection:
         else:
             offsets = (places - [self.view.x, self.view.y]) * [self._squeeze, 1]
         return np.asarray(np.divide(self.size, 2) + offsets * [self.scale, -self.scale])
+
+    def within(self, window: Window) -> Array:
+        """A mask of the pixels inside a window's bounds. It is an `InputError` if there are none to speak of."""
+        west, south, east, north = window.outline.bounds
+        x, y = self.x, self.y
+        inside = self.seen & (window.is_globe | ((x >= west) & (x <= east))) & (y >= south) & (y <= north)
+        if inside.sum() < 4:
+            raise InputError("The view shows none of the window. Reset the view.")
+        return np.asarray(inside)
 
     def grid(self, wanted: Array) -> tuple[Grid, tuple[Array, Array]]:
         """A grid as fine as the pixels that covers those of a mask, and the cell of each of those."""

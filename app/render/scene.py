@@ -23,7 +23,7 @@ from .picture import Picture
 from .raster import Raster, overview_grid, regrid
 from .survey import RateColours
 from .tiles import dots, tile
-from .timeline import Timeline, frame_lengths
+from .timeline import Timeline, frame_lengths, is_forecast
 
 # The index that stands for the whole period, in place of a frame.
 ALL_TIME = -1
@@ -158,8 +158,8 @@ class Scene:
             return " to ".join(dict.fromkeys(str(end)[:10] if window.is_dated else f"{end:.6g}" for end in ends))
         if self.cycle:
             return self.cycle.label(index)
-        ahead = self.frames.span(index)[0, 1] > window.spans[-1, 1] + 1e-9
-        return self.frames.label(index) + " (forecast)" * bool(ahead)
+        start, end = self.frames.span(index)[0]
+        return self.frames.label(index) + " (forecast)" * bool(is_forecast(start, end, window))
 
     def frame(self, index: int, details: list[Picture], coarseness: int = 1, backdrop: bool = False) -> dict[str, Any]:
         """Draw one frame for the browser.

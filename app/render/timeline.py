@@ -92,7 +92,7 @@ class Timeline:
         observed = np.full(len(edges) - 1, np.nan)
         if event_index is not None:
             observed = event_index.between(edges, None if area is window else area) * event_index.events.weight
-        past = edges[1:] <= window.spans[-1, 1]
+        past = ~is_forecast(edges[:-1], edges[1:], window)
         fitted, band = fitted_counts(rate, window, area, edges)
         if band is not None:
             # A forecast's uncertainty is far more than the fit's, and the Forecast tab shows it.
@@ -154,6 +154,23 @@ class Timeline:
             "levels": [[float(level), describe_number(level)] for level in np.arange(step, top, step)],
             "ticks": self.ticks or _ticks(frames),
         }
+
+
+def is_forecast(start: Array, end: Array, window: Window) -> Array:
+    """Whether frames run on past the period, by more than the sliver that the last event's time may leave.
+
+    Parameters
+    ----------
+    start, end : ndarray
+        The frames' edges.
+    window : Window
+        The fit's window.
+
+    Returns
+    -------
+    ndarray
+    """
+    return np.asarray(end - window.spans[-1, 1] > _SLIVER / 2 * (end - start))
 
 
 def frame_lengths(window: Window) -> list[str | float]:

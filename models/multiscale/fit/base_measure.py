@@ -94,7 +94,7 @@ def fit_base_measure(
             rate = replace(
                 _choose(events, seed, monitor.part(0, 0.9), bursts, train_network, modifier, lasting), detail=detail
             )
-    monitor.report(0.9, "Making units")
+    monitor.report(0.9, "Placing the kernels")
     return Fit(rate, describe_fit(rate), identity if modifier is None else None)
 
 

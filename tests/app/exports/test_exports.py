@@ -138,3 +138,18 @@ def test_commands_read_more_events_as_the_fit_did(run, tmp_path, monkeypatch):
 def test_a_forecast_from_the_command_line(run, fitted):
     forecast = run("forecast", fitted[0] / "rate.model", "--horizon", "30d", "--json")
     assert forecast["low"] < 100 < forecast["high"]
+
+
+def test_the_pictured_values_are_one_band_in_the_bars_unit(run, fitted):
+    folder, centre, _, crs = fitted
+    run("export", folder / "rate.model", "-o", folder / "all.pictured.tif", "--at", "all")
+    with rasterio.open(folder / "all.pictured.tif") as raster:
+        (values,), (unit,) = raster.read(), raster.units
+        lon, lat = pyproj.Transformer.from_crs(crs, raster.crs, always_xy=True).transform(*centre)
+        assert values[raster.index(lon, lat)] > 5 * np.nanmedian(values)
+        rows = np.array([raster.xy(row, 0)[1] for row in range(raster.height)])
+        cell = raster.res[0] * raster.res[1] * 111.2**2 * np.cos(np.radians(rows))[:, None]
+    _, area, period = unit.split(" per ")
+    km2 = float(area.removesuffix("km²").replace(",", "") or 1)
+    days = {"day": 1, "week": 7, "month": 30.44, "year": 365.24}[period]
+    assert np.nansum(values * cell) / km2 * 90 / days == pytest.approx(300, rel=0.08)

@@ -237,3 +237,11 @@ def test_a_change_in_an_even_rate_is_shown_at_its_true_size():
     (raster,) = build_scene(Workspace((layer,)).showing(quantity="change")).rasters
     canvas = Canvas(raster.prepare, Grid(Surface.PLANE, 0, 0, 1, 1, 20, 20), events.window, 0, 1)
     assert np.median(canvas.values(events.window.spans)) == pytest.approx(3, rel=0.1)
+
+
+def test_a_day_that_lacks_only_its_last_minutes_is_no_forecast():
+    window = Window.box(0, 0, 1, 1, start="2024-01-01", end="2024-01-10T23:53")
+    layer = Layer("one", Events([0.5], [0.5], np.array([window.end]), window)).refitted("constant", {}, Monitor())
+    scene = build_scene(Workspace((layer,)).showing(length="day", horizon=1.0))
+    assert [scene.label(9), scene.label(10)] == ["2024-01-10", "2024-01-11 (forecast)"]
+    assert scene.timeline.observed[9] == 1
