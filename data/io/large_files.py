@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 import pyarrow
 import pyarrow.parquet
+from pyproj import CRS
 
 from ratefield.data._utils.atomic import write_atomically
 from ratefield.data._utils.cache import fingerprint, working_folder
 from ratefield.data._utils.errors import InputError
 from ratefield.data.core import times
-from ratefield.data.core.events import Events
-from ratefield.data.core.infer_window import infer_area
+from ratefield.data.core.infer_window import infer_area, infer_period
 from ratefield.data.core.resolution import Resolution, position_resolution, time_resolution
+from ratefield.data.core.window import Window
 from ratefield.data.geometry.crs import LONLAT, as_crs, describe_crs, is_lonlat, reproject
 from ratefield.data.out_of_core.archive import Archive, Columns, Piece, RowFilter
 from ratefield.data.out_of_core.dask_map import in_waves
@@ -38,6 +39,7 @@ _PROBES = 100_000
 # Part of the name of each cached chunk. Raise it when `_survey` changes what it stores.
 _SURVEY_VERSION = 4
 _COUNTED = ("rows", "skipped", "examples", "notices")
+_NONE_INSIDE = "None of the events lies inside the window. Check --window, --start and --end."
 
 
 def stays_on_disk(paths: list[Path], hold: str | None) -> bool:
@@ -124,29 +126,24 @@ def read_archive(
         raise InputError(f"No row can be used: {'; '.join(report.describe_skipped())}. Check --x, --y and --time.")
     crs = as_crs(surveys[0]["layout"]["crs"])
     pieces = tuple(_piece(**survey["piece"]) for survey in surveys)
-    x, y, t = (np.concatenate([survey["probes"][axis] for survey in surveys]) for axis in range(3))
-    t = t.astype(np.int64).view(times.DATE_TYPE) if surveys[0]["layout"]["dated"] else t
+    x, y, t = _joined([survey["probes"] for survey in surveys], surveys[0]["layout"]["dated"])
     resolution = Resolution(position_resolution(x, y) if len(x) else 0.0, time_resolution(t))
 
     window = given_window(settings, crs, bool(len(x)))
-    given = window.has_space
-    if len(x) and not window.has_space:
-        window = infer_area(x, y, crs, resolution.position).during(window.start, window.end, gaps=window.gaps)
-        if not is_lonlat(crs) and stretches([x, y]):
-            report.notices.append("A few far events stretch the window. To leave them out, give --window.")
     if settings.start is not None or settings.end is not None or window.has_time:
         window = with_period(window, t if len(t) else None, settings)
-        given = True
-    elif len(t):
-        period = Events(t=t, resolution=resolution).window
-        window = window.during(period.start, period.end)
+    given = window.has_space or window.has_time
+    if (len(x) and not window.has_space) or (len(t) and not window.has_time):
+        # As in memory, events outside what was given have no say in the rest of the window.
+        inside = _probes_inside(pieces, crs, window, times.is_dated(t)) if given else (x, y, t)
+        window = _completed(window, inside, crs, resolution, report)
 
     archive = Archive(pieces, RowFilter(crs, ((window, True),) * given), window, resolution)
     if outside := sum(piece.rows for piece in pieces) - len(archive):
         report.skipped["outside the window"] = outside
         report.examples["outside the window"] = []
     if not len(archive):
-        raise InputError("None of the events lies inside the window. Check --window, --start and --end.")
+        raise InputError(_NONE_INSIDE)
     report.located = len(archive) + outside
     report.total = report.events = len(archive)
     report.crs = describe_crs(crs) if crs else None
@@ -161,6 +158,18 @@ def read_archive(
     return report, archive
 
 
+def _completed(window: Window, probes: Columns, crs: CRS | None, resolution: Resolution, report: Report) -> Window:
+    """Infer the area or period that a window lacks."""
+    x, y, t = probes
+    if not (len(x) or len(t)):
+        raise InputError(_NONE_INSIDE)
+    if len(x) and not window.has_space:
+        window = infer_area(x, y, crs, resolution.position).during(window.start, window.end, gaps=window.gaps)
+        if not is_lonlat(crs) and stretches([x, y]):
+            report.notices.append("A few far events stretch the window. To leave them out, give --window.")
+    return infer_period(window, t, resolution.time) if len(t) and not window.has_time else window
+
+
 def _piece(groups: list[int], columns: list[str | None], **rest: Any) -> Piece:
     return Piece(groups=tuple(groups), columns=tuple(columns), **rest)
 
@@ -173,7 +182,10 @@ def _survey(chunk: Chunk, shared: tuple[ReadOptions, Path, int, list[str] | None
     converted = stem.with_suffix(".parquet")
     account = stem.with_suffix(".json")
     if converted.is_file() and account.is_file():
-        return dict(json.loads(account.read_bytes()))
+        earlier = dict(json.loads(account.read_bytes()))
+        # A cache that was copied, moved or restored has other paths or times, and its pieces would refuse to load.
+        if (earlier["piece"]["path"], earlier["piece"]["modified"]) == (str(converted), converted.stat().st_mtime_ns):
+            return earlier
     report = Report()
     try:
         rows = read_rows([chunk.table(settings, needed)], settings, report)
@@ -194,7 +206,7 @@ def _survey(chunk: Chunk, shared: tuple[ReadOptions, Path, int, list[str] | None
     layout = {"positions": report.position_columns, "times": report.time_columns, "dated": dated}
     survey = {name: getattr(report, name) for name in _COUNTED} | {
         "layout": json.loads(json.dumps(layout | {"crs": rows.crs and rows.crs.to_wkt()})),
-        "probes": _probes((x, y, t.view(np.int64) if t is not None and dated else t), size, probes),
+        "probes": _probes((x, y, t), probes),
     }
     columns = (*(report.position_columns or (None, None)), *(report.time_columns or (None,)))
     if (
@@ -236,21 +248,35 @@ def _needs_no_parsing(rows: Rows, columns: tuple[str | None, ...], path: Path) -
     return True
 
 
-def _probes(columns: Columns, size: int, count: int) -> list[list[float]]:
-    """Some rows, and the extremes: enough to settle the window and the resolution."""
-    if not size:
-        return [[], [], []]
+def _probes(columns: Columns, count: int) -> list[list[float]]:
+    """Some rows, and the extremes: enough to settle the window and the resolution. Dates become integers, for JSON."""
     probes: list[list[float]] = []
     for axis, values in enumerate(columns):
-        if values is None:
+        if values is None or not len(values):
             probes.append([])
             continue
+        values = values.view(np.int64) if times.is_dated(values) else values
         ends = [values.min(), values.max()] * 2
         if axis == 0 and ends[0] < -90 and ends[1] > 90:
             # A window across 180° ends at the longitudes nearest to 0°, whose bits are the least as integers.
             ends[2:] = [values.view(kind).min().view(np.float64) for kind in (np.int64, np.uint64)]
-        probes.append(np.append(values[:: size // count + 1], ends).tolist())
+        probes.append(np.append(values[:: len(values) // count + 1], ends).tolist())
     return probes
+
+
+def _probes_inside(pieces: tuple[Piece, ...], crs: CRS | None, window: Window, dated: bool) -> Columns:
+    shared = RowFilter(crs, ((window, True),)), _PROBES // len(pieces) + 1
+    return _joined(list(in_waves(_probe_piece, list(enumerate(pieces)), shared, depth=8)), dated)
+
+
+def _probe_piece(item: tuple[int, Piece], shared: tuple[RowFilter, int]) -> list[list[float]]:
+    row_filter, count = shared
+    return _probes(row_filter.load(*item), count)
+
+
+def _joined(probes: list[list[list[float]]], dated: bool) -> Columns:
+    x, y, t = (np.array([value for part in probes for value in part[axis]]) for axis in range(3))
+    return x, y, t.astype(np.int64).view(times.DATE_TYPE) if dated else t
 
 
 def _merged_report(chunks: list[Chunk], surveys: list[dict[str, Any]]) -> Report:

@@ -1,5 +1,6 @@
 """The commands and the page, on simulated events that stay on disk."""
 
+import os
 import subprocess
 
 import numpy as np
@@ -106,3 +107,21 @@ def test_the_page_counts_and_checks_from_disk(browser, frame, folder):
         expect(tab.page.get_by_role("alert")).to_contain_text("Export the model file", timeout=20_000)
         assert tab.errors == []
         tab.page.close()
+
+
+def test_a_cache_whose_times_have_changed_is_made_again(frame, tmp_path, monkeypatch):
+    monkeypatch.setenv("RATEFIELD_CACHE", str(tmp_path / "cache"))
+    frame.to_csv(file := tmp_path / "events.csv", index=False)
+    read_events(file, hold="disk")
+    (converted,) = tmp_path.rglob("*.parquet")
+    os.utime(converted, (1e9, 1e9))
+    assert len(read_events(file, hold="disk").thinned(SIZE)) == SIZE
+
+
+@pytest.mark.parametrize("given", [{"window": "0,40,2,60"}, {"start": "2020-01-01", "end": "2020-02-01"}])
+def test_the_rest_of_a_window_comes_from_the_events_inside_it(frame, tmp_path, given):
+    drifting = frame.assign(lon=np.linspace(0, 20, SIZE), lat=frame.lat + 67, time=frame.time.sort_values().to_numpy())
+    drifting.to_parquet(file := tmp_path / "events.parquet")
+    on_disk, held = (read_events(file, hold=hold, **given) for hold in ("disk", "memory"))
+    assert len(on_disk) == len(on_disk.thinned(SIZE)) == len(held)
+    assert on_disk.window.volume == pytest.approx(held.window.volume, rel=0.01)
