@@ -20,6 +20,9 @@ from ratefield.data.io.table import SourceTable
 from .arcgis import is_feature_set, read_feature_set
 from .records import object_array, records_to_frame
 
+_SHAPE_TYPE = re.compile(r"(multi)?(point|linestring|polygon)", re.IGNORECASE)
+_SHAPE_KEYS = ("type", "coordinates", "bbox", "crs", "properties")
+
 
 def read_json(data: bytes, name: str) -> SourceTable:
     """Read GeoJSON, ArcGIS JSON or a list of records, either as one document or with one item to a line.
@@ -55,7 +58,7 @@ def read_json(data: bytes, name: str) -> SourceTable:
         lists = [
             value for value in document.values() if isinstance(value, list) and value and isinstance(value[0], dict)
         ]
-        items = document.get("features", lists[0] if len(lists) == 1 else [document])
+        items = document.get("features", lists[0] if len(lists) == 1 else _as_records(document))
     if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
         raise InputError(f"{name} is JSON, but neither GeoJSON nor a list of records. Save it as GeoJSON or CSV.")
     if not items:
@@ -75,10 +78,34 @@ def read_json(data: bytes, name: str) -> SourceTable:
     return table
 
 
+def _as_records(document: dict[str, Any]) -> list[dict[str, Any]]:
+    """A table that is written by column or by key, as pandas does. Any other object is one record."""
+    parts = list(document.values())
+    if len(parts) > 1 and all(isinstance(part, list) and len(part) == len(parts[0]) for part in parts):
+        return [dict(zip(document, row, strict=True)) for row in zip(*parts, strict=True)]
+    if len(parts) < 2 or not all(isinstance(part, dict) for part in parts) or is_feature_set({}, [document]):
+        return [document]
+    if all(key[:1].isdigit() for key in parts[0]):
+        keys = dict.fromkeys(key for part in parts for key in part)
+        document = {key: {column: part.get(key) for column, part in document.items()} for key in keys}
+    return [{"key": key} | record for key, record in document.items()]
+
+
+def _is_shape(item: dict[str, Any]) -> bool:
+    """A record may have a "type" of its own, such as "theft"."""
+    return "coordinates" in item and bool(_SHAPE_TYPE.fullmatch(str(item.get("type"))))
+
+
+def _properties(item: dict[str, Any]) -> dict[str, Any]:
+    if isinstance(item.get("properties"), dict):
+        return dict(item["properties"])
+    return {key: value for key, value in item.items() if key not in _SHAPE_KEYS} if _is_shape(item) else {}
+
+
 def _read_items(document: dict[str, Any], items: list[dict[str, Any]], name: str) -> SourceTable:
-    if not any(item.get("type") == "Feature" or {"type", "coordinates"} <= item.keys() for item in items[:50]):
+    if not any(item.get("type") == "Feature" or _is_shape(item) for item in items[:50]):
         return SourceTable.of(name, records_to_frame(pd.json_normalize(items).to_dict("records")), counted_as="record")
-    properties: list[Any] = [item["properties"] if isinstance(item.get("properties"), dict) else {} for item in items]
+    properties = [_properties(item) for item in items]
     geometry = object_array([_shape(item.get("geometry", item)) for item in items])
     return SourceTable.of(
         name, records_to_frame(properties), geometry=geometry, crs=_declared_crs(document, name), counted_as="feature"

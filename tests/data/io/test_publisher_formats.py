@@ -284,3 +284,18 @@ def test_junk_is_passed_over(tmp_path, read):
     assert len(read_events(tmp_path)) == len(read_events(tmp_path / "*")) == 3
     assert len(read(zipped({"d\\a.csv": CSV, "d\\.ipynb_checkpoints\\a-checkpoint.csv": CSV}), "a.zip")) == 3
     assert len(uploaded({"a.csv": CSV.encode(), "~$a.xlsx": b"\0\0"})) == 1
+
+
+@pytest.mark.parametrize("kind", ["theft", "Point"])
+def test_json_records_with_a_type_and_coordinates_keep_their_fields(read, kind):
+    records = [{"type": kind, "coordinates": [10.5 + n, 50.5 - n], "date": f"2020-01-0{n + 1}"} for n in range(3)]
+    events = read(json.dumps(records), "events.json")
+    assert events.x.tolist() == [10.5, 11.5, 12.5]
+    assert events.t[2] == np.datetime64("2020-01-03")
+
+
+@pytest.mark.parametrize("orient", ["dict", "index", "list"])
+def test_json_tables_by_column_or_by_key(read, orient):
+    table = pd.DataFrame({"lon": [10.5, 11.5, 12.5], "lat": [50.5, 49.5, 48.25]})
+    events = read(json.dumps(table.to_dict(orient)), "events.json")
+    np.testing.assert_array_equal([events.x, events.y], [table.lon, table.lat])
