@@ -28,8 +28,9 @@ _SAMPLE_BYTES = 400_000
 _SAMPLE_LINES = 300
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _LINE = re.compile(rb"[^\r\n]*(?:\r\r\n|\r\n|\r|\n)|[^\r\n]+")
-# Leading zeros, numbers too long for an integer, and a range of hours that would pass for a time with its zone.
-_NOT_FOR_TYPING = re.compile(r"0\d+|\d{19,}|\d{4}-\d\d-\d\d \d\d:\d\d-\d\d:\d\d")
+# Leading zeros, the "-0" of degrees beside minutes, numbers too long for an integer, and a range of hours that would
+# pass for a time with its zone.
+_NOT_FOR_TYPING = re.compile(r"0\d+|-0+|\d{19,}|\d{4}-\d\d-\d\d \d\d:\d\d-\d\d:\d\d")
 _NULLS = ["", "NA", "N/A", "NaN", "nan", "NULL", "null", "#N/A", "None"]
 
 

@@ -94,7 +94,7 @@ def find_positions(table: SourceTable, settings: ReadOptions, projected: bool) -
         return _unscaled(_from_chosen(table, settings), settings, projected)
     if table.geometry is not None and not shapely.is_missing(table.geometry).all():
         return _from_shapes(table.geometry, (GEOMETRY,), table.crs)
-    pairs = [pair for pair in column_names.coordinate_pairs(columns) if _is_numeric(table, pair)]
+    pairs = _numeric_pairs(table)
     pairs.sort(key=lambda pair: projected and pair.says_degrees)
     if not pairs or not (pairs[0].says_degrees or projected):
         for column in sorted(
@@ -158,12 +158,19 @@ def _from_chosen(table: SourceTable, settings: ReadOptions) -> Positions:
     raise InputError(f"The column {x or y!r} does not hold whole positions. Name two columns, with --x and --y.")
 
 
-def _is_numeric(table: SourceTable, pair: column_names.Pair) -> bool:
+def _numeric_pairs(table: SourceTable) -> list[column_names.Pair]:
     """Columns clearly named for the purpose are taken even when empty, so that the message is about their cells."""
-    if pair.rank == 0 and len(column_names.coordinate_pairs(table.frame.columns)) == 1:
-        return True
-    samples = [sample_cells(table.frame[column]) for column in (pair.x, pair.y)]
-    return all(len(s) and s.dtype.kind not in "bMm" and as_text(s).str.contains(r"\d").mean() > 0.5 for s in samples)
+    pairs = column_names.coordinate_pairs(table.frame.columns)
+    if len(pairs) == 1 and pairs[0].rank == 0:
+        return pairs
+    # Once a column: n numbered longitudes and latitudes make n² pairs.
+    samples = {name: sample_cells(table.frame[name]) for name in {name for p in pairs for name in (p.x, p.y)}}
+    numeric = {
+        name
+        for name, s in samples.items()
+        if len(s) and s.dtype.kind not in "bMm" and as_text(s).str.contains(r"\d").mean() > 0.5
+    }
+    return [pair for pair in pairs if pair.x in numeric and pair.y in numeric]
 
 
 def _from_pair(table: SourceTable, x_name: str, y_name: str, degrees: bool) -> Positions:
@@ -205,10 +212,13 @@ def _with_minutes(table: SourceTable, name: str, values: Array, found: Positions
         return values
     found.notices.append(f"{name!r} takes its fractions of a degree from {' and '.join(map(repr, finer))}.")
     total = np.abs(values)
+    # Within a degree of 0, the sign is written as "-0" or on the minutes.
+    negative = np.signbit(values)
     for column, parts in finer.items():
-        part = np.abs(np.where(is_blank(table.frame[column]), 0, to_floats(table.frame[column], degrees=True)))
-        total = total + np.where(part <= 60, part, np.nan) / parts
-    return np.asarray(np.copysign(total, values))
+        part = np.where(is_blank(table.frame[column]), 0, to_floats(table.frame[column], degrees=True))
+        negative |= (total == 0) & np.signbit(part)
+        total = total + np.where(np.abs(part) <= 60, np.abs(part), np.nan) / parts
+    return np.where(negative, -total, total)
 
 
 def _with_hemisphere(table: SourceTable, name: str, values: Array, letters: str, found: Positions) -> Array:

@@ -161,3 +161,8 @@ def test_a_geoseries_with_no_crs_or_its_bounds_may_be_the_window(read):
     area = geopandas.GeoSeries([shapely.box(0, 0, 5, 5)])
     for window in (area, area.total_bounds):
         assert read("x,y\n1,1\n2,3\n", window=window).window == Window.box(0, 0, 5, 5)
+
+
+@pytest.mark.parametrize("west", ["-0,30", "0,-30"])
+def test_minutes_just_west_of_greenwich_keep_their_sign(read, west):
+    assert read(f"lat_deg,lat_min,lon_deg,lon_min\n51,30,{west}\n52,15,0,45\n").x.tolist() == [-0.5, 0.75]
