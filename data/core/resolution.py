@@ -157,7 +157,9 @@ def _decimal_step(values: Array) -> float:
     """The largest power of ten, up to 1, of which nearly all values are multiples."""
     for digits in range(7 if len(values) else 0):
         scaled = values * 10**digits
-        if (np.abs(scaled - np.rint(scaled)) < 1e-4).mean() >= 0.99:
+        whole = np.rint(scaled)
+        # Very small values are all close to 0 without being rounded to it.
+        if (np.abs(scaled - whole) < 1e-4).mean() >= 0.99 and (whole.any() or not values.any()):
             return float(10.0**-digits)
     return 0.0
 

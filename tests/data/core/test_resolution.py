@@ -24,3 +24,9 @@ def test_local_midnights_through_summer_time_are_dates(zone):
     hours = pd.to_timedelta(np.random.default_rng(0).integers(24, size=365), "h")
     assert time_resolution(days.to_numpy()) == 1
     assert time_resolution((days + hours).to_numpy()) == 1 / 24
+
+
+def test_small_numbers_are_not_taken_for_zeros():
+    x, y = np.random.default_rng(0).random((2, 500)) * 5e-5
+    assert position_resolution(x, y) == time_resolution(x) == 0
+    assert position_resolution(x.round(6), y.round(6)) == 1e-6
