@@ -5,11 +5,32 @@ from dataclasses import dataclass, field
 from typing import cast
 
 import numpy as np
+import pandas as pd
 
 from ratefield.data import Events, InputError, Window
 from ratefield.data.core.event_set import EventSet
 from ratefield.models.core.internals import share_outside
 from ratefield.models.core.serialization import stored
+
+
+def mark_as_text(values: pd.Series) -> pd.Series:
+    """Write a mark's values as the text by which they are filtered and saved.
+
+    Parameters
+    ----------
+    values : pandas.Series
+        A column of marks.
+
+    Returns
+    -------
+    pandas.Series
+        Missing values stay missing.
+    """
+    try:
+        return values.astype("str")
+    except UnicodeError:
+        # Binary cells, such as a GeoPackage's blobs.
+        return values.map(str, na_action="ignore").astype("str")
 
 
 @stored("selection")
@@ -56,7 +77,7 @@ class Selection:
         """
         marks = events.marks
         tests = [marks[name].between(*ends).to_numpy(bool, na_value=False) for name, ends in self.ranges.items()]
-        tests += [marks[name].astype("str").isin(wanted).to_numpy() for name, wanted in self.categories.items()]
+        tests += [mark_as_text(marks[name]).isin(wanted).to_numpy() for name, wanted in self.categories.items()]
         keep = np.all(tests, axis=0)
         # An archive has no marks, so only events in memory can fail a test.
         chosen = events if keep.all() else cast(Events, events).take(keep)

@@ -16,6 +16,7 @@ from ratefield.models import registry
 from ratefield.models.core import serialization
 from ratefield.models.core.internals import to_stored
 
+from .filters import mark_as_text
 from .layers import Layer
 from .workspace import Workspace
 
@@ -107,9 +108,7 @@ def _stored_layer(layer: Layer) -> dict[str, Any]:
             "file and the Python script instead."
         )
     events = cast(Events, layer.events)
-    marks = events.marks.astype({name: "str" for name in events.marks if events.marks[name].dtype == object}).rename(
-        columns=str
-    )
+    marks = pd.DataFrame({str(name): _storable(values) for name, values in events.marks.items()})
     return {
         name: getattr(layer, name)
         for name in ("name", "origin", "credit", "chosen", "selection", "current", "shown", "population")
@@ -128,6 +127,12 @@ def _stored_layer(layer: Layer) -> dict[str, Any]:
             for fit in layer.fits
         ],
     }
+
+
+def _storable(mark: pd.Series) -> pd.Series:
+    """Parquet cannot hold arbitrary objects, shapes, or categories such as the intervals of `pandas.cut`."""
+    kind = mark.cat.categories.dtype if isinstance(mark.dtype, pd.CategoricalDtype) else mark.dtype
+    return mark if kind.kind != "O" or kind == "str" else mark_as_text(mark)
 
 
 def _layer(stored: dict[str, Any]) -> Layer:

@@ -7,6 +7,7 @@ import pkgutil
 from dataclasses import replace
 from pathlib import Path
 
+import geopandas
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,6 +18,7 @@ from layouts import WINDOWS, simulated
 
 from ratefield import models
 from ratefield.app.render.staging import build_scene
+from ratefield.app.state.filters import Selection, mark_as_text
 from ratefield.app.state.layers import Layer
 from ratefield.app.state.project_file import Project, encode_project, read_project
 from ratefield.app.state.workspace import Workspace
@@ -142,3 +144,16 @@ def test_a_project_keeps_the_weight_of_thinned_events(tmp_path):
     (tmp_path / "saved").write_bytes(encode_project(Project(Workspace((layer,)))))
     again = read_project(tmp_path / "saved").workspace.layer.refitted("constant", {}, Monitor())
     assert again.fitted.model.expected_count() == pytest.approx(len(simulated("box")))
+
+
+@pytest.mark.parametrize(
+    "mark",
+    [[b"\xff\x00", None, b"a"], pd.cut([1, 5, 9], 2), geopandas.points_from_xy([1, 2, 3], [1, 2, 3])],
+    ids=["blob", "bins", "shapes"],
+)
+def test_a_project_holds_any_mark_that_can_be_filtered(tmp_path, mark):
+    events = Events([1, 2, 8], [1, 3, 9], marks={"mark": mark})
+    selection = Selection(categories={"mark": (mark_as_text(events.marks["mark"])[2],)})
+    layer = Layer("events", events, selection=selection).refitted("constant", {}, Monitor())
+    (path := tmp_path / "work.ratefield").write_bytes(encode_project(Project(Workspace((layer,)))))
+    assert read_project(path).workspace.layer.fitted.events.x.tolist() == [8]
