@@ -15,6 +15,7 @@ from ratefield.data.datasets.boundaries import countries
 from ratefield.data.geometry import polygons
 from ratefield.data.geometry.crs import LONLAT
 from ratefield.data.geometry.surface import wrap_longitude
+from ratefield.data.io.infer.position_columns import read_shapes
 from ratefield.data.io.regions import read_polygons
 from ratefield.data.io.table import SourceTable
 from ratefield.models.core.internals import rate_of
@@ -164,13 +165,13 @@ def district_table(fitted: Fitted, districts: list[tuple[str, Window]], monitor:
     return table.assign(unit=fitted.model.unit).astype(dict.fromkeys(["observed", "low", "high"], "Int64"))
 
 
-def districts_in(table: SourceTable, window: Window) -> list[tuple[str, Window]]:
-    """Take the polygons of a table as districts, named by the text column that best tells them apart.
+def districts_in(tables: list[SourceTable], window: Window) -> list[tuple[str, Window]]:
+    """Take the polygons of tables as districts, named by the text column that best tells them apart.
 
     Parameters
     ----------
-    table : SourceTable
-        A table of polygons.
+    tables : list[SourceTable]
+        Tables of polygons.
     window : Window
         The layer's window, whose CRS is used in reading them.
 
@@ -184,21 +185,27 @@ def districts_in(table: SourceTable, window: Window) -> list[tuple[str, Window]]
     InputError
         If there are more than `MAX_DISTRICTS` polygons.
     """
-    shapes, crs = read_polygons(table, window.crs)
-    if len(shapes) > MAX_DISTRICTS:
-        raise InputError(
-            f"{table.name} has {len(shapes):,} polygons; the limit is {MAX_DISTRICTS:,}. Merge or split them."
-        )
-    texts = [
-        name for name in table.frame if table.frame[name].dtype == "str" and table.frame[name].str.len().max() < 100
-    ]
-    best = max(texts, key=lambda name: (table.frame[name].nunique(), "name" in name.lower()), default=None)
-    names = (
-        table.frame[best].fillna("").tolist()
-        if best and len(table.frame) == len(shapes)
-        else [f"Region {n + 1}" for n in range(len(shapes))]
-    )
-    return [(name, Window.polygon(shape, crs)) for name, shape in zip(names, shapes, strict=True) if shape.area > 0]
+    polygons_read = [read_polygons(table, window.crs) for table in tables]
+    if (size := sum(len(shapes) for shapes, _ in polygons_read)) > MAX_DISTRICTS:
+        raise InputError(f"That is {size:,} polygons; the limit is {MAX_DISTRICTS:,}. Merge them, or give fewer.")
+    districts: list[tuple[str, Window]] = []
+    first = 1
+    for table, (shapes, crs) in zip(tables, polygons_read, strict=True):
+        names = _names_in(table) if len(table.frame) == len(shapes) else []
+        names = names or [f"Region {first + n}" for n in range(len(shapes))]
+        districts += [(name, Window.polygon(s, crs)) for name, s in zip(names, shapes, strict=True) if s.area > 0]
+        first += len(shapes)
+    return districts
+
+
+def _names_in(table: SourceTable) -> list[str]:
+    texts = {
+        name: cells
+        for name, cells in table.frame.items()
+        if cells.dtype == "str" and cells.str.len().max() < 100 and read_shapes(cells) is None
+    }
+    best = max(texts, key=lambda name: (texts[name].nunique(), "name" in str(name).lower()), default=None)
+    return [] if best is None else texts[best].fillna("").tolist()
 
 
 def drawn_region(tool: str, points: list[list[float]], window: Window) -> tuple[str, Window]:

@@ -98,7 +98,7 @@ def export(
         workspace = workspace.showing(quantity=show)
     if frame is not None:
         workspace = _with_frames(workspace, frame)
-    if view is not None and not re.fullmatch(r"(map|globe)((,-?\d*\.?\d+){2},\d*\.?\d*[1-9]\d*)?", view):
+    if view is not None and not re.fullmatch(r"(map|globe)((,-?\d*\.?\d+){2},(?=.*[1-9])\d*\.?\d+)?", view):
         raise InputError(f"--view must be map or globe, optionally followed by ,x,y,zoom, but got {view!r}.")
     if at and at != "all" and not window.has_time:
         raise InputError("The model was fitted without times, so --at means nothing here. Leave it out.")
@@ -106,7 +106,7 @@ def export(
     given = [
         f"{name}={value}" for name, value in (("view", view), ("time", moment), ("theme", theme)) if value is not None
     ]
-    regions = districts_in(load_tables(region, ReadOptions())[0], window) if region else []
+    regions = districts_in(load_tables(region, ReadOptions()), window) if region else []
     with progress_bar() as progress:
         write_atomically(
             output,

@@ -52,6 +52,8 @@ def serve(
 
     check_device(device)
     is_saved = bool(files and Path(files[0]).is_file() and kind_of(Path(files[0])))
+    if is_saved and files and len(files) > 1:
+        raise InputError(f"{files[0]} is saved work, which opens alone. Drop the other files on the page.")
     if population and (is_saved or not files):
         raise InputError("--population goes with a file of events. Name one, or drop the population on the page.")
     # Bad input is refused before a browser opens. All else that is slow comes after the start page.

@@ -107,9 +107,32 @@ def read_area(area: Any, crs: CRS | None) -> Window:
     # The readers are slow to import, and a box needs none.
     from .sources import load_tables
 
-    shapes, systems = zip(*(read_polygons(table, crs) for table in load_tables(area, ReadOptions())), strict=True)
+    return area_of_tables(load_tables(area, ReadOptions()), crs)
+
+
+def area_of_tables(tables: list["SourceTable"], crs: CRS | None) -> Window:
+    """Take the union of the polygons in some tables.
+
+    Parameters
+    ----------
+    tables : list[SourceTable]
+        One or more tables of polygons.
+    crs : CRS or None
+        The CRS of polygons that have none of their own.
+
+    Returns
+    -------
+    Window
+        The area, with no period.
+
+    Raises
+    ------
+    InputError
+        If a table holds no polygons, or the tables differ in their CRS.
+    """
+    shapes, systems = zip(*(read_polygons(table, crs) for table in tables), strict=True)
     if any(own != systems[0] for own in systems):
-        raise InputError(f"The files in {area} differ in their CRS. Convert them to one, or give one file.")
+        raise InputError("The area's files differ in their CRS. Convert them to one, or give one file.")
     return Window.polygon(shapely.union_all(np.concatenate(shapes)), systems[0])
 
 

@@ -4,13 +4,12 @@ from dataclasses import replace
 from typing import Any
 
 import pandas as pd
-import shapely
 from typing_extensions import override
 
 from ratefield.app.session.store import Store
 from ratefield.app.session.uploads import Upload
 from ratefield.app.state.filter_words import describe_filters
-from ratefield.app.state.filters import Selection
+from ratefield.app.state.filters import Selection, mark_as_text
 from ratefield.app.state.workspace import Workspace
 from ratefield.app.views.components.base import View
 from ratefield.app.views.components.drop import FileDrop
@@ -20,7 +19,7 @@ from ratefield.data import InputError, Window
 from ratefield.data.core import times
 from ratefield.data.io.options import ReadOptions
 from ratefield.data.io.parse.periods import parse_instant
-from ratefield.data.io.regions import read_polygons
+from ratefield.data.io.regions import area_of_tables
 
 # A judgement: a longer list is slow to send and too long to look through.
 _MOST_CATEGORIES = 300
@@ -109,7 +108,7 @@ class FiltersView(View):
                 for label, end in zip(("At least", "At most"), ends, strict=True)
             )
             return [row(low, high)]
-        counts = values.astype("str").value_counts()
+        counts = mark_as_text(values).value_counts()
 
         def keep(wanted: list[str]) -> None:
             others = {mark: kept for mark, kept in self._selection.categories.items() if mark != name}
@@ -167,8 +166,7 @@ class FiltersView(View):
         layer = self.store.workspace.layer
 
         def work(_: Any) -> Window:
-            polygons, crs = read_polygons(upload.tables(ReadOptions())[0], layer.events.window.crs)
-            return Window.polygon(shapely.union_all(polygons), crs)
+            return area_of_tables(upload.tables(ReadOptions()), layer.events.window.crs)
 
         def done(area: Window) -> None:
             if (workspace := self.store.workspace) and (position := workspace.position_of(layer)) is not None:

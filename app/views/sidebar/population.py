@@ -17,7 +17,8 @@ from ratefield.app.views.components.text import Note
 from ratefield.app.views.components.widgets import button, column, widget
 from ratefield.data import Population, Window
 from ratefield.data.io.options import ReadOptions
-from ratefield.data.io.population import read_population_file
+from ratefield.data.io.population import read_population_files
+from ratefield.data.io.rasters.sidecars import without_sidecars
 
 _DENSITIES = {"automatic": None, "yes": True, "no": False}
 
@@ -75,12 +76,15 @@ class PopulationView(View):
         assert self.store.workspace is not None
         layer = self.store.workspace.layer
         window = self._window = layer.events.window
-        title, path = upload.main_files()[0]
         beside = dict(zip(upload.names, upload.paths, strict=True))
-        self._reading.start(
-            lambda _: read_population_file(path, title, window, ReadOptions(uploaded=True), name, density, beside),
-            lambda found: self._use(layer, found, {"source": title, "column": name, "density": density}),
-        )
+
+        def work(_: Any) -> tuple[Population, dict[str, Any]]:
+            files = without_sidecars(upload.main_files())
+            titles = [title for title, _ in files]
+            how = {"source": titles if len(titles) > 1 else titles[0], "column": name, "density": density}
+            return read_population_files(files, window, ReadOptions(uploaded=True), name, density, beside), how
+
+        self._reading.start(work, lambda found: self._use(layer, *found))
 
     def _use(self, layer: Layer, population: Population | None, source: dict[str, Any]) -> None:
         store = self.store

@@ -170,7 +170,7 @@ class RegionTab(Tab):
     def _read_districts(self, upload: Upload) -> None:
         window = self.fitted.model.window
         self._reading.start(
-            lambda _: districts_in(upload.tables(ReadOptions())[0], window),
+            lambda _: districts_in(upload.tables(ReadOptions()), window),
             lambda found: self.store.param.update(districts=found),
         )
 

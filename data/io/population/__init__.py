@@ -76,29 +76,26 @@ def read_population(
     if isinstance(source, xarray.Dataset):
         return from_dataset(georeferenced(source), "The raster", window, column, density)
     if isinstance(source, str | PathLike) and is_raster(path := as_path(source)):
-        return read_population_file(path, path.name, window, ReadOptions(), column, density)
+        return read_population_files([(path.name, path)], window, ReadOptions(), column, density)
     if not isinstance(source, str | PathLike | list | tuple | pd.DataFrame | pd.Series):
         raise InputError(f"A population is a file, a DataArray, a table or Events, but got {type(source).__name__}.")
     return from_tables(load_tables(source, ReadOptions()), window, column, density)
 
 
-def read_population_file(
-    path: Path,
-    name: str,
+def read_population_files(
+    files: list[tuple[str, Path]],
     window: Window | None,
     settings: ReadOptions,
     column: str | None = None,
     density: bool | None = None,
     beside: Mapping[str, Path] | None = None,
 ) -> Population:
-    """Read one file of population, as `read_population` does.
+    """Read a raster, or tables that make one layer, as `read_population` does.
 
     Parameters
     ----------
-    path : Path
-        The file.
-    name : str
-        The file's name, for messages and for a raster that has no name of its own.
+    files : list of (str, Path)
+        Each file's name as the user knows it, and its path.
     window : Window or None
         The events' window, or None for the file's own extent.
     settings : ReadOptions
@@ -120,10 +117,14 @@ def read_population_file(
         As `read_population` does.
     """
     window = _area(window, density)
-    if is_raster(path):
-        with open_raster(path, name, (beside or {}) if settings.uploaded else beside) as raster:
-            return from_dataset(raster, name, window, column, density)
-    return from_tables(read_file(path, name, settings), window, column, density)
+    if not any(is_raster(path) for _, path in files):
+        tables = [table for name, path in files for table in read_file(path, name, settings)]
+        return from_tables(tables, window, column, density)
+    if len(files) > 1:
+        raise InputError("A population in a raster must be one file. Merge the tiles, or give the raster alone.")
+    name, path = files[0]
+    with open_raster(path, name, (beside or {}) if settings.uploaded else beside) as raster:
+        return from_dataset(raster, name, window, column, density)
 
 
 def _area(window: Window | None, density: bool | None) -> Window | None:

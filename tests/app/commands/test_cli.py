@@ -3,6 +3,7 @@ import sys
 
 import pandas as pd
 import pytest
+import shapely
 from layouts import simulated
 
 from ratefield.app.commands import serve
@@ -79,3 +80,24 @@ def test_the_start_page_has_the_title_and_bounds_of_its_example(monkeypatch):
     scene = serve._example_page()["scene"]
     assert scene["title"] == EXAMPLES[serve._EXAMPLE].title
     assert scene["bounds"] == example(serve._EXAMPLE).window.outline.bounds
+
+
+def test_a_zoom_may_end_in_zero(run, model, tmp_path):
+    export = ("export", model, "-o", tmp_path / "map.png", "--size", 200, "--view")
+    run(*export, "map,-123.1,49.25,2.0")
+    assert "--view" in run(*export, "map,-123.1,49.25,0.0", code=2)
+
+
+def test_districts_come_from_every_file(run, model, tmp_path):
+    (folder := tmp_path / "districts").mkdir()
+    for west in (485_000, 490_000):
+        (folder / f"{west}.csv").write_text(f'wkt\n"{shapely.box(west, 5452e3, west + 5000, 5460e3)}"\n')
+    run("export", model, "-o", tmp_path / "table.csv", "--region", folder)
+    assert pd.read_csv(tmp_path / "table.csv").region.tolist() == ["Region 1", "Region 2"]
+
+
+def test_a_project_is_not_opened_in_place_of_other_files(run, file, model, tmp_path, monkeypatch):
+    monkeypatch.setattr("ratefield.app.server.prepare_process", lambda: None)
+    monkeypatch.setattr("ratefield.app.server.listen", lambda *_: pytest.fail("The events were passed over."))
+    run("export", model, "-o", project := tmp_path / "work.ratefield", "--events", file)
+    assert "alone" in run(project, file, code=2)

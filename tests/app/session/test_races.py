@@ -1,11 +1,14 @@
 """Work that ends after the user has moved on. The tests deliver its results themselves, so the order is certain."""
 
 import gc
+import io
 import weakref
 from queue import Queue
 
+import numpy as np
 import panel as pn
 import pytest
+from PIL import Image
 
 from ratefield.app.render.staging import build_scene
 from ratefield.app.session.store import Store
@@ -55,8 +58,13 @@ def show(store, workspace):
 
 
 def upload(name, content):
-    made = Upload([(name, len(content))])
-    made.append(0, content)
+    return drop({name: content})
+
+
+def drop(files):
+    made = Upload([(name, len(content)) for name, content in files.items()])
+    for number, content in enumerate(files.values()):
+        made.append(number, content)
     return made
 
 
@@ -204,3 +212,25 @@ def test_the_menus_name_the_divisor_and_the_unit_in_use():
     for fit in (layer.fitted, wider.refitted("constant", {}, Monitor()).fitted):
         show(store, Workspace((Layer("sparse", layer.events, fits=(fit,)),)).showing(quantity="above"))
         assert view._body.objects[1].label == f"Level, in {store.scene.colours.sharp_unit.name}"
+
+
+def test_every_file_of_a_drop_counts(store):
+    squares = {f"{x}.csv": f'people,wkt\n10,"{Window.box(x, 0, x + 3, 3).geometry}"\n'.encode() for x in (0, 3)}
+    filters, region, population = FiltersView(store), opened(store, RegionTab), PopulationView(store)
+    store.refit = lambda: None
+    filters._read_area(drop(squares))
+    region._read_districts(drop(squares))
+    population._read(drop(squares), None, None)
+    store.settle()
+    layer = store.workspace.layer
+    assert (layer.selection.area.area, len(store.districts), layer.population.total) == (18, 2, 20)
+
+
+def test_a_population_is_found_behind_its_world_file(store):
+    tiff = io.BytesIO()
+    Image.fromarray(np.full((10, 10), 2, np.float32)).save(tiff, "TIFF")
+    store.refit = lambda: None
+    view = PopulationView(store)
+    view._read(drop({"people.tfw": b"1\n0\n0\n-1\n0.5\n9.5\n", "people.tif": tiff.getvalue()}), None, None)
+    store.settle()
+    assert store.workspace.layer.population.total == pytest.approx(200)

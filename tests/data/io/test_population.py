@@ -13,7 +13,7 @@ from ratefield.data import Events, InputError, Window, example, read_population
 from ratefield.data.geometry.coverage import coverage
 from ratefield.data.geometry.polygons import edges
 from ratefield.data.io.options import ReadOptions
-from ratefield.data.io.population import read_population_file
+from ratefield.data.io.population import read_population_files
 from ratefield.data.synthetic.outbreak import outbreak
 
 SPHERE = Geod(a=6371008.8, f=0)
@@ -271,10 +271,10 @@ def test_an_upload_reads_nothing_beside_it(tmp_path):
     pytest.importorskip("rioxarray")
     Image.fromarray(np.ones((4, 4), np.float32)).save(tmp_path / "a.tif")
     (tmp_path / "a.tfw").write_text("1\n0\n0\n-1\n10.5\n53.5\n")
-    arguments = tmp_path / "a.tif", "a.tif", Window.box(10, 50, 14, 54, 4326), ReadOptions(uploaded=True)
+    arguments = [("a.tif", tmp_path / "a.tif")], Window.box(10, 50, 14, 54, 4326), ReadOptions(uploaded=True)
     with pytest.raises(InputError, match="does not say where"):
-        read_population_file(*arguments)
-    check(read_population_file(*arguments, beside={"a.tfw": tmp_path / "a.tfw"}), 16)
+        read_population_files(*arguments)
+    check(read_population_files(*arguments, beside={"a.tfw": tmp_path / "a.tfw"}), 16)
 
 
 @pytest.mark.parametrize(
