@@ -147,11 +147,8 @@ def _layer_of(source: Path, file: str | None, reading: dict[str, Any], kind: str
     events = read_and_tell([file], options)
     thin = reading_options_of(model).get("thin")
     if kind == "py":
-        if model.covariates is not None:
-            raise InputError(
-                "The model file does not name its covariates' files. Export the script from the dashboard."
-            )
-        if (size := (events.thinned(thin, model.seed) if thin else events).total) != model.details["events"]:
+        size = (events.thinned(thin, model.seed) if thin else events).total
+        if size != model.details["events"]:
             raise InputError(
                 f"The model was fitted to {model.details['events']:,} events, but a script would get {size:,} from "
                 f"{file}. Give the same file as to `ratefield fit`."

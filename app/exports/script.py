@@ -1,7 +1,9 @@
 """The Python script that reproduces a fit. Everything from a user's file goes in through `repr`, and so stays text."""
 
 from ratefield.app.state.layers import Layer
-from ratefield.data import Window
+from ratefield.data import InputError, Window
+from ratefield.models.core.internals import rate_of
+from ratefield.models.core.rate import ExplainedRate
 
 
 def reproduce(layer: Layer) -> str:
@@ -16,9 +18,24 @@ def reproduce(layer: Layer) -> str:
     -------
     str
         Python source, which saves the model as ``rate.model``.
+
+    Raises
+    ------
+    InputError
+        If the fit came from a model file and has covariates, whose own files are then unknown.
     """
     origin = layer.origin
     fitted = layer.fitted
+    rate = rate_of(fitted.model)
+    # Covariates that are made from marks need no file.
+    from_files = isinstance(rate, ExplainedRate) and any(
+        not c.name.startswith("nearby ") for c in rate.stack.covariates
+    )
+    if from_files and not fitted.covariates:
+        raise InputError(
+            "A model file does not name its covariates' files. Fit with them in the dashboard, and export the script "
+            "from there."
+        )
     selection = fitted.selection
     options = fitted.model.options
     lines = ['"""Fit the rate again, and save it. Run this in the folder that holds the data."""', ""]
@@ -42,7 +59,7 @@ def reproduce(layer: Layer) -> str:
     if fitted.covariates:
         sources = [repr(name) for name in origin.covariate_files]
         if origin.example == "landscape":
-            lines.insert(3, "from ratefield.data.landscape import landscape")
+            lines.insert(3, "from ratefield.data.synthetic.landscape import landscape")
             sources.insert(0, "landscape()[1]")
         lines.append(
             f"covariates = read_covariates([{', '.join(sources)}], events.window)[{list(fitted.covariates)!r}]"

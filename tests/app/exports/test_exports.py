@@ -153,3 +153,16 @@ def test_the_pictured_values_are_one_band_in_the_bars_unit(run, fitted):
     km2 = float(area.removesuffix("km²").replace(",", "") or 1)
     days = {"day": 1, "week": 7, "month": 30.44, "year": 365.24}[period]
     assert np.nansum(values * cell) / km2 * 90 / days == pytest.approx(300, rel=0.08)
+
+
+def test_no_script_leaves_out_a_models_covariates(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_events("events.csv", (20, 60), 1.0)
+    x, y = np.mgrid[10:40:3, 40:70:3].reshape(2, -1)
+    pd.DataFrame({"lon": x, "lat": y, "height": x * y}).to_csv("height.csv", index=False)
+    fit = ("fit", "events.csv", "--time", "none", "--option", "detail=-3", "-o", "rate.model")
+    run(*fit, "--covariate", "height.csv")
+    run("export", "rate.model", "--events", "events.csv", "-o", "work.ratefield")
+    assert "covariates' files" in run("export", "work.ratefield", "-o", "script.py", code=2)
+    run(*fit, "--option", "marks=kind")
+    run("export", "rate.model", "--events", "events.csv", "-o", "script.py")
