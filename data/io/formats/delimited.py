@@ -28,9 +28,8 @@ _SAMPLE_BYTES = 400_000
 _SAMPLE_LINES = 300
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _LINE = re.compile(rb"[^\r\n]*(?:\r\r\n|\r\n|\r|\n)|[^\r\n]+")
-# Leading zeros, the "-0" of degrees beside minutes, numbers too long for an integer, and a range of hours that would
-# pass for a time with its zone.
-_NOT_FOR_TYPING = re.compile(r"0\d+|-0+|\d{19,}|\d{4}-\d\d-\d\d \d\d:\d\d-\d\d:\d\d")
+# Leading zeros, numbers too long for an integer, and a range of hours that would pass for a time with its zone.
+_NOT_FOR_TYPING = re.compile(r"0\d+|\d{19,}|\d{4}-\d\d-\d\d \d\d:\d\d-\d\d:\d\d")
 _NULLS = ["", "NA", "N/A", "NaN", "nan", "NULL", "null", "#N/A", "None"]
 
 
@@ -184,7 +183,10 @@ def sniff(data: bytes, name: str, settings: ReadOptions) -> Dialect:
     text_columns = [
         column
         for column, values in zip(columns, cells, strict=True)
-        if grouped or any(_NOT_FOR_TYPING.fullmatch(value) for value in values)
+        if grouped
+        or any(_NOT_FOR_TYPING.fullmatch(value) for value in values)
+        # Integers have no "-0", which whole degrees need beside their minutes.
+        or ("-0" in values and "." not in "".join(values))
     ]
     decimal = settings.decimal or _decimal_mark([value for column in cells for value in column], separator)
     body_start = sum(map(len, raw[: index + has_header]))
