@@ -47,7 +47,7 @@ class TimeNetworks:
     def __call__(
         self, training: TrainingData, summary: EventSummary, independence: Array, monitor: Monitor
     ) -> Modulation | None:
-        """Train each factor given the faster ones, and keep those that left-out turns or stretches clearly support.
+        """Train each factor given the faster ones, and keep those that left-out turns or stretches support.
 
         Parameters
         ----------
@@ -85,7 +85,9 @@ class TimeNetworks:
             if min(len(fitted.points), len(fitted.nodes), len(held.points), len(held.nodes)) < 2:
                 continue
             tried, final = self.learner(Lesson(factor.name, coordinates.dimensions, fitted, held), part)
-            if not is_clear(gains := held.gains(tried)):
+            gains = held.gains(tried)
+            # All the turns have already shown the cycle clearly. Asking that again of a few would lose real seasons.
+            if not (is_clear(gains) if factor.name == "trend" else gains.mean() > 0):
                 continue
             values = evaluate(final, _table_inputs(coordinates, factor, found.centres, summary))
             values = values.reshape(len(found.centres), -1)

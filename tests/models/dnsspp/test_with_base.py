@@ -68,3 +68,14 @@ def test_frequencies_are_kept_on_few_events_where_they_help(swing, expected):
     events = poisson(rate, Window.box(0, 0, 1, 1), 0)
     assert len(events) < 400
     assert create("nsspp", base="none", width=5).fit(events).details["frequencies"] == expected
+
+
+def test_a_season_that_the_default_sees_in_a_few_dozen_events_is_kept():
+    def season(x, y, t):
+        return 0.016 * np.exp(2 * np.sin(2 * np.pi * t / 365.2425))
+
+    window = Window.box(0, 0, 1, 1, start="2010-01-01", end="2015-01-01")
+    samples = [poisson(season, window, seed) for seed in range(4)]
+    by_default = [create().fit(events).details["time features"] for events in samples]
+    assert by_default.count("yearly") >= 3
+    assert [create("dnsspp", **SMALL).fit(events).details["time features"] for events in samples] == by_default
