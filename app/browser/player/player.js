@@ -215,6 +215,7 @@ export class Player {
     this.panes.forEach((pane, number) => {
       pane.element.hidden = number >= scene.panes.length;
     });
+    if (this.title.textContent !== scene.title) this.search.input.value = "";
     setText(this.title, scene.title);
     setText(this.credit, [scene.average, scene.credit].filter(Boolean).join(". "));
     this.modes.globe.disabled = !scene.spherical;
