@@ -11,7 +11,7 @@ from ratefield.data._utils.arrays import Array
 from ratefield.data.geometry.surface import Surface
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.serialization import stored
-from ratefield.models.multiscale.fit.selection import trial_of
+from ratefield.models.multiscale.fit.trials import trial_of
 from ratefield.models.multiscale.modulation import blend_nearest
 from ratefield.models.multiscale.rate import MultiscaleRate
 from ratefield.models.multiscale.unit_maker import UnitMaker

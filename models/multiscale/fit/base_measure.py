@@ -23,10 +23,12 @@ from ratefield.models.multiscale.summary import CLUSTERINGS, CROWDINGS, EventSum
 from ratefield.models.multiscale.unit_maker import ScaleWeights, UnitMaker
 from ratefield.models.numerics.threads import one_blas_thread
 
+from .candidates import candidate_scales
 from .findings import describe_fit
-from .selection import candidate_scales, cross_validation_trials, trial_of, unwatched_weights, watched_weights
+from .selection import unwatched_weights, watched_weights
 from .streaming import Cells, archive_fingerprint, sum_events
 from .sudden_changes import sharpen_trend
+from .trials import cross_validation_trials, trial_of
 
 # Given the events as recorded, their summary and each point's independence, it trains the network.
 NetworkTrainer: TypeAlias = Callable[[TrainingData, EventSummary, Array, Monitor], Modulation | None]

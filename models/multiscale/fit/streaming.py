@@ -26,7 +26,7 @@ from ratefield.models.multiscale.summary import EventSummary
 from ratefield.models.numerics.jit import compiled, plain
 from ratefield.models.numerics.sphere import placement
 
-from .selection import MOST_HELD_OUT
+from .trials import MOST_HELD_OUT
 
 # A judgement: at most this much work is lost to a crash, and writing a checkpoint takes a fraction of a second.
 CHECKPOINT_SECONDS = 30.0

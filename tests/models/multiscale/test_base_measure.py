@@ -7,8 +7,10 @@ from scipy import optimize, stats
 from ratefield.data import Window
 from ratefield.models.core.progress import Monitor
 from ratefield.models.multiscale.fit.burst_densities import burst_densities
-from ratefield.models.multiscale.fit.selection import candidate_scales, cross_validation_trials, watched_weights
+from ratefield.models.multiscale.fit.candidates import candidate_scales
+from ratefield.models.multiscale.fit.selection import watched_weights
 from ratefield.models.multiscale.fit.streaming import Cells
+from ratefield.models.multiscale.fit.trials import cross_validation_trials
 from ratefield.models.multiscale.mixture.blended_profiles import BlendedProfiles, Curves
 from ratefield.models.multiscale.mixture.gaussians import principal_variances
 from ratefield.models.multiscale.scales import Scale, merge_at

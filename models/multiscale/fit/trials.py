@@ -1,0 +1,117 @@
+"""Ways to hold events out: at random, or from the end of the period."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ratefield.data import Window
+from ratefield.data._utils.arrays import Array
+from ratefield.data.core import times
+from ratefield.models.multiscale.unit_maker import UnitMaker
+
+# The gain of a set of weights is then known to about a hundredth of a nat, and more would only cost time.
+MOST_HELD_OUT = 6000
+_FOLDS = 8
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Units made from some events, and other events to try them on.
+
+    Attributes
+    ----------
+    maker : UnitMaker
+        Makes the units.
+    x, y, t, count : ndarray
+        The held-out events on the chart, and how much each counts.
+    window : Window
+        Where and when they were watched for.
+    """
+
+    maker: UnitMaker
+    x: Array
+    y: Array
+    t: Array
+    count: Array
+    window: Window
+
+
+def cross_validation_trials(maker: UnitMaker, rng: np.random.Generator) -> list[Trial]:
+    """Hold out one eighth of the points after another, until enough have been.
+
+    Parameters
+    ----------
+    maker : UnitMaker
+        Makes the units.
+    rng : numpy.random.Generator
+        Draws at random.
+
+    Returns
+    -------
+    list[Trial]
+    """
+    summary = maker.summary
+    order = rng.permutation(len(summary))[:MOST_HELD_OUT]
+    trials = []
+    for held in np.array_split(order, int(np.ceil(_FOLDS * len(order) / len(summary)))):
+        held = np.sort(held)
+        # Kinds are found again, so that no held-out event has a say in its neighbours' kinds.
+        rest, _ = summary.take(np.delete(np.arange(len(summary)), held)).classified()
+        trials.append(trial_of(replace(maker, summary=rest), summary.chart[:, held], summary.count[held], rng))
+    return trials
+
+
+def forecast_trial(maker: UnitMaker, cut: float, stop: float, most: int, rng: np.random.Generator) -> Trial | None:
+    """The points up to one share of the watched time, to be tried on those from there to another.
+
+    Parameters
+    ----------
+    maker : UnitMaker
+        Makes the units.
+    cut, stop : float
+        The two shares.
+    most : int
+        The most points to hold out.
+    rng : numpy.random.Generator
+        Draws at random.
+
+    Returns
+    -------
+    Trial or None
+        None if either part has too few points.
+    """
+    summary = maker.summary
+    window = summary.window
+    moments = times.from_numbers(times.along_spans(np.array([cut, stop]), window.spans), window.is_dated)
+    early = summary.elapsed < cut
+    held = rng.permutation(np.flatnonzero(~early & (summary.elapsed <= stop)))[:most]
+    if early.sum() < 2 or not len(held):
+        return None
+    past, _ = summary.take(early, window.during(window.start, moments[0], gaps=window.gaps)).classified()
+    trial = trial_of(replace(maker, summary=past), summary.chart[:, held], summary.count[held], rng)
+    return replace(trial, window=window.during(*moments, gaps=window.gaps))
+
+
+def trial_of(maker: UnitMaker, chart: Array, count: Array, rng: np.random.Generator) -> Trial:
+    """A trial whose events are moved within their rounding, so that no scale can win by learning it.
+
+    Parameters
+    ----------
+    maker : UnitMaker
+        Makes the units.
+    chart : ndarray
+        The held-out x, y and t, of shape (3, n).
+    count : ndarray
+        How much each counts.
+    rng : numpy.random.Generator
+        Draws at random.
+
+    Returns
+    -------
+    Trial
+    """
+    window = maker.summary.window
+    x, y, t = chart
+    if window.has_space:
+        x, y = window.surface.move(x, y, *rng.uniform(-1, 1, (2, len(x))) * maker.narrowest[0])
+    return Trial(maker, x, y, t, count, window)
