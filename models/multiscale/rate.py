@@ -14,6 +14,7 @@ from ratefield.models.core.serialization import stored
 from ratefield.models.core.training_data import TrainingData
 
 from .forecast.forecaster import Forecaster
+from .forecast.nowcast import recent_levels
 from .forecast.record import Record
 from .mixture.part import Part
 from .modulation import Modulation
@@ -88,13 +89,30 @@ class MultiscaleRate(SmoothedRate):
         """Forecasts look at the latest events."""
         return self.unwatched is not None
 
-    def knowing(self, history: Events) -> "MultiscaleRate":
-        """The same rate, whose forecasts look back on these events in place of the fitted ones."""
+    def knowing(self, history: Events, total: float | None = None) -> "MultiscaleRate":
+        """The same rate, whose forecasts look back on these events in place of the fitted ones.
+
+        Parameters
+        ----------
+        history : Events
+            The events so far, in the fitted area.
+        total : float, optional
+            Where another factor multiplies this rate, the count that their product gives the fitted window.
+
+        Returns
+        -------
+        MultiscaleRate
+        """
         training = TrainingData.of(history, np.random.default_rng(0))
         summary = EventSummary.of(history.window, training.x, training.y, training.t)
         other = replace(self)
         vars(other).update(_watched_parts=self._watched_parts, _long_run=self._long_run)
-        vars(other)["_forecaster"] = self._forecaster_for(summary, history.weight)
+        own = self.factor * self.summary.count.sum()
+        weight = history.weight * own / (total or own)
+        # Recent levels are measured against the history's own mean, so the long-run map must be at that mean too.
+        expected = own / weight * self._exposure(history.window) / self._exposure(self.window)
+        level = float(recent_levels(summary.count.sum(), np.asarray(expected)))
+        vars(other)["_forecaster"] = self._forecaster_for(summary, weight, level)
         return other
 
     def predictive(self, window: Window, rng: np.random.Generator) -> tuple[Rate, CountDistribution]:
@@ -156,7 +174,12 @@ class MultiscaleRate(SmoothedRate):
         summary = self.single_events or self.summary
         return self._forecaster_for(summary, self.factor * self.summary.count.sum() / summary.count.sum())
 
-    def _forecaster_for(self, summary: EventSummary, weight: float) -> Forecaster:
+    def _forecaster_for(self, summary: EventSummary, weight: float, level: float = 1.0) -> Forecaster:
         assert self.unwatched is not None
         maker = UnitMaker(summary, self.narrowest, self._cycles, self.modifier)
-        return Forecaster(Record(summary, weight, self._cycles), maker, self.unwatched, self._long_run)
+        long_run = [part.scaled(level) for part in self._long_run]
+        return Forecaster(Record(summary, weight, self._cycles), maker, self.unwatched, long_run)
+
+    def _exposure(self, window: Window) -> float:
+        """A window's duration, with each moment weighted by the cycles."""
+        return float(self._cycles.mean_profile().integral(window.spans)[0]) if self._cycles else window.duration

@@ -77,7 +77,8 @@ class Modulated(ExplainedRate):
 
     @override
     def knowing(self, history: Events) -> "Modulated":
-        return replace(self, base=self.base.knowing(history))
+        assert isinstance(self.base, MultiscaleRate)
+        return replace(self, base=self.base.knowing(history, self.level * self.window.volume))
 
     @override
     def predictive(self, window: Window, rng: np.random.Generator) -> tuple[Rate, CountDistribution]:

@@ -31,7 +31,7 @@ class Forecaster:
     weights : ScaleWeights
         Those of the long-run map, whose usual width is tried for recent events too.
     long_run : list of Part
-        The long-run map, at the mean rate of the fitted period.
+        The long-run map, at the record's mean rate.
     """
 
     record: Record

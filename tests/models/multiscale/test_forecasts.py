@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray
 from layouts import DAY
 from scipy import stats
 
@@ -134,3 +135,14 @@ def test_events_that_all_came_at_the_very_end_get_a_forecast():
     points[2] += 99.8
     forecast = create().fit(events_of(points, 100)).forecast("10d")
     assert 0 <= forecast.low < forecast.expected < forecast.high
+
+
+@pytest.mark.parametrize("with_covariate", [False, True])
+def test_a_history_at_another_level_sets_the_forecasts_level(with_covariate):
+    rng = np.random.default_rng(0)
+    axis = np.linspace(0, 1, 20)
+    covariates = xarray.Dataset({"east": (("y", "x"), np.tile(axis, (20, 1)))}, {"y": axis, "x": axis})
+    fitted = events_of(steady(rng, 1000, 100), 100)
+    model = create(covariates=covariates if with_covariate else None).fit(fitted)
+    assert model.forecast("10d", history=fitted).expected == pytest.approx(model.forecast("10d").expected)
+    assert model.forecast("10d", history=events_of(steady(rng, 6000, 200), 200)).expected == pytest.approx(300, rel=0.1)
