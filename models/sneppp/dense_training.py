@@ -10,6 +10,7 @@ from torch import Tensor
 from ratefield.data import Events, Window
 from ratefield.data.core import times
 from ratefield.data.core.event_set import EventSet
+from ratefield.data.core.events import MOST_REPEATED
 from ratefield.models.core.model import Fit
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.training_data import TrainingData
@@ -59,7 +60,9 @@ def network_objection(options: NetworkOptions, events: EventSet) -> str | None:
             f"The outer form would have {features:,} features; the limit is {MOST_FEATURES:,}. Lower width "
             "or time_width."
         )
-    if features * min(options.batch, len(events)) > _MOST_BATCH_VALUES:
+    # A fit repeats each row by its count.
+    rows = max(len(events), min(events.total, MOST_REPEATED))
+    if features * min(options.batch, rows) > _MOST_BATCH_VALUES:
         return f"A minibatch may hold at most {_MOST_BATCH_VALUES:,} features in all. Lower batch or width."
     if options.base.endswith("whole-plane") and options.components * options.width**2 > _MOST_KERNEL_VALUES:
         return f"Over the whole plane, components × width² may be at most {_MOST_KERNEL_VALUES:,}. Lower either."
@@ -70,7 +73,7 @@ def network_objection(options: NetworkOptions, events: EventSet) -> str | None:
             return (
                 "The fit is convex only with hidden=fixed, a full or diagonal readout, and a form other than separable."
             )
-        if features * len(events) > _MOST_CONVEX_VALUES:
+        if features * rows > _MOST_CONVEX_VALUES:
             return (
                 "The convex fit holds every event's features, which is too many here. Use optimiser=adamw or a "
                 "lower width."

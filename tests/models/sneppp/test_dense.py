@@ -102,3 +102,11 @@ def test_realisations_in_different_periods_share_one_rate():
     early, late = (poisson(lambda x, y, t: 100 * np.exp(t / 20), Window.period(t, t + 10), t) for t in (0, 10))
     t = np.array([1.0, 9, 19])
     np.testing.assert_allclose(create("log-linear").fit([early, late]).intensity(t=t), 100 * np.exp(t / 20), rtol=0.1)
+
+
+def test_the_limits_on_memory_allow_for_counts():
+    counted = Events([0.2, 0.7], [0.2, 0.7], window=SQUARE, count=[500_000, 400_000])
+    assert "convex fit holds" in create(units="cosine", width=500, hidden="fixed", optimiser="convex").objection(
+        counted
+    )
+    assert "minibatch" in create(units="cosine", width=500, batch=100_000).objection(counted)
