@@ -13,6 +13,7 @@ from ratefield.models.multiscale.mixture.units import Units
 from ratefield.models.multiscale.scales import Scale, merge_at
 from ratefield.models.multiscale.summary import AGES, KINDS, EventSummary
 from ratefield.models.numerics.neighbours import Sites
+from ratefield.models.numerics.quadrature import sobol_nodes
 from ratefield.models.numerics.threads import in_threads
 
 from .burst_densities import burst_densities
@@ -22,6 +23,12 @@ from .trials import Trial
 _SCORING_REACH = 4.5
 # Past this many units to a region, they are under half as wide as one.
 _UNITS_PER_REGION = 2
+# A modifier is read at this many even points, which is enough to find small towns, and this many nodes are drawn from
+# them. Both are judgements of accuracy against time.
+_PROBES = 2**18
+_NODES = 8192
+# Nodes mostly miss narrow units, so their estimate of a scale's integral is used only below this standard error.
+_LARGEST_ERROR = 0.02
 
 
 def held_out_densities(trial: Trial, scales: list[Scale], monitor: Monitor, ages: bool = False) -> Array:
@@ -46,6 +53,7 @@ def held_out_densities(trial: Trial, scales: list[Scale], monitor: Monitor, ages
     maker = trial.maker
     summary = maker.summary
     sites = Sites(trial.x, trial.y, trial.t)
+    nodes = _nodes_under_modifier(trial)
     portions = class_portions(summary, ages)
     classes = _classes(summary, ages)
     per_event = trial.window.volume / summary.count.sum()
@@ -62,14 +70,14 @@ def held_out_densities(trial: Trial, scales: list[Scale], monitor: Monitor, ages
         scale = scales[rows[0]]
         if scale.duration:
             durations = np.array([scales[row].duration for row in rows])
-            table[:, np.add(rows, 1)] = per_event * _edge_corrected_bursts(trial, scale.level, durations)
+            table[:, np.add(rows, 1)] = per_event * _edge_corrected_bursts(trial, scale.level, durations, nodes)
             return
         space, _, unit = merge_at(summary, scale, summary.count, maker.narrowest)
         # Units much narrower than a region all have about the profile of the place where they are tried.
         narrow = space is None or len(space) > _UNITS_PER_REGION * regions
         units = Units.constant(space) if narrow else maker.lasting(space)
         held = np.bincount(unit * len(portions) + classes, summary.count, len(units) * len(portions))
-        weight = Part.holding(units, np.full(len(units), per_event), trial.window, modifier=maker.modifier).weight
+        weight = _weights_holding(per_event, units, unit, trial, nodes)
         sums = units.sum_at(sites, held.reshape(len(units), -1) * weight[:, None], _SCORING_REACH)
         table[:, rows[0] + 1] = sums * local if narrow else sums
 
@@ -110,14 +118,42 @@ def _classes(summary: EventSummary, ages: bool) -> Array:
     return np.asarray(summary.kind.astype(np.int64) * AGES + summary.age if ages else summary.kind.astype(np.int64))
 
 
-def _edge_corrected_bursts(trial: Trial, level: int, durations: Array) -> Array:
+def _nodes_under_modifier(trial: Trial) -> Sites | None:
+    """Points of equal weight whose density follows the modifier, if there is one."""
+    if trial.maker.modifier is None:
+        return None
+    points = np.array(sobol_nodes(trial.window, _PROBES, np.random.default_rng(0)))
+    # In order of place, even steps through the mass give each town its due.
+    points = points[:, np.argsort(trial.maker.summary.octree.keys(trial.window.surface.embed(*points[:2])))]
+    running = np.cumsum(trial.maker.modifier(*points))
+    return Sites(*points[:, np.searchsorted(running, (np.arange(_NODES) + 0.5) / _NODES * running[-1])])
+
+
+def _weights_holding(events: float, units: Units, unit: Array, trial: Trial, nodes: Sites | None) -> Array:
+    """The weight at which each unit, times any modifier, holds so many events. `unit` is that of each point.
+
+    A broad unit's own estimate of the modifier can miss a small town. Its scale would then hold more than its events,
+    and seem to predict well, so any excess that the nodes show is divided out.
+    """
+    window = trial.window
+    part = Part.holding(units, np.full(len(units), events), window, modifier=trial.maker.modifier)
+    if nodes is None:
+        return part.weight
+    count = trial.maker.summary.count
+    held = np.bincount(unit, count / count.sum()) * part.weight * units.in_time(window.spans) / events
+    at_nodes = window.area * Units.constant(units.space).sum_at(nodes, held[:, None], _SCORING_REACH)
+    is_precise = at_nodes.std() < _LARGEST_ERROR * _NODES**0.5
+    return part.weight / max(float(at_nodes.mean()), 1) if is_precise else part.weight
+
+
+def _edge_corrected_bursts(trial: Trial, level: int, durations: Array, nodes: Sites | None) -> Array:
     """Each point is scaled as its lasting unit is. In time, a kernel on the held-out event stands in for the others."""
     maker = trial.maker
     summary = maker.summary
     window = trial.window
     space, _, unit = merge_at(summary, Scale(level), summary.count, maker.narrowest)
     units = Units.constant(space)
-    weight = Part.holding(units, np.full(len(units), window.duration), window, modifier=maker.modifier).weight
+    weight = _weights_holding(window.duration, units, unit, trial, nodes)
     width = max(summary.octree.width(level), maker.narrowest[0])
     held = window.surface.embed(trial.x, trial.y)
     sums = burst_densities(summary, summary.count * weight[unit], level, width, durations, held, trial.t)

@@ -137,7 +137,8 @@ def _spread_over_districts(events: Events, population: Population, grid: Grid, r
     moved = [
         axis[cell] + step * rng.uniform(-0.5, 0.5, len(x)) for axis, step in zip(grid.centres(), grid.step, strict=True)
     ]
-    return _moved(events, *np.where(last > first, moved, [x, y]))
+    x, y = np.where(last > first, moved, [x, y])
+    return _moved(events, x, y, replace(events.resolution, position=0.0))
 
 
 def _on_inhabited_ground(events: Events, population: Population, grid: Grid) -> Events:
@@ -157,14 +158,14 @@ def _on_inhabited_ground(events: Events, population: Population, grid: Grid) -> 
         raise InputError(f"{lost}. Check that both cover the same ground, and have the right CRS.")
     if not kept.all():
         warnings.warn(f"{lost}, and were left out of the fit. Check that it covers them.", stacklevel=2)
-    return _moved(events, x, y).take(kept)
+    return _moved(events, x, y, events.resolution).take(kept)
 
 
-def _moved(events: Events, x: Array, y: Array) -> Events:
+def _moved(events: Events, x: Array, y: Array, resolution: Resolution) -> Events:
     """An event that would leave the window stays where it was."""
     own = np.array(events.window.from_chart(x, y))
     own = np.where(events.window.contains(own[0], own[1]), own, np.array([events.x, events.y]))
-    return Events(own[0], own[1], events.t, events.window, resolution=Resolution(0.0, events.resolution.time))
+    return Events(own[0], own[1], events.t, events.window, resolution=resolution)
 
 
 def _smoothed(factor: RiskFactor, cases: Events, grid: Grid, seed: int, monitor: Monitor) -> RiskFactor:

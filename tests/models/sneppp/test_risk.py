@@ -152,3 +152,24 @@ def test_a_population_beyond_the_window_is_reported_by_the_scan_and_found_across
     pacific = Window.box(170, 0, 190, 10, 4326)
     people = Population("raster", pacific, *np.ones((3, 1)), np.ones((2, 4)))
     assert people.cells_of(np.array([-172.0, 188.0]), np.ones(2))[1].tolist() == [3, 3]
+
+
+def test_an_event_moved_onto_inhabited_ground_leaves_the_others_rounded():
+    cases = drawn(1, 300, 0)
+    rounded = Events([*cases.x.round(), 30], [*cases.y.round().clip(1, 56), 59], window=WINDOW)
+    with pytest.warns(UserWarning, match="has nobody"):
+        assert create(population=RASTER).fit(rounded)._rate.base.narrowest[0] == pytest.approx(0.5)
+
+
+def test_small_towns_give_no_false_bursts_and_hide_no_true_one():
+    people = 1 + 200 * hill(15, 15, 1) + 100 * hill(40, 30, 1.5)
+    rng = np.random.default_rng(2)
+    counts = rng.poisson(3000 * people / people.sum()).ravel()
+    x, y = (np.repeat(axis.ravel(), counts) + rng.uniform(-0.5, 0.5, counts.sum()) for axis in (X, Y))
+    cases = Events(x, y, rng.uniform(0, 100, len(x)), WINDOW.during(0, 100))
+    model = create(population=RASTER.copy(data=people)).fit(cases)
+    assert model.details["found"] == "no lasting difference in risk"
+    assert np.abs(np.log(model.relative_risk(X, Y))).max() < 0.15
+    outbreak = np.where((x > 35) & (rng.random(len(x)) < 0.2), rng.normal(50, 1, len(x)), cases.t)
+    model.fit(Events(x, y, outbreak, cases.window))
+    assert model.relative_risk(40, 30, 50) > 4 * model.relative_risk(15, 15, 50)
