@@ -11,7 +11,7 @@ from ratefield.models.core.model import Fit
 from ratefield.models.core.options import option
 from ratefield.models.core.progress import Monitor
 from ratefield.models.multiscale.fit.base_measure import fit_base_measure
-from ratefield.models.multiscale.fit.findings import describe_fit
+from ratefield.models.multiscale.fit.findings import EXPLAINED, describe_fit
 from ratefield.models.multiscale.rate import MultiscaleRate
 from ratefield.models.neural.input_scaling import Coordinates
 from ratefield.models.numerics.quadrature import sobol_nodes
@@ -75,7 +75,8 @@ def fit_on_base(
         rate, gain = with_map(rate, Split.of(rate, rng), learner, rng, monitor.part(0.8, 1))
         gains |= {"map": gain} if gain else {}
     details = {"base": "multiscale", "network holds": ", ".join(gains) or "nothing"}
-    return Fit(OnBaseRate.of(rate), describe_fit(rate) | details | {ADDED: round(sum(gains.values()), 3)})
+    found = describe_fit(rate, "a smooth map" if "map" in gains else EXPLAINED)
+    return Fit(OnBaseRate.of(rate), found | details | {ADDED: round(sum(gains.values()), 3)})
 
 
 def fit_either(

@@ -6,6 +6,8 @@ import numpy as np
 
 from ratefield.models.multiscale.rate import MultiscaleRate
 
+# The usual words for a modifier's part of the rate.
+EXPLAINED = "what the covariates explain"
 _WORDS = {"daily": "a daily cycle", "weekly": "a weekly cycle", "yearly": "a yearly season", "trend": "a slow trend"}
 # Bursts that hold less than this share of the events are too faint to notice in the picture.
 _NOTICEABLE_SHARE = 0.02
@@ -13,13 +15,15 @@ _NOTICEABLE_SHARE = 0.02
 _SHORT = 1 / 300
 
 
-def describe_fit(rate: MultiscaleRate) -> dict[str, Any]:
+def describe_fit(rate: MultiscaleRate, modifier_holds: str = EXPLAINED) -> dict[str, Any]:
     """Say what a fit found.
 
     Parameters
     ----------
     rate : MultiscaleRate
         The fitted rate.
+    modifier_holds : str, optional
+        What its modifier stands for, if it has one.
 
     Returns
     -------
@@ -34,7 +38,7 @@ def describe_fit(rate: MultiscaleRate) -> dict[str, Any]:
     found = ["hot spots"] if window.has_space and shares[durations == 0].sum() >= _NOTICEABLE_SHARE else []
     if rate.modifier is not None:
         # The base describes only what that factor leaves, so a flat one does not mean that the events are even.
-        found.insert(0, "what the covariates explain" if hasattr(rate.modifier, "stack") else "a smooth map")
+        found.insert(0, modifier_holds)
     found += [_WORDS[factor.name] for factor in factors]
     if in_bursts >= _NOTICEABLE_SHARE:
         short = shares[(durations > 0) & (durations < _SHORT * window.duration)].sum() > in_bursts / 2

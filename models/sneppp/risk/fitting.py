@@ -15,6 +15,8 @@ from ratefield.models.core.grid import Grid
 from ratefield.models.core.model import Fit
 from ratefield.models.core.progress import Monitor
 from ratefield.models.multiscale.fit.base_measure import fit_base_measure
+from ratefield.models.multiscale.fit.findings import describe_fit
+from ratefield.models.multiscale.rate import MultiscaleRate
 from ratefield.models.numerics.threads import one_blas_thread
 from ratefield.models.sneppp.modulated import UncertainModulated, modulate
 
@@ -98,9 +100,11 @@ def fit_per_head(
     fit = fit_base(events, seed, monitor.part(0.55, 0.95), modifier=factor, lasting=False)
     rate = modulate(fit.rate, factor, events)
     assert isinstance(rate, UncertainModulated)
-    details = {"controls" if controls else "population": round(population.total), "found": _found(factor, fit)}
+    assert isinstance(fit.rate, MultiscaleRate)
+    details = describe_fit(fit.rate, _in_words(factor))
+    details["controls" if controls else "population"] = round(population.total)
     left_out = {"events where nobody lives": given - len(events)} if len(events) < given else {}
-    return Fit(per_head(rate), fit.details | details | left_out)
+    return Fit(per_head(rate), details | left_out)
 
 
 def _is_by_district(events: Events, population: Population, grid: Grid) -> bool:
@@ -187,7 +191,6 @@ def _smoothed(factor: RiskFactor, cases: Events, grid: Grid, seed: int, monitor:
     )
 
 
-def _found(factor: RiskFactor, fit: Fit) -> str:
+def _in_words(factor: RiskFactor) -> str:
     varies = (np.abs(np.log(factor.risk)) > 2 * factor.error + 0.05).any()
-    rest = str(fit.details["found"]).removeprefix("what the covariates explain")
-    return ("a risk that differs from place to place" if varies else "no lasting difference in risk") + rest
+    return "a risk that differs from place to place" if varies else "no lasting difference in risk"
