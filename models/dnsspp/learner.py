@@ -19,8 +19,8 @@ from .tuning import Tuner, mean_rate, products_at
 # The events and the nodes in a step of tuning, and in a check. The posterior uses all. A judgement: a fit has up to six
 # lessons, and at this size a step takes a few hundredths of a second.
 _MOST_TUNING = 1024
-# Few events support only broad patterns, so a step has this many nodes to each event, and no fewer than the second
-# number. Both are judgements.
+# Few events support only broad patterns, so a step has this many nodes to each event, down to `_FEWEST_NODES`. Both
+# are judgements.
 _NODES_PER_EVENT = 4
 _FEWEST_NODES = 256
 # The lengths that the search tries, in scaled coordinates. Gradient steps then find what lies between.

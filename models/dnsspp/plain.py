@@ -29,8 +29,9 @@ _MOST_TUNING = 6000
 # Events whose features are made at once. A judgement: a batch takes some tens of megabytes.
 _BATCH = 16_384
 # The most points for the integral in tuning, by the window's dimensions. A judgement of noise against the time for a
-# step. Few events support only broad patterns, so there are no more than the second number to each, down to the first.
+# step. The number for one dimension is also the fewest in any.
 _NODES = {1: 512, 2: 4096, 3: 8192}
+# Few events support only broad patterns, so they get only about this many points each.
 _NODES_PER_EVENT = 8
 # The lengths that the search tries, in scaled coordinates. A judgement: halvings from the window's whole width.
 _LENGTHS = (2.0, 1.0, 0.5, 0.25, 0.12, 0.06)

@@ -61,9 +61,8 @@ class PermanentalRate(SmoothRate, UncertainRate):
         frequency = self.spectrum.frequencies(
             self.coordinates.both(*window.scatter(500, np.random.default_rng(0)))
         ).numpy(force=True)
-        return 1 / max(2.5 * frequency[:dimensions].max(initial=0), 2), 1 / max(
-            2.5 * frequency[dimensions:].max(initial=0), 2
-        )
+        in_space, in_time = (1 / max(2.5 * own.max(initial=0), 2) for own in np.split(frequency, [dimensions]))
+        return in_space, in_time
 
     @override
     def evaluate(self, x: Array, y: Array, t: Array) -> Tensor:

@@ -1,8 +1,7 @@
 """The uncertainty of the default rate, as a sum of four variances. None has a factor set by hand.
 
 1. A kernel smoother is the posterior mean of a Gaussian process, whose posterior covariance is the noise's variance
-times
-   the kernel itself. So errors average out over area and time as the kernels say.
+   times the kernel itself. So errors average out over area and time as the kernels say.
 2. What smoothing has done to the truth is estimated by smoothing the fit once more. That change, squared, is added.
 3. The weights of the scales were estimated. With d choices on n held-out events, that adds d / n of the squared rate.
 4. The network has a Laplace posterior on its readout.

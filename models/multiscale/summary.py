@@ -30,6 +30,7 @@ _WAIT_LIMITS = (0.01, 0.2)
 _NEIGHBOURS = 8
 # By chance, fewer than one event in a hundred has two of its neighbours within this share of the period.
 _COMPANION_LAG = 1 / 300
+# The largest code of a coordinate.
 _STEPS = 2**32 - 1
 
 
@@ -65,7 +66,7 @@ class EventSummary:
     def of(
         cls, window: Window, x: Array, y: Array, t: Array, counts: Array | None = None, spreads: Array | None = None
     ) -> Self:
-        """Sort and classify points, given on the chart and with times as numbers.
+        """Sort points, given on the chart and with times as numbers. All have kind 0 until they are `classified`.
 
         Parameters
         ----------

@@ -1,4 +1,4 @@
-"""The one spatial index: a tree of boxes over small blocks of nearby points.
+"""The spatial index of the compiled loops: a tree of boxes over small blocks of nearby points.
 
 A Gaussian unit or a parent event walks the tree to the few blocks that it reaches, so cost follows neighbours.
 """

@@ -1,4 +1,4 @@
-"""The geometry of one point, for use inside compiled loops, and an order that keeps neighbours together.
+"""The geometry of one point, for use inside compiled loops.
 
 Arrays of points go through `Surface.embed` and `Surface.axes`.
 """

@@ -17,7 +17,7 @@ from . import kernels
 # The slope of a leaky ReLU below zero. A judgement. Saved fits do not record it, so it must not change.
 LEAK = 0.2
 _DOUBLE = torch.float64
-# The weight and bias (for Gaussian units, the centre and log precision) that make a unit 1 everywhere.
+# The bias (for Gaussian units, the log precision) that makes a unit with zero weights 1 everywhere.
 _CONSTANT_BIAS = {"exp": 0.0, "cosine": 0.0, "erf": 10.0, "gaussian": -40.0, "relu": 1.0, "leaky-relu": 1.0}
 
 

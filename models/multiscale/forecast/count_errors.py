@@ -19,8 +19,8 @@ _EDGES = 0.05 * np.sinh(np.linspace(-1, 1, 142) * np.arcsinh(7 / 0.05))
 _FACTORS = np.exp((_EDGES[1:] + _EDGES[:-1]) / 2)
 # The candidate scales of each tail, equally likely beforehand: from next to no extra spread, to factors of a hundred.
 _SCALES = np.geomspace(0.004, 1.5, 13)
-# The candidate modes, in units of the two tails' mean scale, with a standard normal prior. So has the log of the
-# ratio of the scales.
+# The candidate modes, in units of the two tails' mean scale, with a standard normal prior. The log of the scales'
+# ratio has that prior too.
 _MODES = np.linspace(-2, 2, 9)
 
 
@@ -44,11 +44,8 @@ def count_distribution(nowcast: Nowcast, inside: Array, expected: float) -> Coun
     forecasts = _forecasts_for(nowcast, inside)
     origin, event = origins.outcomes
     observed = np.bincount(origin, origins.record.summary.count[event] * inside[event], len(origins) - 1)
-    moments = origins.moments
-    # Targets that overlap are not separate evidence.
-    separate = min((moments[1] - moments[0]) / np.ptp(origins.targets[0]), 1)
     shapes, prior = _candidates()
-    log_posterior = prior + separate * np.log(_likelihoods(observed, forecasts[:-1]) @ shapes + 1e-300).sum(axis=0)
+    log_posterior = prior + np.log(_likelihoods(observed, forecasts[:-1]) @ shapes + 1e-300).sum(axis=0)
     chances = shapes @ special.softmax(log_posterior)
     means = expected * _FACTORS
     return CountDistribution(expected, lambda count: float(special.pdtr(count, means) @ chances))

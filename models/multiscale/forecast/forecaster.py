@@ -42,7 +42,7 @@ class Forecaster:
     _last: dict[tuple[float, float], tuple[Nowcast, list[Part]]] = field(default_factory=dict)
 
     def parts(self, start: float, end: float) -> list[Part]:
-        """The forecast's rate from `start` to `end`, as parts that are active from the end of the record.
+        """The forecast's rate from `start` to `end`. The caller sets the spans during which the parts are active.
 
         Parameters
         ----------

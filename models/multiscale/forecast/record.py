@@ -64,7 +64,9 @@ class Record:
         sizes = [np.count_nonzero(np.diff(cells_at(some, level))) for level in range(LEVELS + 1)]
         most = min(_MOST_AREAS, len(keys) // 20)
         level = max(int(np.searchsorted(sizes, most)) - 1, 0)
-        return cKDTree(self._centres(level)[0])
+        cell = self.cell(level)
+        sums = np.column_stack([np.bincount(cell, axis) for axis in self.summary.embedded.T])
+        return cKDTree(sums / np.bincount(cell)[:, None])
 
     @cached_property
     def area(self) -> Array:
@@ -107,11 +109,6 @@ class Record:
             share = inside / np.maximum(length, 1e-300)
         integrals = length[None] if self.cycles is None else self.cycles.mean_profile().integrals(flat)
         return np.asarray((integrals * share).reshape(-1, *spans.shape[:-1]))
-
-    def _centres(self, level: int) -> tuple[Array, Array]:
-        cell = self.cell(level)
-        sums = np.column_stack([np.bincount(cell, axis) for axis in self.summary.embedded.T])
-        return sums / np.bincount(cell)[:, None], cell
 
     def _nearest(self, centres: "cKDTree") -> Array:
         """Runs of 16 events are close together, so only one of each is looked up where there are many."""
@@ -162,8 +159,8 @@ class Origins:
         lead = float(np.clip(start - now, 0, 2 * _LONGEST_TRIAL * period))
         last = now - lead - length
         room = last - spans[0, 0] - _WARM_UP * period
-        # Whole horizons apart where there is room, so that each starts at the same hour and weekday as the present.
-        step = length * max(np.ceil(room / length / _MOST_ORIGINS), 1 if room > 30 * length else 0.5)
+        # Whole horizons apart, so that targets do not overlap, and a week's all start on the present's weekday.
+        step = length * np.ceil(room / length / _MOST_ORIGINS)
         moments = last - step * np.arange(int(room / step) + 1)[::-1]
         targets = moments[:, None] + [lead, lead + length]
         memories = np.unique(np.minimum(np.array(_MEMORIES) * (length + lead), period / 3))

@@ -72,7 +72,7 @@ class Patches:
         Patches
         """
         mass = exposed / exposed.sum() + controls * cases / cases.sum()
-        # The root leaves some patches for the countryside.
+        # Halving by the square root of the mass keeps the towns from taking every patch.
         weight = np.sqrt(mass)
         group = np.zeros(len(points), np.int64)
         for halving in range(1, _PATCH_HALVINGS + 1):
