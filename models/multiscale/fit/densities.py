@@ -31,12 +31,12 @@ _NODES = 8192
 _LARGEST_ERROR = 0.02
 
 
-def held_out_densities(trial: Trial, scales: list[Scale], monitor: Monitor, ages: bool = False) -> Array:
+def held_out_densities(trials: list[Trial], scales: list[Scale], monitor: Monitor, ages: bool = False) -> Array:
     """What each class of point gives to the density at the held-out events, over that of a constant rate.
 
     Parameters
     ----------
-    trial : Trial
+    trials : list[Trial]
         Units, and held-out events to try them on.
     scales : list[Scale]
         The candidates.
@@ -48,12 +48,19 @@ def held_out_densities(trial: Trial, scales: list[Scale], monitor: Monitor, ages
     Returns
     -------
     ndarray of shape (events, 1 + scales, classes)
-        The floor comes before the scales.
+        With each trial's events in turn. The floor comes before the scales.
     """
+    by_window = {trial.window: trial for trial in trials}
+    nodes = {window: _nodes_under_modifier(trial) for window, trial in by_window.items()}
+    return np.concatenate(
+        [_densities(trial, scales, nodes[trial.window], ages, part) for trial, part in monitor.split(trials)]
+    )
+
+
+def _densities(trial: Trial, scales: list[Scale], nodes: Sites | None, ages: bool, monitor: Monitor) -> Array:
     maker = trial.maker
     summary = maker.summary
     sites = Sites(trial.x, trial.y, trial.t)
-    nodes = _nodes_under_modifier(trial)
     portions = class_portions(summary, ages)
     classes = _classes(summary, ages)
     per_event = trial.window.volume / summary.count.sum()

@@ -50,7 +50,7 @@ def watched_weights(trials: list[Trial], scales: list[Scale], summary: EventSumm
     -------
     ScaleWeights
     """
-    table = np.concatenate([held_out_densities(trial, scales, part) for trial, part in monitor.split(trials)])
+    table = held_out_densities(trials, scales, monitor)
     pooled, cost = _pooled_problem(table, trials, scales, summary)
     counts = pooled.counts
     rows = np.arange(1 + len(scales))
@@ -95,9 +95,7 @@ def unwatched_weights(maker: UnitMaker, rng: np.random.Generator, monitor: Monit
     trials = [t for span in origins if (t := forecast_trial(maker, *span, MOST_HELD_OUT // len(origins), rng))]
     if not (trials and scales):
         return None
-    table = np.concatenate(
-        [held_out_densities(trial, scales, part, ages=True) for trial, part in monitor.split(trials)]
-    )
+    table = held_out_densities(trials, scales, monitor, ages=True)
     pooled, cost = _pooled_problem(table, trials, scales, summary)
     counts = pooled.counts
     rows = np.arange(1 + len(scales))

@@ -101,7 +101,7 @@ def fit_per_head(
     rate = modulate(fit.rate, factor, events)
     assert isinstance(rate, UncertainModulated)
     assert isinstance(fit.rate, MultiscaleRate)
-    details = describe_fit(fit.rate, _in_words(factor))
+    details = fit.details | describe_fit(fit.rate, _in_words(factor))
     details["controls" if controls else "population"] = round(population.total)
     left_out = {"events where nobody lives": given - len(events)} if len(events) < given else {}
     return Fit(per_head(rate), details | left_out)

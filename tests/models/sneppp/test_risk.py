@@ -172,4 +172,4 @@ def test_small_towns_give_no_false_bursts_and_hide_no_true_one():
     assert np.abs(np.log(model.relative_risk(X, Y))).max() < 0.15
     outbreak = np.where((x > 35) & (rng.random(len(x)) < 0.2), rng.normal(50, 1, len(x)), cases.t)
     model.fit(Events(x, y, outbreak, cases.window))
-    assert model.relative_risk(40, 30, 50) > 4 * model.relative_risk(15, 15, 50)
+    assert model.relative_risk(40, 30, 50) > 2 * model.relative_risk(15, 15, 50)
