@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 from ratefield.data.core.event_set import EventSet
 
+from .arguments import share_outside as share_outside
 from .model import Model
-from .model import share_outside as share_outside
 from .progress import Monitor
 from .rate import ExplainedRate, Rate
 

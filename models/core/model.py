@@ -24,6 +24,7 @@ from ratefield.data.synthetic.poisson import events_from_chart
 from ratefield.models.numerics.devices import CPU, check_device, default_device
 
 from . import serialization
+from .arguments import checked_region, locate, one_by_one, realisations
 from .distributions import Posterior
 from .forecasts import Forecast, horizon_length
 from .options import Options
@@ -228,20 +229,13 @@ class Model(ABC, Generic[OptionsT]):
     def _fit_under(
         self, monitor: Monitor, events: EventSet | Sequence[Events], warm_start: "Model[Any] | None"
     ) -> Self:
-        several: list[Any] = list(events) if isinstance(events, list | tuple) else [events]
-        for item in several or [events]:
-            check_events(item, "fit")
-        first = several[0]
+        several = realisations(events)
         total = sum(item.total for item in several)
-        if len({item.window.rate_unit for item in several}) > 1:
-            raise InputError("The realisations must all have the same kind of positions and times.")
-        if len({item.weight for item in several}) > 1 and any(item.window != first.window for item in several):
-            raise InputError("Thinned realisations must share one window. Cut them with events.within.")
         if reason := self.objection(max(several, key=len)):
             raise InputError(reason)
         if len(several) > 1 or not self._fits_archives:
-            several = _one_by_one(several)
-            first = several[0]
+            several = one_by_one(several)
+        first = several[0]
         began = perf_counter()
         monitor.report(0, "Starting")
         previous = None
@@ -336,7 +330,7 @@ class Model(ABC, Generic[OptionsT]):
         >>> model.intensity(t=[2, 7]).round(2).tolist()
         [0.5, 0.5]
         """
-        x, y, t, shape = self._locate(x, y, t)
+        x, y, t, shape = locate(x, y, t, self.window)
         rate = self._rate_given(history)
         return (rate.averaged(x, y, self.window.spans) if t is None else rate.at(x, y, t)).reshape(shape)
 
@@ -375,7 +369,7 @@ class Model(ABC, Generic[OptionsT]):
         rate = self._rate
         if not isinstance(rate, UncertainRate):
             raise InputError(f"This {self.name} fit has no posterior, so no intervals. The default sneppp has one.")
-        x, y, t, shape = self._locate(x, y, t)
+        x, y, t, shape = locate(x, y, t, self.window)
         posterior = rate.posterior_averaged(x, y, self.window.spans) if t is None else rate.posterior_at(x, y, t)
         low, high = posterior.interval(level)
         return low.reshape(shape), high.reshape(shape)
@@ -433,7 +427,7 @@ class Model(ABC, Generic[OptionsT]):
     def _risk(self, x: Any, y: Any, t: Any) -> tuple[Posterior, tuple[int, ...]]:
         if not isinstance(rate := self._rate, RiskRate):
             raise InputError("This fit has no population, so it has no risk per head. Give one with --population.")
-        x, y, t, shape = self._locate(x, y, t)
+        x, y, t, shape = locate(x, y, t, self.window)
         return rate.risk_posterior(x, y, t, self.window.spans), shape
 
     def expected_count(self, window: Window | None = None, *, history: Events | None = None) -> float:
@@ -460,7 +454,7 @@ class Model(ABC, Generic[OptionsT]):
         >>> round(model.expected_count(Window.period(0, 4)), 2)
         2.0
         """
-        return self._rate_given(history).total(self._region(window))
+        return self._rate_given(history).total(checked_region(window, self.window))
 
     def count_interval(self, window: Window | None = None, level: float = 0.9) -> tuple[int, int]:
         """The central interval of the number of events.
@@ -487,7 +481,7 @@ class Model(ABC, Generic[OptionsT]):
         >>> model.count_interval(level=0.9)
         (1, 11)
         """
-        return self._rate.count_distribution(self._region(window)).interval(level)
+        return self._rate.count_distribution(checked_region(window, self.window)).interval(level)
 
     def forecast(
         self,
@@ -550,7 +544,7 @@ class Model(ABC, Generic[OptionsT]):
             warnings.warn(
                 "The forecast starts inside the fitted period, so the model has seen its events.", stacklevel=2
             )
-        window = self._region(region).during(*times.from_numbers([first, first + length], own.is_dated))
+        window = checked_region(region, own).during(*times.from_numbers([first, first + length], own.is_dated))
         mean, count = rate.predictive(window, np.random.default_rng(check_seed(seed)))
         return Forecast(window, count.mean, *count.interval(level), level, count.chance_of_any, mean)
 
@@ -654,7 +648,7 @@ class Model(ABC, Generic[OptionsT]):
         """
         from .dataarray import to_dataarray
 
-        return to_dataarray(self._rate, self._region(window), size, frame, self.name)
+        return to_dataarray(self._rate, checked_region(window, self.window), size, frame, self.name)
 
     def shifted(self, covariate: str, amount: float) -> Self:
         """A copy whose rate is what the fit gives if a numeric covariate is higher everywhere.
@@ -723,78 +717,14 @@ class Model(ABC, Generic[OptionsT]):
             raise InputError(f"This {self.name} model is not fitted yet. Call fit(events) first.")
         return self._fitted
 
-    def _region(self, window: Window | None) -> Window:
-        """Fill in a window from the fitted one, and warn if it reaches beyond the fitted area."""
-        if window is None:
-            return self.window
-        region = fill_window(window, self.window)
-        if window.has_space:
-            # Only the area is compared, since a forecast always lies outside the fitted period.
-            outside = share_outside(region.during(None, None), self.window.during(None, None))
-            if outside > 0.01:
-                warnings.warn(
-                    f"{outside:.0%} of the region lies outside the fitted window, where the rate is extrapolated. "
-                    "Use region.clip(model.window) to leave that part out.",
-                    stacklevel=3,
-                )
-        return region
-
     def _simulated_region(self, window: Window | None) -> Window:
-        window = self._region(window)
+        window = checked_region(window, self.window)
         if (expected := self._rate.total(window)) > MAX_SIMULATED:
             raise InputError(
                 f"That would simulate about {expected:,.0f} events; the limit is {MAX_SIMULATED:,}. Use a "
                 "smaller window."
             )
         return window
-
-    def _locate(self, x: Any, y: Any, t: Any) -> tuple[Array, Array, Array | None, tuple[int, ...]]:
-        """A user's points as flat chart positions and numeric times (None for all time), and their shape."""
-        window = self.window
-        if window.has_space == (x is None or y is None):
-            needed = "both x and y" if window.has_space else "only t, as in intensity(t=times)"
-            raise InputError(f"This model is in {self.unit}, so it needs {needed}.")
-        if t is not None and not window.has_time:
-            raise InputError("This model was fitted without times, so leave t out.")
-        when = np.array(0.5) if t is None else window.to_numbers(t)
-        place = (np.asarray(v, dtype=np.float64) for v in ((x, y) if window.has_space else (0, 0)))
-        try:
-            x, y, when = np.broadcast_arrays(*place, when)
-        except ValueError as error:
-            raise InputError(f"x, y and t must be numbers or arrays of one shape: {error}") from error
-        shape = x.shape
-        when = when.flatten()
-        x, y = window.to_chart(x.flatten(), y.flatten())
-        if not np.isfinite(x + y + when).all() or (window.crs is not None and (np.abs(y) > 90).any()):
-            raise InputError("x, y and t must be finite and in the events' own coordinates, with x as the longitude.")
-        return x, y, None if t is None and window.has_time else when, shape
-
-
-def share_outside(region: Window, watched: Window) -> float:
-    """The share of a region's volume, area times period, that lies outside a watched window.
-
-    Parameters
-    ----------
-    region, watched : Window
-        Windows on one surface, with the same kind of times or both with none.
-
-    Returns
-    -------
-    float
-        From 0, if all of the region was watched, to 1.
-    """
-    shared = region.clip(watched)
-    area = shared.area if shared else 0
-    duration = times.span_length(times.overlap(region.spans, watched.spans))
-    return 1 - area * duration / region.volume
-
-
-def _one_by_one(several: list[Any]) -> list[Any]:
-    """Events with a row for each. Realisations that must be sampled keep their sizes in proportion."""
-    total = sum(item.total for item in several)
-    if len(several) > 1 and total > max(MOST_REPEATED, sum(map(len, several))):
-        several = [item.thinned(max(MOST_REPEATED * item.total // total, 1)) for item in several]
-    return [item if item.total == len(item) else in_memory(item) for item in several]
 
 
 def _check_total(rate: Rate, events: Events) -> None:
