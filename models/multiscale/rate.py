@@ -16,7 +16,8 @@ from ratefield.models.core.training_data import TrainingData
 from .forecast.forecaster import Forecaster
 from .forecast.nowcast import recent_levels
 from .forecast.record import Record
-from .mixture.part import Part
+from .mixture.part import ALWAYS, Part
+from .mixture.rate import Mixture
 from .modulation import Modulation
 from .posterior import SmoothedRate
 from .summary import EventSummary
@@ -77,6 +78,17 @@ class MultiscaleRate(SmoothedRate):
         other = replace(self, factor=self.factor * factor)
         for name in {"_watched_parts", "_long_run"} & vars(self).keys():
             vars(other)[name] = [part.scaled(factor) for part in vars(self)[name]]
+        return other
+
+    def long_run(self) -> Rate:
+        """The long-run map and its cycles at all times, at the mean level of the watched period."""
+        return Mixture(tuple(replace(part, active=ALWAYS) for part in self._long_run))
+
+    def with_long_run_scaled(self, factor: float) -> "MultiscaleRate":
+        """The rate times a factor outside the watched period, and as it was inside."""
+        assert self.unwatched is not None
+        other = replace(self, unwatched=replace(self.unwatched, weights=self.unwatched.weights * factor))
+        vars(other)["_watched_parts"] = self._watched_parts
         return other
 
     @property

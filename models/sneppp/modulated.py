@@ -275,6 +275,9 @@ def modulate(base: Rate, factor: GridFactor, events: Events) -> Modulated:
     window = events.window
     level = len(events) / window.volume
     base = base.scaled(len(events) / Modulated(base, factor, window, level).total(window))
+    if isinstance(base, MultiscaleRate) and base.unwatched is not None:
+        # The long-run map has other units, which misjudge a sharp factor by another amount.
+        base = base.with_long_run_scaled(len(events) / Modulated(base.long_run(), factor, window, level).total(window))
     if not isinstance(base, SmoothedRate):
         return Modulated(base, factor, window, level)
     # New ground is taken to differ from the level as much as the fitted ground does.

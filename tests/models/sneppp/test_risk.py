@@ -173,3 +173,12 @@ def test_small_towns_give_no_false_bursts_and_hide_no_true_one():
     outbreak = np.where((x > 35) & (rng.random(len(x)) < 0.2), rng.normal(50, 1, len(x)), cases.t)
     model.fit(Events(x, y, outbreak, cases.window))
     assert model.relative_risk(40, 30, 50) > 2 * model.relative_risk(15, 15, 50)
+
+
+def test_cases_at_a_few_addresses_are_forecast_at_their_own_rate():
+    rng = np.random.default_rng(0)
+    x, y = rng.uniform(0, 60, (2, 3)).repeat(30, axis=1)
+    cases = Events(x, y, rng.uniform(0, 100, 90), WINDOW.during(0, 100))
+    model = create(population=Events(*rng.uniform(0, 60, (2, 60)), window=WINDOW)).fit(cases)
+    assert model.expected_count(Window.period(100, 200)) == pytest.approx(90, rel=0.05)
+    assert model.forecast(10).expected == pytest.approx(9, rel=0.25)
