@@ -226,6 +226,7 @@ def _past_forecasts(
         raise InputError("A back-test needs a horizon of at most a fifth of the period. Shorten it.")
     moments = np.linspace(end - _TESTED_SHARE * (end - start), end - length * (1 + 1e-9), count)
     fitted = None
+    previous = None
     for group, part in monitor.split(np.array_split(moments, min(_REFITS, count))):
         parts = split_at(events, group[0])
         fitted = unfitted_copy(model).fit(
@@ -234,6 +235,10 @@ def _past_forecasts(
         for moment in part.part(0.8, 1).each(group.tolist(), "Forecasting"):
             if moment != group[0]:
                 parts = split_at(events, moment)
+            # Two moments in one recorded step are cut at the same time.
+            if parts.train.window.end == previous:
+                continue
+            previous = parts.train.window.end
             past = cast(Events, parts.train) if takes_history(fitted) and not isinstance(parts.train, Archive) else None
             own = _by_the_calendar(parts.train.window, length, events.resolution.time)
             forecast = fitted.forecast(own, start=parts.train.window.end, region=region, level=level, history=past)

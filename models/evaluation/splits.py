@@ -11,6 +11,7 @@ from ratefield.data import InputError, Window
 from ratefield.data.core import times
 from ratefield.data.core.event_set import EventSet
 from ratefield.data.core.events import check_seed
+from ratefield.data.core.resolution import step_ends
 from ratefield.data.geometry import polygons
 from ratefield.data.out_of_core.archive import in_memory
 from ratefield.models.core.training_data import check_events
@@ -112,8 +113,12 @@ def split_at(events: EventsT, moment: float) -> Split[EventsT]:
     """
     window = events.window
     t = in_memory(events).chart[2]
-    if events.resolution.time and (near := t[(t <= moment) & (t > moment - events.resolution.time)]).size:
-        moment = float(near.max()) if near.max() > window.spans[0, 0] else moment
+    latest = float(t[t <= moment].max(initial=window.spans[0, 0]))
+    # Months and years differ in length, so the calendar says when the latest one ends.
+    if window.spans[0, 0] < latest and moment < step_ends(
+        times.from_numbers(latest, window.is_dated), events.resolution.time
+    ):
+        moment = latest
     cut = times.from_numbers(moment, window.is_dated).flat[0]
     before = window.during(window.start, cut, gaps=window.gaps)
     after = window.during(cut, window.end, gaps=window.gaps)

@@ -95,6 +95,7 @@ def test_rounded_times_are_forecast_and_counted_in_whole_steps(step, periods, ho
     events = Events(t=edges[:-1], window=Window.period(edges[0], edges[-1]), count=100 * edges.diff()[1:].days)
     table = backtest(create("constant"), events, horizon)
     assert len(table) > 4
+    assert table.start.is_unique
     np.testing.assert_allclose(table.observed, table.expected, rtol=1e-6)
 
 
