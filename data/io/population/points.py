@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from pyproj import CRS
+from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from ratefield.data._utils.arrays import Array
@@ -18,6 +19,8 @@ from .overlap import ground_without_data, no_overlap, people_outside, points_nea
 # A point's ground reaches as far as this neighbour. Among points scattered at random, that leaves a place unclaimed
 # only where all those around it have close neighbours, while a town's points do not claim the empty land beyond.
 _NEIGHBOUR = 4
+# An enclosed hole is claimed if all of it is within this many reaches. A judgement: wider ones are lakes or wilderness.
+_WIDEST_HOLE = 3
 
 
 def from_points(
@@ -106,9 +109,19 @@ def _nearest_ground(grid: Grid, tree: cKDTree, reach: Array, x: Array, y: Array)
     across, up = grid.centres
     distance, nearest = tree.query(grid.window.surface.embed(across[inside], up[inside]))
     owners = np.full(grid.shape, -1, np.int32)
-    owners[inside] = np.where(distance <= reach[nearest], nearest, -1)
+    reaches_away = np.full(grid.shape, np.inf)
+    reaches_away[inside] = distance / reach[nearest]
+    owners[inside] = np.where(_with_small_holes(reaches_away)[inside], nearest, -1)
     # A point always has people under it, even if its reach is less than a cell.
     row, column = grid.locate(x, y)
     free = (owners[row, column] < 0) & inside[row, column]
     owners[row[free], column[free]] = np.flatnonzero(free)
     return owners
+
+
+def _with_small_holes(reaches_away: Array) -> Array:
+    """The ground within reach of a point, and the shards that uneven spacing leaves between such ground."""
+    reached = reaches_away <= 1
+    holes, _ = ndimage.label(ndimage.binary_fill_holes(reached) & ~reached)
+    wide = np.unique(holes[reaches_away > _WIDEST_HOLE])
+    return np.asarray(reached | ((holes > 0) & ~np.isin(holes, wide)))

@@ -196,6 +196,14 @@ def test_points_keep_their_places_and_own_the_ground_near_them():
     assert read_population(pd.concat([frame, frame]), SQUARE).people.tolist() == [10] * len(inside)
 
 
+def test_points_leave_no_shards_between_them_but_do_not_claim_a_lake():
+    x, y = np.random.default_rng(0).uniform(0, 10, (2, 3000))
+    ashore = np.hypot(x - 3, y - 3) > 2
+    owned = read_population(pd.DataFrame({"x": x, "y": y, "pop": 5})[ashore], SQUARE).owners >= 0
+    assert owned[280:490, 20:490].all()
+    assert not owned[130:180, 130:180].any()
+
+
 def test_the_points_of_a_multipoint_share_its_people():
     frame = geopandas.GeoDataFrame(
         {"pop": [10, 7]}, geometry=[shapely.MultiPoint([(1, 2), (3, 4)]), shapely.Point(5, 7)]
