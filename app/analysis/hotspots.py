@@ -1,7 +1,7 @@
 """The strongest places, and those rising or fading.
 
-The model picks the places. The numbers come from the counts there, with errors widened by how much those counts vary
-from one stretch of time to the next, so that one burst is not called a trend.
+The model picks the places. Except for a risk, the numbers come from the counts there, with errors widened by how
+much those counts vary from one stretch of time to the next, so that one burst is not called a trend.
 """
 
 from dataclasses import dataclass, replace
@@ -19,6 +19,7 @@ from ratefield.data.datasets.places import name_spot
 from ratefield.data.geometry.crs import LONLAT
 from ratefield.models.core.grid import Grid
 from ratefield.models.core.internals import rate_of
+from ratefield.models.core.rate import RiskRate
 
 # The peaks that are measured. A judgement: more would find weaker places, but widen every interval of change.
 _CANDIDATES = 60
@@ -28,6 +29,10 @@ _LISTED = 10
 _BLOCKS = 16
 # The last of those parts, which make about a third of the period.
 _RECENT_BLOCKS = 5
+# The cells on each side of a peak of risk that count as its place. A judgement: a risk is smoother than a rate.
+_RISK_REACH = 3
+# A judgement: a peak that is less surely above the average than this is not worth a visit.
+_LEAST_CHANCE = 0.75
 
 
 @dataclass(frozen=True)
@@ -39,11 +44,11 @@ class HotSpot:
     name : str
         The place that it is in or near, or its coordinates on a plain plane.
     area : Window
-        The watched part of a box of up to three by three cells.
+        The watched part of a box of a few cells.
     observed : int
         The events counted there, not scaled up for thinning.
     rate : tuple[float, float, float]
-        The estimate and the low and high ends of its interval, in the model's unit.
+        The estimate and the low and high ends of its interval, in the model's unit, or as a relative risk.
     change : tuple[float, float, float] or None
         The same for the rate in the last third of the period over that in the rest. None if there are no times.
     curve : tuple of int
@@ -58,7 +63,9 @@ class HotSpot:
     curve: tuple[int, ...]
 
 
-def hot_spots(fitted: Fitted, bounds: tuple[float, float, float, float] | None = None) -> dict[str, list[HotSpot]]:
+def hot_spots(
+    fitted: Fitted, bounds: tuple[float, float, float, float] | None = None, by_risk: bool = False
+) -> dict[str, list[HotSpot]]:
     """Find the strongest places, and those that are rising or fading.
 
     Parameters
@@ -67,6 +74,8 @@ def hot_spots(fitted: Fitted, bounds: tuple[float, float, float, float] | None =
         A fit that has its events, which must have positions.
     bounds : tuple of float, optional
         Where to look, on the chart. By default, the whole window.
+    by_risk : bool, default False
+        Whether the strongest are the peaks of the fitted relative risk. The fit must then have a population.
 
     Returns
     -------
@@ -81,34 +90,54 @@ def hot_spots(fitted: Fitted, bounds: tuple[float, float, float, float] | None =
         rate_of(fitted.model).painter(grid)(window.spans) * grid.watched(window), 3, mode="constant"
     )
     peaks = np.argwhere((mean == ndimage.maximum_filter(mean, 5)) & (mean > 0))
-    edges = np.linspace(grid.south, grid.north, grid.rows + 1), np.linspace(grid.west, grid.east, grid.columns + 1)
     moments = times.along_spans(np.linspace(0, 1, _BLOCKS + 1), window.spans)
     cells = np.stack([fitted.event_index.counts(grid, np.array(block)) for block in pairwise(moments)], -1).astype(
         float
     )
     peaks = peaks[np.argsort(-mean[tuple(peaks.T)], kind="stable")[:_CANDIDATES]]
     spots = []
-    for row, column in peaks:
-        rows, columns = (
-            slice(max(i - 1, 0), min(i + 2, size)) for i, size in zip((row, column), grid.shape, strict=True)
-        )
-        box = Window.box(
-            edges[1][columns.start],
-            edges[0][rows.start],
-            edges[1][columns.stop],
-            edges[0][rows.stop],
-            window.crs and LONLAT,
-        )
-        counts = cells[rows, columns].sum(axis=(0, 1))
-        if counts.sum() >= 3 and (watched := box.clip(window)):
-            spots.append(_measure(watched, counts, window, len(peaks), weight))
+    for peak in peaks:
+        area, counts = _around(peak, 1, grid, window, cells)
+        if counts.sum() >= 3 and area:
+            spots.append(_measure(area, counts, window, len(peaks), weight))
+    strongest = _riskiest(fitted, grid, cells) if by_risk else sorted(spots, key=lambda spot: -spot.rate[0])
     changed = [(spot.change, spot) for spot in spots if spot.change]
     lists = {
-        "strongest": sorted(spots, key=lambda spot: -spot.rate[0])[:_LISTED],
+        "strongest": strongest[:_LISTED],
         "rising": [spot for change, spot in sorted(changed, key=lambda pair: -pair[0][1]) if change[1] > 1][:_LISTED],
         "fading": [spot for change, spot in sorted(changed, key=lambda pair: pair[0][2]) if change[2] < 1][:_LISTED],
     }
     return {kind: [replace(spot, name=_name(spot)) for spot in listed] for kind, listed in lists.items()}
+
+
+def _around(peak: Array, reach: int, grid: Grid, window: Window, cells: Array) -> tuple[Window | None, Array]:
+    """The watched part of the cells around one, and their counts in each part of the period."""
+    low = np.maximum(peak - reach, 0)
+    high = np.minimum(peak + reach + 1, grid.shape)
+    corners = np.array([grid.west, grid.south]) + np.array([low, high])[:, ::-1] * grid.step
+    west, south, east, north = np.minimum(corners, [grid.east, grid.north]).ravel()
+    box = Window.box(west, south, east, north, window.crs and LONLAT)
+    return box.clip(window), cells[low[0] : high[0], low[1] : high[1]].sum(axis=(0, 1))
+
+
+def _riskiest(fitted: Fitted, grid: Grid, cells: Array) -> list[HotSpot]:
+    """The peaks of the low end of the risk's interval, which favours the places that are both high and sure."""
+    window = fitted.model.window
+    rate = rate_of(fitted.model)
+    assert isinstance(rate, RiskRate)
+    posterior = rate.risk_painter(grid)(window.spans)
+    low, high = posterior.interval(LEVEL)
+    known = grid.watched(window) & rate.is_inhabited(*grid.centres()).reshape(grid.shape)
+    height = np.where(known & (posterior.above(1.0) > _LEAST_CHANCE), low, 0)
+    peaks = np.argwhere((height == ndimage.maximum_filter(height, 4 * _RISK_REACH + 1)) & (height > 0))
+    spots = []
+    for peak in peaks[np.argsort(-height[tuple(peaks.T)], kind="stable")[:_LISTED]]:
+        area, counts = _around(peak, _RISK_REACH, grid, window, cells)
+        risk, least, most = (float(values[tuple(peak)]) for values in (posterior.mean, low, high))
+        if area:
+            curve = tuple(map(int, counts)) * window.has_time
+            spots.append(HotSpot("", area, int(counts.sum()), (risk, least, most), None, curve))
+    return spots
 
 
 def _measure(area: Window, counts: Array, window: Window, candidates: int, weight: float) -> HotSpot:

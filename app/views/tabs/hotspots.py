@@ -6,7 +6,8 @@ import numpy as np
 from typing_extensions import override
 
 from ratefield.app.analysis.hotspots import HotSpot, hot_spots
-from ratefield.app.formatting.numbers import DisplayUnit, describe_number
+from ratefield.app.formatting.numbers import describe_length, describe_number
+from ratefield.app.render.display_modes import DISPLAY_MODES
 from ratefield.app.render.timeline import LEVEL
 from ratefield.app.session.store import Store
 from ratefield.app.state.workspace import Workspace
@@ -16,6 +17,8 @@ from ratefield.app.views.components.text import Note
 from ratefield.app.views.components.widgets import column
 
 from .clusters import ClustersView
+
+_HINT = "Click a row to go there."
 
 
 class HotSpotsTab(Tab):
@@ -37,6 +40,10 @@ class HotSpotsTab(Tab):
         self._numbered: list[HotSpot] = []
 
     @override
+    def key(self, workspace: Workspace) -> Any:
+        return super().key(workspace), _shows_risk(workspace)
+
+    @override
     def build(self, workspace: Workspace) -> list[Any]:
         fitted = workspace.layer.fitted
         self._job.cancel(quietly=True)
@@ -44,21 +51,16 @@ class HotSpotsTab(Tab):
         if not fitted.model.window.has_space:
             return [Note("These events have no positions, so they have no hot spots.")]
         bulk = self.store.scene.bulk if self.store.scene else None
-        self._job.start(lambda _: hot_spots(fitted, bulk), self._list)
+        by_risk = _shows_risk(workspace)
+        self._job.start(lambda _: hot_spots(fitted, bulk, by_risk), lambda found: self._list(found, by_risk))
         return [self._lists, self._clusters]
 
-    def _list(self, found: dict[str, list[HotSpot]]) -> None:
+    def _list(self, found: dict[str, list[HotSpot]], by_risk: bool) -> None:
         window = self.fitted.model.window
-        strongest = found["strongest"]
         # A place that is in two lists keeps one number.
         self._numbered = list(dict.fromkeys(spot for spots in found.values() for spot in spots))
         self.store.pins = [spot.area.outline.centroid.coords[0] for spot in self._numbered]
-        unit = DisplayUnit.suiting(window, strongest[-1].rate[0] if strongest else 1)
-        parts: list[Any] = [
-            Note("Strongest", tone="heading"),
-            Note(f"In {unit.name}, with {LEVEL:.0%} intervals. Click a row to go there.", tone="quiet"),
-        ]
-        parts.append(self._table(strongest, "Rate", [np.multiply(spot.rate, unit.factor) for spot in strongest]))
+        parts = self._riskiest(found["strongest"]) if by_risk else self._strongest(found["strongest"])
         for name in ("rising", "fading") if window.has_time else ():
             spots = found[name]
             parts += [Note(name.capitalize(), tone="heading")]
@@ -72,6 +74,28 @@ class HotSpotsTab(Tab):
             "number of places searched."
         )
         self._lists.objects = [*parts, Note(note * window.has_time, tone="quiet")]
+
+    def _strongest(self, spots: list[HotSpot]) -> list[Any]:
+        heading = Note("Strongest", tone="heading")
+        scene = self.store.scene
+        if not spots or scene is None or scene.colours is None:
+            return [heading, Note("No place has three events or more.", tone="quiet")]
+        scale = scene.colours.all_time
+        width = describe_length(float(np.sqrt(spots[0].area.area)), scene.window.crs is not None)
+        period = ", over the whole period" * scene.window.has_time
+        key = f"In {scale.unit}{period}, in boxes about {width} wide, with {LEVEL:.0%} intervals. {_HINT}"
+        rates = [np.multiply(spot.rate, scale.factor) for spot in spots]
+        return [heading, Note(key, tone="quiet"), self._table(spots, "Rate", rates)]
+
+    def _riskiest(self, spots: list[HotSpot]) -> list[Any]:
+        heading = Note("Highest risk", tone="heading")
+        if not spots:
+            return [heading, Note("No place seems to be above the average.", tone="quiet")]
+        key = (
+            f"Times the average, with {LEVEL:.0%} intervals. These places were picked for being high, so use Clusters "
+            f"below to ask whether that is chance. {_HINT}"
+        )
+        return [heading, Note(key, tone="quiet"), self._table(spots, "Risk", [spot.rate for spot in spots])]
 
     def _table(self, spots: list[HotSpot], heading: str, values: list[Any]) -> TextTable:
         def go(number: int) -> None:
@@ -88,3 +112,8 @@ class HotSpotsTab(Tab):
             for spot, (value, low, high) in zip(spots, values, strict=True)
         ]
         return TextTable(["Place", heading], rows, go, [list(spot.curve) for spot in spots if spot.curve])
+
+
+def _shows_risk(workspace: Workspace) -> bool:
+    quantity = workspace.display.quantity
+    return quantity in ("risk", "per-head") and DISPLAY_MODES[quantity].applies(workspace)

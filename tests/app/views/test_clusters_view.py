@@ -57,6 +57,8 @@ def test_cases_and_a_population_give_a_risk_and_a_cluster(tab, tmp_path):
     assert 0.7 < risks[0] < 1.1
     assert risks[1] > 2.5
     tab.button("Hot spots").click()
+    page.get_by_text("Highest risk").wait_for()
+    assert float(page.get_by_role("cell").nth(1).inner_text().split()[0]) == pytest.approx(risks[1], rel=0.3)
     tab.button("Find clusters").click()
     page.get_by_text("trigger each other cluster anyway").wait_for()
     saved = geopandas.read_file(tab.download("Download clusters", tmp_path))
