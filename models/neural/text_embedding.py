@@ -62,6 +62,10 @@ def transformer_embedding(texts: list[str], source: str) -> Array:
     import torch
 
     transformers = require("transformers", "text", "A Transformer embedding")
+    # torch lists its constructors once, at the first use of a default device. Loading a Transformer swaps `linspace`
+    # for a while, which would keep it off that list, and so off the GPU, for good.
+    with torch.device("cpu"):
+        torch.empty(0)
     try:
         tokenizer = transformers.AutoTokenizer.from_pretrained(source)
         network = transformers.AutoModel.from_pretrained(source).float()
