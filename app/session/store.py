@@ -1,7 +1,7 @@
 """The state of one tab. It has no widgets: views watch it and call its methods."""
 
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 from weakref import WeakSet
 
@@ -25,10 +25,24 @@ from ratefield.models.registry import MODELS
 
 from .capacity import check_memory
 from .jobs import FITS, QUERIES, Job
-from .shared_fits import SharedFit
+from .shared_fits import SHARED_EXAMPLES, SharedFit
 from .uploads import Preview, Upload, preview
 
 Change = Callable[[Workspace], Workspace]
+
+
+@dataclass(frozen=True)
+class _Opening:
+    """The change that opens a project. Only an example that nobody has worked on gives way to it."""
+
+    project: Project
+
+    def __call__(self, workspace: Workspace | None) -> Workspace:
+        # Layers compare by identity, and every edit or fit makes a new one.
+        examples = [shared.ready[0].layers for shared in SHARED_EXAMPLES.values() if shared.ready]
+        if workspace is None or workspace.layers in examples:
+            return self.project.workspace
+        return workspace.joined(self.project.workspace)
 
 
 class Store(param.Parameterized):
@@ -182,6 +196,9 @@ class Store(param.Parameterized):
                 workspace = edit(workspace)
             self._changes = []
             self.show((workspace, scene))
+            for each in changes:
+                if isinstance(each, _Opening):
+                    self.tell_browser(view=each.project.view)
 
         self.drawing.start(work, done)
 
@@ -255,7 +272,7 @@ class Store(param.Parameterized):
             )
 
     def read(self, upload: Upload, settings: ReadOptions) -> None:
-        """Read an upload and fit it as a new layer, or open it as a project. If that fails, the layers stay.
+        """Read an upload and fit it as a new layer, or add a project's layers. If that fails, the layers stay.
 
         Parameters
         ----------
@@ -288,14 +305,19 @@ class Store(param.Parameterized):
 
     def _open_project(self, upload: Upload) -> None:
         def work(_: Monitor) -> tuple[Project, Scene]:
+            check_memory("open a project")
             project = read_project(upload.paths[0], upload.title)
+            # A refusal here stays in the side panel, where one from `change` would soon fade.
+            _Opening(project)(self.workspace)
             return project, build_scene(project.workspace)
 
         def done(ready: tuple[Project, Scene]) -> None:
             project, scene = ready
-            # What is being drawn is a change to the workspace that the project replaces.
-            self.drawing.cancel(quietly=True)
             self.preview = self.read_layer = None
+            if self.workspace is not None:
+                self.change(_Opening(project))
+                return
+            self.drawing.cancel(quietly=True)
             self.show((project.workspace, scene))
             self.tell_browser(view=project.view)
 

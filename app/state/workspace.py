@@ -168,12 +168,40 @@ class Workspace:
         """
         if len(self.layers) >= MAX_LAYERS:
             raise InputError(f"A tab holds at most {MAX_LAYERS} layers. Remove one first.")
-        taken = {other.name for other in self.layers}
-        name = layer.name
-        name = next(n for n in (name, *(f"{name} ({copy})" for copy in range(2, MAX_LAYERS + 2))) if n not in taken)
-        return Workspace(
-            (*(replace(other, shown=False) for other in self.layers), replace(layer, name=name)), len(self.layers)
-        ).with_usual_picture()
+        return self.joined(Workspace((layer,)).with_usual_picture())
+
+    def joined(self, other: "Workspace") -> "Workspace":
+        """Add the layers of a project, and show what it showed. Earlier layers are kept, with their events hidden.
+
+        Parameters
+        ----------
+        other : Workspace
+            The project's workspace. Each layer's name gains a number if it is taken.
+
+        Returns
+        -------
+        Workspace
+            A new workspace.
+
+        Raises
+        ------
+        InputError
+            If there would be more than `MAX_LAYERS` layers.
+        """
+        own = len(self.layers)
+        if (excess := own + len(other.layers) - MAX_LAYERS) > 0:
+            raise InputError(
+                f"The project was not opened: a tab holds at most {MAX_LAYERS} layers, and it would add "
+                f"{len(other.layers)} to the {own} here. Remove {excess}, or drop it in a new browser tab."
+            )
+        layers = [replace(layer, shown=False) for layer in self.layers]
+        for layer in other.layers:
+            taken = {earlier.name for earlier in layers}
+            names = (layer.name, *(f"{layer.name} ({copy})" for copy in range(2, MAX_LAYERS + 2)))
+            layers.append(replace(layer, name=next(name for name in names if name not in taken)))
+        divisor = other.display.other
+        display = replace(other.display, other=None if divisor is None else own + divisor)
+        return Workspace(tuple(layers), own + other.active, display)
 
     def switched(self, position: int) -> "Workspace":
         """Make another layer active, and draw its events in place of the active one's.

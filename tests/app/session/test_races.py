@@ -11,6 +11,7 @@ import pytest
 from PIL import Image
 
 from ratefield.app.render.staging import build_scene
+from ratefield.app.session.shared_fits import SHARED_EXAMPLES
 from ratefield.app.session.store import Store
 from ratefield.app.session.uploads import Upload
 from ratefield.app.state.filters import Selection
@@ -103,7 +104,36 @@ def test_a_change_while_a_project_opens_neither_loses_it_nor_repeats_an_old_chan
     store.settle(store.fitting)
     store.redisplay(palette="ice")
     store.settle()
-    assert [layer.name for layer in store.workspace.layers] == ["saved"]
+    assert [layer.name for layer in store.workspace.layers] == ["first", "second", "first (2)", "saved"]
+
+
+def open_project(store, workspace):
+    store.read(upload("saved", encode_project(Project(workspace, "time=all"))), ReadOptions())
+    store.settle()
+    return [layer.name for layer in store.workspace.layers]
+
+
+def test_a_project_joins_the_open_layers_with_its_picture_and_view(store):
+    fit, told = store.workspace.layer.fitted, []
+    store.param.watch(lambda event: told.append(event.new), "command")
+    saved = Workspace((layer_of("first"), layer_of("b")), 1).showing(quantity="ratio", other=0)
+    assert open_project(store, saved) == ["first", "second", "first (2)", "b"]
+    assert store.workspace.layers[0].fitted is fit
+    assert (store.workspace.active, store.workspace.display.other, told) == (3, 2, [{"view": "time=all"}])
+
+
+def test_a_project_with_too_many_layers_for_the_tab_is_refused(store):
+    assert open_project(store, Workspace(tuple(map(layer_of, "abcdefg")))) == ["first", "second"]
+    assert "Remove 1, or" in store.fitting.error
+
+
+@pytest.mark.parametrize("touched", [False, True])
+def test_a_project_replaces_only_an_untouched_example(monkeypatch, touched):
+    store = new_store(layer_of("example"))
+    monkeypatch.setattr(SHARED_EXAMPLES["earthquakes"], "ready", (store.workspace, store.scene))
+    if touched:
+        store.edit_layer(selection=Selection(area=Window.box(0, 0, 5, 5)))
+    assert open_project(store, Workspace((layer_of("saved"),))) == ["example"] * touched + ["saved"]
 
 
 @pytest.mark.parametrize("dropped", ["covariate", "population", "area"])
@@ -150,6 +180,7 @@ def test_the_report_on_an_upload_does_not_keep_it_for_ever(store):
     CrsView(store, store.preview, print)
     store.read(upload("saved", encode_project(Project(Workspace((layer_of("saved"),))))), ReadOptions())
     store.settle()
+    show(store, Workspace(store.workspace.layers[-1:]))
     gc.collect()
     assert events() is None
 
