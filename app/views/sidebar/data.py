@@ -36,7 +36,7 @@ class DataView(pn.viewable.Viewer):
             lambda upload: store.read(upload, ReadOptions()), prompt="Drop a file of events", hint=hint
         )
         self._reading = column()
-        self._layers = column(LayersView(store))
+        self._layers = LayersView(store)
         self._shown: ReadingView | None = None
         store.param.watch(lambda _: self._show_preview(), "preview")
         self._show_preview()
@@ -56,11 +56,3 @@ class DataView(pn.viewable.Viewer):
             return
         self._shown = None if preview is None else ReadingView(self._store, preview, self._shown)
         self._reading.objects = [] if self._shown is None else [self._shown]
-        if self._shown is not None:
-            self._shown.fold.param.watch(lambda _: self._make_room(), "open")
-        self._make_room()
-
-    def _make_room(self) -> None:
-        """An open question about the CRS takes the place of the layers, so that the model stays in sight."""
-        shown = self._shown
-        self._layers.visible = shown is None or not (shown.preview.lacks_crs and shown.fold.open)

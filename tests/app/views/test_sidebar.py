@@ -82,7 +82,8 @@ def test_a_missing_crs_is_asked_for_and_found_by_region(tab, page, tmp_path):
         tab.drop(write(tmp_path / "thefts.csv", **place))
     expect(page.get_by_text("choose their “Coordinate system”.")).to_be_visible()
     page.get_by_text("Type a country or region").wait_for()
-    expect_the_model_in_sight(tab)
+    for control in (page.get_by_role("combobox", name="Pictured layer"), page.get_by_text("All 2 layers")):
+        expect(control).to_be_in_viewport(ratio=1)
     enter(page, "Find a coordinate system", "atlantis")
     page.get_by_text("None found").wait_for()
     enter(page, "Find a coordinate system", "British Columbia")
