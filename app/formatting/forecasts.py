@@ -172,7 +172,7 @@ def describe_backtest(
     level : float
         The probability that its intervals were meant to have.
     brief : bool, default False
-        Whether to make a narrow table, in which a cross marks a miss.
+        Whether to make a narrow table, in which starts are given to the minute and a cross marks a miss.
 
     Returns
     -------
@@ -184,16 +184,15 @@ def describe_backtest(
         One for each past forecast.
     """
     starts = [times.describe_instant(s if isinstance(s, np.datetime64) else float(s)) for s in table.start.to_numpy()]
-    days = [start.split()[0] for start in starts]
     rows = []
-    for start, day, row in zip(starts, days, table.itertuples(), strict=True):
+    for start, row in zip(starts, table.itertuples(), strict=True):
         own = _range(row.low, row.high)
         peer = _range(row.peer_low, row.peer_high)
         observed = f"{row.observed:,}"
         if brief:
             own += " ✗" * (not row.held)
             peer += " ✗" * bool(peer and not row.peer_held)
-            rows.append([day if len(set(days)) == len(days) else start[:16], observed, own, peer])
+            rows.append([start[:16], observed, own, peer])
         else:
             peer_held = _yes_or_no(row.peer_held) if peer else ""
             rows.append([start, describe_number(row.expected), own, observed, _yes_or_no(row.held), peer, peer_held])

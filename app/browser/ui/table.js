@@ -43,7 +43,11 @@ export function render({ model }) {
 // A second line is a quiet remark under the first.
 function cell(text) {
   const [main, remark] = text.split("\n");
-  return element("td", {}, main, ...(remark ? [element("small", {}, remark)] : []));
+  // A narrow column may break between a date and its time, but not at the date's hyphens.
+  const parts = main
+    .split(/(\d{4}-\d\d-\d\d)/)
+    .map((part, n) => (n % 2 ? element("span", { class: "date" }, part) : part));
+  return element("td", {}, ...parts, ...(remark ? [element("small", {}, remark)] : []));
 }
 
 function sparkline(counts) {

@@ -4,8 +4,10 @@ import ast
 import re
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
+from ratefield.app.formatting.forecasts import describe_backtest
 from ratefield.app.formatting.messages import for_page
 from ratefield.app.formatting.models import MODEL_LABELS, label_model
 from ratefield.app.formatting.windows import describe_window
@@ -73,3 +75,10 @@ def test_a_window_is_told_by_its_size():
     assert describe_window(window) == "over 124 km², 2022 to 2023"
     assert describe_window(Window.box(0, 0, 4, 5)) == "over 20 square units"
     assert describe_window(Window.period("2022-01-01", "2022-02-01")) == "from 2022-01-01 to 2022-01-31"
+
+
+def test_a_back_test_gives_the_time_of_a_start_that_is_not_at_midnight():
+    numbers = dict.fromkeys(("expected", "low", "high", "observed", "score", "peer_low", "peer_high", "peer_score"), 1)
+    starts = pd.to_datetime(["2013-01-20 15:12:30", "2013-01-22 00:00:00"])
+    table = pd.DataFrame({"start": starts, "held": True, "peer_held": True} | numbers)
+    assert [row[0] for row in describe_backtest(table, 0.9, brief=True)[2]] == ["2013-01-20 15:12", "2013-01-22"]
