@@ -28,6 +28,8 @@ MAX_FRAMES = 1_000_000
 _USUAL_FRAMES = 600
 # A forecast's last frame is dropped if it is under this part of a whole one, as when 1y overshoots 365 days.
 _SLIVER = 0.1
+# A bar counts as whole from this share on, since a period that runs from the first event to the last is a little short.
+_WHOLE = 1 - _SLIVER / 2
 # numpy's unit for a tick, and the numbers of them that make a round step.
 _TICK_STEPS = (
     ("m", (10, 30)),
@@ -115,6 +117,40 @@ class Timeline:
         bar = int(np.argmax(self.fitted / np.diff(edges)))
         return np.asarray(edges[None, bar : bar + 2])
 
+    def coverage(self, window: Window) -> Array:
+        """Measure how much of each bar its counts cover. Gaps and the ends of the period cut bars short.
+
+        Parameters
+        ----------
+        window : Window
+            The fit's window. All time after its end counts as watched.
+
+        Returns
+        -------
+        ndarray
+            Shares of a whole bar. They are all 1 for an average day, week or year, whose counts allow for gaps.
+        """
+        frames = self.frames
+        if self.ticks is not None or not window.has_time:
+            return np.ones(len(self.fitted))
+        uncut = replace(frames, start=frames.start - 2 * days_in(frames.length), end=np.inf)
+        whole = np.diff(uncut.edges(uncut.index_of(frames.start) + self.starts[1] * np.arange(len(self.starts))))
+        pieces, bar = times.divide(frames.edges(self.starts), _counted(window))
+        return np.asarray(np.bincount(bar, np.diff(pieces)[:, 0], len(whole)) / whole)
+
+    def _shortfalls(self, window: Window) -> dict[str, str]:
+        """A sentence for each bar that is not whole, by its number."""
+        edges = self.frames.edges(self.starts)
+        ahead = is_forecast(edges[:-1], edges[1:], window)
+        name = self.frames.length if isinstance(self.frames.length, str) and self.starts[1] == 1 else "bar"
+        shares = self.coverage(window)
+        found = {}
+        for bar in np.flatnonzero(shares < _WHOLE):
+            share = shares[bar]
+            part = f"Only {share:.0%}" if share >= 0.01 else "Under 1%" if share > 1e-6 else "None"
+            found[str(bar)] = f"{part} of this {name} {'is covered' if ahead[bar] else 'was watched'}."
+        return found
+
     def to_json(self, window: Window, changes: Sequence[RecordingChange] = ()) -> dict[str, Any]:
         """Describe the timeline for the browser.
 
@@ -149,6 +185,8 @@ class Timeline:
                 for change in changes
             ],
             "unit": self.unit,
+            "shortfalls": self._shortfalls(window),
+            "firstWhole": int(self.starts[np.argmax(self.coverage(window) >= _WHOLE)]),
             "future": _place(frames, window.spans[-1, 1]) if ahead else None,
             "top": top,
             "levels": [[float(level), describe_number(level)] for level in np.arange(step, top, step)],
@@ -249,13 +287,16 @@ def fitted_counts(rate: Rate, window: Window, area: Window, edges: Array) -> tup
     band : tuple of ndarray, or None
         The ends of that expectation's interval, if the rate has a posterior.
     """
-    counted = np.vstack([window.spans, [[window.spans[-1, 1], np.inf]]])
-    pieces, bar = times.divide(edges, counted)
+    pieces, bar = times.divide(edges, _counted(window))
     mean = np.bincount(bar, rate.counts(area, pieces), len(edges) - 1)
     if not isinstance(rate, UncertainRate):
         return mean, None
     spread = np.bincount(bar, np.sqrt(rate.count_variances(area, pieces)), len(mean))
     return mean, Gamma(mean, spread**2).interval(LEVEL)
+
+
+def _counted(window: Window) -> Array:
+    return np.vstack([window.spans, [[window.spans[-1, 1], np.inf]]])
 
 
 def _numbers(values: Array) -> list[float | None]:

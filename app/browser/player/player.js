@@ -126,9 +126,10 @@ export class Player {
     const keepsTime = this.frame && this.index !== ALL_TIME && !old.average && !scene.average;
     const time = keepsTime ? (this.frame.start + this.frame.end) / 2 : Number.NaN;
     this.seeking = !sameFrames && time > scene.period[0] && time < scene.period[1] ? time : null;
+    const first = Math.min(scene.timeline?.firstWhole ?? 0, scene.frames - 1);
     if (samePlace && sameFrames) this.index = Math.min(this.index, scene.frames - 1);
-    else this.index = !samePlace && scene.allTime ? ALL_TIME : (this.wantedHour ?? 0);
-    this.lastIndex = samePlace && sameFrames ? Math.min(this.lastIndex, scene.frames - 1) : 0;
+    else this.index = !samePlace && scene.allTime ? ALL_TIME : (this.wantedHour ?? first);
+    this.lastIndex = samePlace && sameFrames ? Math.min(this.lastIndex, scene.frames - 1) : first;
     this.wantedHour = null;
     if (scene.frames < 2) this.play(false);
     if (samePlace && sameFrames && scene.period[1] > old.period[1]) this.seeking = old.period[1] + 1e-6;

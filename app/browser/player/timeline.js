@@ -83,7 +83,7 @@ export class Timeline {
   }
 
   point(index, label) {
-    const { starts, observed, fitted, band, unit, level } = this.data;
+    const { starts, observed, fitted, band, unit, level, shortfalls } = this.data;
     const bar = Math.floor(index / starts[1]);
     this.slider.value = index;
     if (label) this.slider.setAttribute("aria-valuetext", label);
@@ -92,6 +92,8 @@ export class Timeline {
     const seen = observed[bar] === null ? "Expected" : `Observed ${count(observed[bar])}, expected`;
     const known = band && band[0][bar] !== null;
     const range = known ? ` (${level} band: ${count(band[0][bar])} to ${count(band[1][bar])})` : "";
-    setText(this.caption, `${seen} ${count(fitted[bar])} ${unit}${range}.`);
+    const counts = `${seen} ${count(fitted[bar])}`;
+    const short = shortfalls[bar];
+    setText(this.caption, short ? `${short} ${counts} events${range}.` : `${counts} ${unit}${range}.`);
   }
 }

@@ -1,0 +1,31 @@
+"""What the timeline says of frames that are not whole, and where the player goes."""
+
+import numpy as np
+
+from ratefield.app.render.staging import build_scene
+from ratefield.app.state.layers import Layer
+from ratefield.app.state.workspace import Workspace
+from ratefield.data import Events, Window
+from ratefield.models.core.progress import Monitor
+
+
+def scene_of(start, end, gaps=(), **display):
+    t = np.datetime64(start, "s") + np.array([0, 61, 3607, 9001])
+    events = Events(t=t, window=Window.period(start, end, gaps=gaps))
+    return build_scene(Workspace((Layer("a", events).refitted("constant", {}, Monitor()),)).showing(**display))
+
+
+def test_partly_watched_frames_are_named_and_not_opened_on():
+    # From a Saturday to just before the end of a Sunday.
+    scene = scene_of("2022-01-01", "2022-01-30T23:50", [("2022-01-10", "2022-01-18")], length="week")
+    timeline = scene.to_json()["timeline"]
+    assert timeline["firstWhole"] == 1
+    assert timeline["shortfalls"] == {
+        "0": "Only 29% of this week was watched.",
+        "2": "None of this week was watched.",
+        "3": "Only 86% of this week was watched.",
+    }
+
+
+def test_a_short_month_is_whole():
+    assert scene_of("2022-02-01", "2022-05-01", length="month").to_json()["timeline"]["shortfalls"] == {}
