@@ -135,7 +135,7 @@ def _add_context(result: dict[str, Any], lines: list[str], predicted: "Forecast"
     result["peer_low"], result["peer_high"] = recent.plain_interval(predicted.level)
     if plain := describe_plain_interval(recent, predicted.level):
         latest = "; ".join(describe_number(count) for count in recent.counts[-_PRINTED_COUNTS:])
-        lines += [f"Latest counts per {describe_horizon(predicted)}, oldest first: {latest}", plain]
+        lines += [f"Latest counts per {describe_horizon(predicted, recent.months)}, oldest first: {latest}", plain]
     changes = recording_changes(events)
     result["changes"] = [change_to_json(change) for change in changes]
     if changes:

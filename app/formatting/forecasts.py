@@ -40,20 +40,22 @@ def describe_forecast(forecast: Forecast, region: str | None = None) -> list[str
     ]
 
 
-def describe_horizon(forecast: Forecast) -> str:
+def describe_horizon(forecast: Forecast, months: int = 0) -> str:
     """Name a forecast's length, to follow "per".
 
     Parameters
     ----------
     forecast : Forecast
         The forecast.
+    months : int, default 0
+        The calendar months that it stands for, if any, as in `RecentCounts.months`.
 
     Returns
     -------
     str
         Such as "week" or "3 months".
     """
-    length = forecast.window.duration
+    length = months * times.DAYS_PER_MONTH or forecast.window.duration
     if not forecast.window.is_dated:
         return f"{length:g} time units"
     for name, (_, days, _) in reversed(CALENDAR.items()):

@@ -178,7 +178,8 @@ class ForecastTab(Tab):
             forecast = fitted.model.forecast(length, start=moment, region=question.area, level=LEVEL)
             recent = counts_before(forecast, fitted.events)
             key = f"Grey: past counts. Orange: the expected count, in the {LEVEL:.0%} interval of the count itself."
-            chart = charts.into_forecast(recent, forecast, f"events per {words.describe_horizon(forecast)}")
+            unit = f"events per {words.describe_horizon(forecast, recent.months)}"
+            chart = charts.into_forecast(recent, forecast, unit)
             return forecast, [chart, Note(key, words.describe_plain_interval(recent, LEVEL), tone="quiet")]
 
         def done(result: tuple[Forecast, list[Any]]) -> None:

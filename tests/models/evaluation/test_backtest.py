@@ -108,3 +108,12 @@ def test_a_horizon_shorter_than_the_recorded_step_is_refused():
 def test_bad_origins_are_not_blamed_on_the_horizon(events, origins):
     with pytest.raises(InputError, match="origins must be"):
         backtest(create("constant"), events, 5, origins=origins)
+
+
+@pytest.mark.parametrize(("days", "months"), [(31, 1), (28, 1), (91, 3)])
+def test_monthly_times_are_counted_in_calendar_months(days, months):
+    starts = np.arange("2019-01", "2020-01", dtype="datetime64[M]").astype("datetime64[us]")
+    events = Events(t=np.repeat(starts, np.arange(1, 13)), window=Window.period("2019-01-01", "2020-01-01"))
+    (recent,) = recent_counts(events, [events.window.spans[-1, 1]], days)
+    assert recent.counts.tolist() == np.arange(1, 13).reshape(-1, months).sum(axis=1).tolist()
+    assert recent.months == months
