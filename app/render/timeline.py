@@ -169,7 +169,8 @@ class Timeline:
         frames = self.frames
         top = float(np.nanmax([*self.observed, *self.fitted, 1e-9]))
         step = round_step(top / 4)
-        ahead = self.ticks is None and frames.end > window.spans[-1, 1]
+        end = window.spans[-1, 1]
+        ahead = self.ticks is None and frames.end > end
         return {
             "starts": self.starts.tolist(),
             "observed": _numbers(self.observed),
@@ -187,7 +188,9 @@ class Timeline:
             "unit": self.unit,
             "shortfalls": self._shortfalls(window),
             "firstWhole": int(self.starts[np.argmax(self.coverage(window) >= _WHOLE)]),
-            "future": _place(frames, window.spans[-1, 1]) if ahead else None,
+            "future": _place(frames, end) if ahead else None,
+            # The frame at this time holds most of the horizon's first frame's worth of time.
+            "ahead": float(end + min(frames.end - end, days_in(frames.length)) / 2) if ahead else None,
             "top": top,
             "levels": [[float(level), describe_number(level)] for level in np.arange(step, top, step)],
             "ticks": self.ticks or _ticks(frames),

@@ -132,7 +132,9 @@ export class Player {
     this.lastIndex = samePlace && sameFrames ? Math.min(this.lastIndex, scene.frames - 1) : first;
     this.wantedHour = null;
     if (scene.frames < 2) this.play(false);
-    if (samePlace && sameFrames && scene.period[1] > old.period[1]) this.seeking = old.period[1] + 1e-6;
+    if (samePlace && sameFrames && scene.period[1] > old.period[1]) {
+      this.seeking = scene.timeline?.ahead ?? old.period[1] + 1e-6;
+    }
     this.takeView();
     this.refine(true);
   }

@@ -29,3 +29,13 @@ def test_partly_watched_frames_are_named_and_not_opened_on():
 
 def test_a_short_month_is_whole():
     assert scene_of("2022-02-01", "2022-05-01", length="month").to_json()["timeline"]["shortfalls"] == {}
+
+
+def test_a_forecast_opens_on_the_frame_that_holds_most_of_its_start():
+    for horizon, label in (
+        (1.0, "2013-02-01 (forecast)"),
+        (9.0, "2013-02-01 (forecast)"),
+        (0.1, "2013-01-31 (forecast)"),
+    ):
+        scene = scene_of("2013-01-01", "2013-01-31T21:00", length="day", horizon=horizon)
+        assert scene.label(scene.frames.index_of(scene.to_json()["timeline"]["ahead"])) == label
