@@ -6,6 +6,7 @@ from typing_extensions import override
 
 from ratefield.app.exports.cells import CELL_FORMATS, encode_clusters
 from ratefield.app.formatting import clusters as words
+from ratefield.app.formatting.messages import for_page
 from ratefield.app.render import borders
 from ratefield.app.session.store import Store
 from ratefield.app.state.workspace import Workspace
@@ -96,7 +97,7 @@ class ClustersView(View):
         self._scanning.start(work, lambda result: self._list(*result))
 
     def _list(self, table: Any, described: list[list[str]]) -> None:
-        notices = Note(*table.attrs["notices"], tone="quiet")
+        notices = Note(*map(for_page, table.attrs["notices"]), tone="quiet")
         if not len(table):
             self._found.objects = [Note(words.NO_CLUSTERS), notices]
             return

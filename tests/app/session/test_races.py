@@ -6,6 +6,7 @@ import weakref
 from queue import Queue
 
 import numpy as np
+import pandas as pd
 import panel as pn
 import pytest
 from PIL import Image
@@ -22,6 +23,7 @@ from ratefield.app.views.sidebar.crs import CrsView
 from ratefield.app.views.sidebar.display import DisplayView
 from ratefield.app.views.sidebar.filters import FiltersView
 from ratefield.app.views.sidebar.population import PopulationView
+from ratefield.app.views.tabs.clusters import ClustersView
 from ratefield.app.views.tabs.compare import CompareTab
 from ratefield.app.views.tabs.effects import EffectsTab
 from ratefield.app.views.tabs.hotspots import HotSpotsTab
@@ -265,3 +267,11 @@ def test_a_population_is_found_behind_its_world_file(store):
     view._read(drop({"people.tfw": b"1\n0\n0\n-1\n0.5\n9.5\n", "people.tif": tiff.getvalue()}), None, None)
     store.settle()
     assert store.workspace.layer.population.total == pytest.approx(200)
+
+
+def test_the_notices_of_a_scan_name_controls(store):
+    table = pd.DataFrame()
+    table.attrs["notices"] = ["Choose another with --population-column."]
+    view = ClustersView(store)
+    view._list(table, [])
+    assert "“Population column”" in view._found.objects[-1].object
