@@ -21,6 +21,8 @@ from .timeline import Timeline
 _MOST_FOLDED = 40_000
 # 1 January 2001, a Monday. The turn that starts then stands for them all.
 MONDAY = 11_323.0
+# A judgement: over this many months, years alone say well enough when a period was.
+_MONTHS_FOR_YEARS = 18
 _TURNS = {"day": 1.0, "week": 7.0, "year": 365.0}
 
 
@@ -91,9 +93,11 @@ class Cycle:
 
     @property
     def title(self) -> str:
-        """What is averaged, and over which years."""
-        first, last = (str(end)[:4] for end in times.from_numbers(self.edges[[0, -1]] - [0, 1e-5], dated=True))
-        return f"Average {self.name} of {first}" + f" to {last}" * (last != first)
+        """What is averaged, and over which years, or which months if the years would mislead."""
+        ends = times.from_numbers(self.edges[[0, -1]] - [0, 1e-5], dated=True).astype("datetime64[M]").astype(int)
+        by_year = (ends % 12).tolist() == [0, 11] or np.ptp(ends) >= _MONTHS_FOR_YEARS
+        names = (f"{calendar.month_name[end % 12 + 1]} " * (not by_year) + str(1970 + end // 12) for end in ends)
+        return f"Average {self.name} of {' to '.join(dict.fromkeys(names))}"
 
     def spans(self, index: int) -> Array:
         """Every span of the period that falls on one frame of the turn."""

@@ -39,3 +39,13 @@ def test_a_forecast_opens_on_the_frame_that_holds_most_of_its_start():
     ):
         scene = scene_of("2013-01-01", "2013-01-31T21:00", length="day", horizon=horizon)
         assert scene.label(scene.frames.index_of(scene.to_json()["timeline"]["ahead"])) == label
+
+
+def test_an_average_of_part_of_a_year_names_its_months():
+    for end, named in (
+        ("2013-02-01", "January 2013"),
+        ("2013-04-01", "January 2013 to March 2013"),
+        ("2014-01-01", "2013"),
+        ("2015-03-01", "2013 to 2015"),
+    ):
+        assert scene_of("2013-01-01", end, cycle="week").cycle.title == f"Average week of {named}"
