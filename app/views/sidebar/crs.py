@@ -15,6 +15,7 @@ from ratefield.app.views.components.text import Note
 from ratefield.app.views.components.widgets import column, widget
 from ratefield.data import Events
 from ratefield.data.datasets.boundaries import countries
+from ratefield.data.datasets.places import search_places
 from ratefield.data.io.infer.crs_search import Candidate, search_crs
 from ratefield.data.io.options import NONE
 
@@ -48,7 +49,7 @@ class CrsView(pn.viewable.Viewer):
             "Select", CONTROLS["crs"], lambda code: chosen(code or None), options=self._standing, value=current
         )
         self._box = widget(
-            "TextInput", "Find a coordinate system", self._search, placeholder="Country, region, name or code"
+            "TextInput", "Find a coordinate system", self._search, placeholder="Town, region, country, name or code"
         )
         self._chosen = chosen
         self._job.param.watch(lambda event: self._status.say(event.new, tone="error"), "error")
@@ -65,7 +66,9 @@ class CrsView(pn.viewable.Viewer):
             return
         events = self._events
         x, y = (events.x, events.y) if isinstance(events, Events) and events.window.has_space else (None, None)
-        self._job.start(lambda monitor: search_crs(text, x, y, _country, monitor.report), partial(self._offer, text))
+        self._job.start(
+            lambda monitor: search_crs(text, x, y, _country, monitor.report, _towns(text)), partial(self._offer, text)
+        )
         if self._job.running:
             self._status.say("Searching…", tone="quiet")
 
@@ -78,9 +81,15 @@ class CrsView(pn.viewable.Viewer):
         if not found:
             self._status.say("None found. Try the country's name in English.", tone="quiet")
         elif not text or len(found) > _MOST_CANDIDATES:
-            self._status.say(f"{fitting:,} fit. Type a country or region.", tone="quiet")
+            self._status.say(
+                f"{fitting:,} systems could suit these positions. Type their town, region or country.", tone="quiet"
+            )
         else:
-            self._status.say(f"{len(found)} found, of which {fitting} fit the numbers.", tone="quiet")
+            self._status.say(f"{len(found)} found, of which {fitting} could suit these positions.", tone="quiet")
+
+
+def _towns(text: str) -> list[tuple[float, float]]:
+    return [(place.x, place.y) for place in search_places(text[:100], (-180, -90, 180, 90)) if place.country]
 
 
 @lru_cache(maxsize=4096)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -16,6 +16,8 @@ from ratefield.data._utils.arrays import Array
 
 # A judgement: agencies often carry one zone on past its edge, by up to a third of a UTM zone, to cover their country.
 _MARGIN_DEGREES = 2.0
+# A judgement: a file that goes by a town's name has its middle within about this many degrees of latitude of it.
+_TOWN_DEGREES = 1.0
 # The datums of satellite positioning, which today's files use far more often than the older ones beside them.
 _USUAL_DATUMS = ("WGS 84", "ETRS89", "NAD83", "GDA2020", "GDA94", "SIRGAS 2000")
 # Systems that begin so are defined alike on every datum, and put a point within a few hundred metres of one place.
@@ -62,6 +64,7 @@ def search_crs(
     y: Array | None,
     country_at: Callable[[float, float], str] = lambda lon, lat: "",
     progress: Callable[[float, str], None] = lambda fraction, doing: None,
+    towns: Sequence[tuple[float, float]] = (),
 ) -> list[Candidate]:
     """List the EPSG systems that match some words, those that fit the positions first.
 
@@ -79,6 +82,9 @@ def search_crs(
         Names the country at a longitude and latitude, or gives "". Places on land then come first.
     progress : callable, optional
         Is given the share done and a description. It may raise to stop the search.
+    towns : sequence of tuple of float, optional
+        The longitudes and latitudes of towns that the words may name. Systems that put the positions near one are
+        listed too, and come first.
 
     Returns
     -------
@@ -91,6 +97,13 @@ def search_crs(
         # Trying every system takes several seconds, and lists too many to look through.
         matches = [entry for entry in matches if entry.name.split(" / ")[0] in _USUAL_DATUMS]
     middle = None if x is None or y is None else (float(np.median(x)), float(np.median(y)))
+    named = {entry.code for entry in matches}
+    if middle is not None:
+        matches += [
+            entry
+            for entry, _ in _catalogue()
+            if entry.code not in named and any(_degrees_outside(entry, *town) <= _MARGIN_DEGREES for town in towns)
+        ]
     places: dict[str, tuple[float, float]] = {}
     found = []
     for number, entry in enumerate(matches):
@@ -101,18 +114,26 @@ def search_crs(
             places[key] = _place(entry.code, middle)
         lon, lat = places[key]
         outside = _degrees_outside(entry, lon, lat)
-        if words or outside <= _MARGIN_DEGREES:
+        wanted = entry.code in named or _is_near(lon, lat, towns)
+        if wanted and (words or outside <= _MARGIN_DEGREES):
             country = country_at(lon, lat) if outside <= _MARGIN_DEGREES else ""
             area = getattr(entry.area_of_use, "name", "")
             found.append(Candidate(f"EPSG:{entry.code}", entry.name, area, lon, lat, outside, country))
-    return _ranked(found, words)
+    return _ranked(found, words, towns)
 
 
-def _ranked(found: list[Candidate], words: list[str]) -> list[Candidate]:
+def _is_near(lon: float, lat: float, towns: Sequence[tuple[float, float]]) -> bool:
+    return any(
+        np.hypot(((lon - x + 180) % 360 - 180) * np.cos(np.radians(y)), lat - y) <= _TOWN_DEGREES for x, y in towns
+    )
+
+
+def _ranked(found: list[Candidate], words: list[str], towns: Sequence[tuple[float, float]]) -> list[Candidate]:
     def merit(candidate: Candidate) -> tuple[bool, ...]:
         return (
             candidate.code.removeprefix("EPSG:") not in words,
             not candidate.fits,
+            not _is_near(candidate.lon, candidate.lat, towns),
             not set(words) & set(_words(candidate.country)),
             not candidate.country,
         )

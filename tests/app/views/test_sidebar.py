@@ -81,9 +81,11 @@ def test_a_missing_crs_is_asked_for_and_found_by_region(tab, page, tmp_path):
     with tab.new_scene():
         tab.drop(write(tmp_path / "thefts.csv", **place))
     expect(page.get_by_text("choose their “Coordinate system”.")).to_be_visible()
-    page.get_by_text("Type a country or region").wait_for()
+    page.get_by_text("systems could suit these positions").wait_for()
     for control in (page.get_by_role("combobox", name="Pictured layer"), page.get_by_text("All 2 layers")):
         expect(control).to_be_in_viewport(ratio=1)
+    enter(page, "Find a coordinate system", "Vancouver")
+    page.get_by_text("found, of which").wait_for()
     enter(page, "Find a coordinate system", "atlantis")
     page.get_by_text("None found").wait_for()
     enter(page, "Find a coordinate system", "British Columbia")

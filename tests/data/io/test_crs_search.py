@@ -44,3 +44,12 @@ def test_a_code_is_found_even_where_it_does_not_fit():
     assert (first.code, first.fits) == ("EPSG:4326", False)
     assert search_crs("26910", None, None)[0].name == "NAD83 / UTM zone 10N"
     assert search_crs("no such land", None, None) == []
+
+
+@pytest.mark.parametrize(
+    ("text", "code", "lon", "lat"), [("vancouver", "EPSG:26910", -123.1, 49.3), ("leeds", "EPSG:27700", -1.5, 53.8)]
+)
+def test_a_town_finds_the_systems_that_put_the_positions_there(text, code, lon, lat):
+    found = search_crs(text, *projected(code, lon, lat), towns=[(lon + 0.1, lat)])
+    assert code in [candidate.code for candidate in found]
+    assert (found[0].lon, found[0].lat) == pytest.approx((lon, lat), abs=0.01)
