@@ -1,5 +1,6 @@
 """Text on the page. Everything passes through `escape`, since names and marks come from users' files."""
 
+import re
 from html import escape
 from typing import Any
 
@@ -8,6 +9,7 @@ from panel.pane import HTML
 from ratefield.app.browser import assets
 
 _STYLE = assets.asset("ui/text.css")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 class Note(HTML):
@@ -40,6 +42,8 @@ class Note(HTML):
             "plain", "quiet", "heading", "notice" or "error". An error is announced as an alert.
         """
         body = "".join(f"<p>{escape(line)}</p>" for line in lines if line)
+        # A browser would break a date at its hyphens.
+        body = _DATE.sub(r'<span class="date">\g<0></span>', body)
         role = "alert" if tone == "error" else "status"
         self.param.update(object=f'<div class="{tone}" role="{role}">{body}</div>', visible=bool(body))
 

@@ -11,6 +11,7 @@ from ratefield.app.formatting.forecasts import describe_backtest
 from ratefield.app.formatting.messages import for_page
 from ratefield.app.formatting.models import MODEL_LABELS, label_model
 from ratefield.app.formatting.windows import describe_window
+from ratefield.app.views.components.text import Note
 from ratefield.data import Window
 from ratefield.models.registry import MODELS
 
@@ -82,3 +83,7 @@ def test_a_back_test_gives_the_time_of_a_start_that_is_not_at_midnight():
     starts = pd.to_datetime(["2013-01-20 15:12:30", "2013-01-22 00:00:00"])
     table = pd.DataFrame({"start": starts, "held": True, "peer_held": True} | numbers)
     assert [row[0] for row in describe_backtest(table, 0.9, brief=True)[2]] == ["2013-01-20 15:12", "2013-01-22"]
+
+
+def test_a_date_is_kept_on_one_line():
+    assert '&lt;b&gt; to <span class="date">2013-01-31</span>' in Note("<b> to 2013-01-31").object
