@@ -69,8 +69,14 @@ class ExportView(View):
             store.shown_pins,
             store.shown_clusters,
         )
-        stem = re.sub(r"\W+", "-", workspace.layer.name.rsplit(".", 1)[0]).strip("-")[:60] or "rate"
+        stem = _stem(workspace.layer.name)
         self._job.start(
             lambda monitor: FORMATS[suffix][1](request, monitor),
             lambda data: store.tell_browser(download=f"{stem}.{suffix}", data=data),
         )
+
+
+def _stem(name: str) -> str:
+    """A layer's name without its files' endings, which may be double, as in "a.csv.gz (2)"."""
+    bare = re.sub(r"\.[a-z]\w*(\.(gz|bz2|xz|zst|zip))?(?=[\s,]|$)", "", name, flags=re.IGNORECASE)
+    return re.sub(r"\W+", "-", bare).strip("-")[:60] or "rate"

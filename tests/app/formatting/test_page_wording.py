@@ -12,6 +12,7 @@ from ratefield.app.formatting.messages import for_page
 from ratefield.app.formatting.models import MODEL_LABELS, label_model
 from ratefield.app.formatting.windows import describe_window
 from ratefield.app.views.components.text import Note
+from ratefield.app.views.sidebar.export import _stem
 from ratefield.data import Window
 from ratefield.models.registry import MODELS
 
@@ -87,3 +88,8 @@ def test_a_back_test_gives_the_time_of_a_start_that_is_not_at_midnight():
 
 def test_a_date_is_kept_on_one_line():
     assert '&lt;b&gt; to <span class="date">2013-01-31</span>' in Note("<b> to 2013-01-31").object
+
+
+def test_a_download_is_named_without_the_endings_of_the_file():
+    names = ["nyc_collisions.csv.gz", "a.CSV (2)", "crimes.2019.csv", "Above M4.5", ".csv"]
+    assert list(map(_stem, names)) == ["nyc_collisions", "a-2", "crimes-2019", "Above-M4-5", "rate"]
