@@ -7,6 +7,8 @@ import pandas as pd
 
 # The line numbers quoted for each reason. It is a judgement: enough to find the fault, and short enough for one line.
 _EXAMPLES = 5
+# The reason under which rows that record no event are counted. Nothing is wrong with them.
+NO_EVENT = "an absence, or a count of 0"
 
 
 @dataclass
@@ -95,13 +97,13 @@ class Report:
         list[str]
             A phrase for each reason, with the count and the first few line numbers.
         """
-        return [
-            f"{count:,} skipped: {reason} (line{'s' * (count > 1)} {', '.join(map(str, self.examples[reason]))}"
-            f"{', ...' * (count > _EXAMPLES)})"
-            if self.examples[reason]
-            else f"{count:,} skipped: {reason}"
-            for reason, count in self.skipped.items()
-        ]
+        phrases = []
+        for reason, count in self.skipped.items():
+            phrase = f"{count:,} {'with no event' if reason == NO_EVENT else 'skipped'}: {reason}"
+            if lines := ", ".join(map(str, self.examples[reason])):
+                phrase += f" (line{'s' * (count > 1)} {lines}{', ...' * (count > _EXAMPLES)})"
+            phrases.append(phrase)
+        return phrases
 
     def to_json(self) -> dict[str, Any]:
         """Describe the reading in values that JSON can hold.

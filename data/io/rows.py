@@ -19,7 +19,7 @@ from .infer.position_columns import count_measurements, find_positions
 from .infer.time_columns import find_times
 from .options import ReadOptions, says_none
 from .parse.numbers import to_floats
-from .report import Report
+from .report import NO_EVENT, Report
 from .table import SourceTable, is_blank, sample_cells
 
 
@@ -97,7 +97,7 @@ class Rows:
     def skip_absences(self, report: Report) -> None:
         """Stop keeping the rows that record no event. Until then they show where and when the watch was kept."""
         if self.count is not None:
-            self.skip("an absence, or a count of 0", self.count == 0, report)
+            self.skip(NO_EVENT, self.count == 0, report)
 
 
 def read_rows(tables: list[SourceTable], settings: ReadOptions, report: Report) -> Rows:

@@ -14,6 +14,7 @@ from ratefield.app.views.components.text import Note
 from ratefield.app.views.components.widgets import button, checkbox, column, row, widget
 from ratefield.data.io.options import CHOICES, NONE
 from ratefield.data.io.regions import keeps_everything
+from ratefield.data.io.report import NO_EVENT
 from ratefield.data.io.safe_csv import to_safe_csv
 
 from .crs import CrsView
@@ -84,7 +85,9 @@ class ReadingView(pn.viewable.Viewer):
         if reading.problem:
             return f"{title} ✗ not read"
         parts = [f"{title} ✓ {reading.report.total:,}"]
-        if skipped := sum(reading.report.skipped.values()):
+        if empty := reading.report.skipped.get(NO_EVENT, 0):
+            parts.append(f"{empty:,} row{'s' * (empty > 1)} with no event")
+        if skipped := sum(reading.report.skipped.values()) - empty:
             parts.append(f"{skipped:,} skipped")
         if notices := len(reading.report.notices):
             parts.append(f"{notices} notice{'s' * (notices > 1)}")
@@ -103,11 +106,12 @@ class ReadingView(pn.viewable.Viewer):
         report = self.preview.reading.report
         head = Note()
         head.tabulate(self.preview.columns, self.preview.head)
-        counts = f"{report.rows:,} rows read, {report.events:,} kept" if report.rows else ""
+        kept = "with events" if set(report.skipped) == {NO_EVENT} else "kept"
+        counts = f"{report.rows:,} rows read, {report.events:,} {kept}" if report.rows else ""
         skipped = button(
             "Download skipped rows",
             lambda: self._store.tell_browser(download="skipped-rows.csv", data=to_safe_csv(report.skipped_rows())),
-            visible=bool(report.skipped),
+            visible=bool(set(report.skipped) - {NO_EVENT}),
         )
         return column(Note(counts, *report.describe_skipped()), skipped, head, *self._choices())
 

@@ -66,3 +66,9 @@ def test_a_geodataframe_reads_back_the_same():
     assert (again.crs, again.marks.kind.tolist()) == (events.crs, list("abca"))
     for name in ("x", "y", "t", "count"):
         np.testing.assert_array_equal(getattr(again, name), getattr(events, name))
+
+
+def test_a_count_of_zero_is_not_told_as_a_loss():
+    report = read({"cases": ["2", "0", "3", "1"]}).report
+    assert report.skipped == {"an absence, or a count of 0": 1}
+    assert report.describe_skipped()[0].startswith("1 with no event: ")
