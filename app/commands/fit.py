@@ -18,6 +18,9 @@ from ._garbage import collect_seldom
 from ._output import AsJson, aligned, check_output, progress_bar, show, warn
 from ._reading import WINDOW_OPTIONS, Files, Scheduler, Thin, read_and_tell, with_reading_options
 
+# Details of how a network is built, which say nothing about the events.
+_JSON_ONLY = ("units", "readout", "integral", "frequencies")
+
 ModelName = Annotated[str, typer.Option("--model", metavar="NAME", help="`ratefield models` lists them.")]
 ModelOptions = Annotated[
     list[str] | None, typer.Option("--option", metavar="NAME=VALUE", help="An option of the model, such as detail=1.")
@@ -71,7 +74,8 @@ def fit(
     )
     fitted.save(output)
     facts = {"model": model, "window": str(fitted.window), "unit": fitted.unit, **fitted.details, "saved": str(output)}
-    lines = aligned([[name.capitalize(), str(value)] for name, value in facts.items()])
+    told = {"rate in" if name == "unit" else name: value for name, value in facts.items() if name not in _JSON_ONLY}
+    lines = aligned([[name.capitalize(), str(value)] for name, value in told.items()])
     changes = evaluation.recording_changes(events)
     if changes:
         lines += ["", *map(describe_change, changes), FORECAST_CAUTION]

@@ -101,3 +101,11 @@ def test_a_project_is_not_opened_in_place_of_other_files(run, file, model, tmp_p
     monkeypatch.setattr("ratefield.app.server.listen", lambda *_: pytest.fail("The events were passed over."))
     run("export", model, "-o", project := tmp_path / "work.ratefield", "--events", file)
     assert "alone" in run(project, file, code=2)
+
+
+def test_a_fit_keeps_the_workings_of_its_network_for_json(run, tmp_path):
+    (path := tmp_path / "trees.csv").write_text("x,y\n500,700\n900,950\n620,880\n")
+    arguments = "fit", path, "-o", tmp_path / "trees.model"
+    labels = {line.split("  ")[0] for line in run(*arguments).splitlines()}
+    assert labels & {"Rate in", "Unit", "Units", "Readout"} == {"Rate in"}
+    assert {"unit", "units", "readout"} <= set(run(*arguments, "--json"))
