@@ -8,6 +8,7 @@ from weakref import WeakSet
 import param
 
 from ratefield.app.analysis.checks import forget_held_out
+from ratefield.app.render.display_modes import comparable_layers, divisor_of
 from ratefield.app.render.fit_preview import FitPreview
 from ratefield.app.render.scene import Scene
 from ratefield.app.render.staging import build_scene, forget_survey
@@ -40,9 +41,13 @@ class _Opening:
     def __call__(self, workspace: Workspace | None) -> Workspace:
         # Layers compare by identity, and every edit or fit makes a new one.
         examples = [shared.ready[0].layers for shared in SHARED_EXAMPLES.values() if shared.ready]
+        saved = self.project.workspace
         if workspace is None or workspace.layers in examples:
-            return self.project.workspace
-        return workspace.joined(self.project.workspace)
+            return saved
+        if saved.display.quantity == "ratio" and comparable_layers(saved):
+            # Left unnamed, the divisor would be the first layer, which is no longer the project's.
+            saved = saved.showing(other=divisor_of(saved))
+        return workspace.joined(saved)
 
 
 class Store(param.Parameterized):

@@ -118,7 +118,7 @@ def open_project(store, workspace):
 def test_a_project_joins_the_open_layers_with_its_picture_and_view(store):
     fit, told = store.workspace.layer.fitted, []
     store.param.watch(lambda event: told.append(event.new), "command")
-    saved = Workspace((layer_of("first"), layer_of("b")), 1).showing(quantity="ratio", other=0)
+    saved = Workspace((layer_of("first"), layer_of("b")), 1).showing(quantity="ratio")
     assert open_project(store, saved) == ["first", "second", "first (2)", "b"]
     assert store.workspace.layers[0].fitted is fit
     assert (store.workspace.active, store.workspace.display.other, told) == (3, 2, [{"view": "time=all"}])
