@@ -46,7 +46,7 @@ function cell(text) {
   // A narrow column may break between a date and its time, but not at the date's hyphens.
   const parts = main
     .split(/(\d{4}-\d\d-\d\d)/)
-    .map((part, n) => (n % 2 ? element("span", { class: "date" }, part) : part));
+    .map((part, n) => (n % 2 ? element("span", { class: "unbroken" }, part) : part));
   return element("td", {}, ...parts, ...(remark ? [element("small", {}, remark)] : []));
 }
 

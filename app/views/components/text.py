@@ -43,7 +43,7 @@ class Note(HTML):
         """
         body = "".join(f"<p>{escape(line)}</p>" for line in lines if line)
         # A browser would break a date at its hyphens.
-        body = _DATE.sub(r'<span class="date">\g<0></span>', body)
+        body = _DATE.sub(r'<span class="unbroken">\g<0></span>', body)
         role = "alert" if tone == "error" else "status"
         self.param.update(object=f'<div class="{tone}" role="{role}">{body}</div>', visible=bool(body))
 

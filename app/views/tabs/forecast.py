@@ -250,7 +250,10 @@ class ForecastTab(Tab):
         def done(record: Record) -> None:
             self._record = record
             lines, header, rows = words.describe_backtest(record.counts, LEVEL, brief=True)
-            self._verdict.objects = [Note(*lines), TextTable(header, rows)]
+            table = TextTable(header, rows)
+            # Starts with times take two lines, and a box that scrolled would hide the last rows.
+            table.css_classes = ["whole"]
+            self._verdict.objects = [Note(*lines), table]
             self._tell_hits()
 
         self._testing.start(work, done)

@@ -87,7 +87,7 @@ def test_a_back_test_gives_the_time_of_a_start_that_is_not_at_midnight():
 
 
 def test_a_date_is_kept_on_one_line():
-    assert '&lt;b&gt; to <span class="date">2013-01-31</span>' in Note("<b> to 2013-01-31").object
+    assert '&lt;b&gt; to <span class="unbroken">2013-01-31</span>' in Note("<b> to 2013-01-31").object
 
 
 def test_a_download_is_named_without_the_endings_of_the_file():

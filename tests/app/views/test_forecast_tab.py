@@ -30,6 +30,8 @@ def test_it_opens_on_a_forecast_with_its_cells_and_record(tab, tmp_path):
 
     tab.button("Forecast").click()
     page.get_by_text("the hit rate").wait_for()
+    expect(page.locator(".date")).to_contain_text("(forecast)")
+    assert page.locator(".holder").evaluate("box => box.scrollHeight <= box.clientHeight")
     expect(page.get_by_text("“<b>van</b>” stop after 2021-03-11")).to_be_visible()
     tab.choose("Share of area", "10%")
     cells = page.get_by_text("cover 10.0% of the area").inner_text()
