@@ -44,13 +44,19 @@ def test_play_pause_and_scrub(tab, view):
 def test_japan_is_brighter_than_the_sahara_and_flares_in_march_2011(tab):
     tab.button("Map").click()
     tab.page.get_by_role("checkbox", name="Events").uncheck()
+    tab.button("All time").click()
+    tab.page.locator(".date", has_text=" to ").wait_for()
+    tab.settle()
+    overall = tab.pixels()
     tab.seek(MARCH_2011 - 6)
     tab.settle()
     quiet = tab.pixels()
     tab.seek(MARCH_2011)
     expect(tab.page.locator(".date")).to_have_text("2011-03")
     flare = tab.pixels()
-    assert brightness(quiet, 142, 38) > brightness(quiet, 15, 23) + 70
+    assert brightness(overall, 142, 38) > brightness(overall, 15, 23) + 70
+    # 2010 was a quiet year there, so the great earthquake must not light it in advance.
+    assert brightness(quiet, 15, 23) + 35 < brightness(quiet, 142, 38) < brightness(quiet, 15, 23) + 70
     assert brightness(flare, 142, 38) > brightness(quiet, 142, 38) + 15
     tab.page.mouse.move(*tab.at(0.5 + 0.97 * 142 / 360, 0.3))
     expect(tab.page.locator(".readout").first).to_contain_text(re.compile(r"km² per year\s+3\d\.\d°N, 14\d\.\d°E"))

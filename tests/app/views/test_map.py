@@ -60,7 +60,10 @@ def test_time_controls_and_hot_spots(city):
     expect(city.button("All time")).to_have_attribute("aria-pressed", "true")
     expect(page.locator(".date")).to_have_text("2024-01-01 to 2024-03-30")
     city.button("All time").click()
-    expect(page.locator(".date")).to_have_text("2024-01-01")
+    # The period starts with the first event, that afternoon, so the second day is the first whole one.
+    expect(page.locator(".date")).to_have_text("2024-01-02")
+    city.seek(0)
+    expect(page.get_by_text(re.compile(r"Only \d+% of this day was watched"))).to_be_visible()
     with city.new_scene():
         city.choose("Frame", "average day")
     city.seek(18)
