@@ -15,6 +15,8 @@ from ratefield.models.evaluation import split
 
 from ._measure import row
 
+DRAWS = 10
+
 
 def estimators():
     """The first of doubling step counts at which an estimator has 80% of the likelihood fit's held-out gain."""
@@ -33,6 +35,25 @@ def estimators():
         target = target or 0.8 * gain
 
 
+def mean_and_error(values):
+    error = f" ± {np.std(values, ddof=1) / np.sqrt(len(values)):.3f}" if len(values) > 1 else ""
+    return f"{np.mean(values):.3f}{error}"
+
+
+def compare(label, draws, **extra):
+    """Each model's gain without and with `extra`. Differences are taken within a draw, since draws vary most."""
+    default = None
+    for name in ("sneppp", "dmpp", "dkmpp"):
+        gains, longest = [], 0.0
+        for parts in draws:
+            models = [create(name, **options).fit(parts.train) for options in ({}, extra)]
+            gains.append([model.score(parts.test).gain for model in models])
+            longest = max(longest, *(model.details["seconds"] for model in models))
+        without, with_them = np.transpose(gains)
+        default = with_them if default is None else default
+        row(label, name, *map(mean_and_error, (without, with_them, with_them - without, with_them - default)), longest)
+
+
 def main(folder=None):
     warnings.simplefilter("ignore", UserWarning)
     if folder is None:
@@ -40,32 +61,13 @@ def main(folder=None):
     folder = Path(folder)
     bei = read_events(folder / "bei.csv", window=(0, 0, 1000, 500))
     fires = read_events(folder / "clmfires.csv", window=folder / "clmfires_window.csv", time="none")
-    cases = {
-        "bei": (bei, "block", {"covariates": read_covariates(folder / "bei_covariates.csv", bei.window)}),
-        "clmfires": (
-            fires,
-            "block",
-            {"covariates": read_covariates(folder / "clmfires_covariates200.csv.gz", fires.window)},
-        ),
-        "NYC": (
-            read_events(folder / "nyc_collisions.csv.gz"),
-            "time",
-            {"marks": "ON STREET NAME,CONTRIBUTING FACTOR VEHICLE 1"},
-        ),
-    }
-    row("data", "split", "model", "gain without", "gain with", "its error", "longest fit, s")
-    for label, (events, by, extra) in cases.items():
-        parts = split(events, by)
-        for name in ("sneppp", "dmpp", "dkmpp"):
-            models = [create(name, **options).fit(parts.train) for options in ({}, extra)]
-            without, with_them = (model.score(parts.test) for model in models)
-            row(
-                label,
-                by,
-                name,
-                without.gain,
-                with_them.gain,
-                with_them.gain_error,
-                np.max([m.details["seconds"] for m in models]),
-            )
+    row("data", "model", "gain without", "gain with", "rise", "lead over the default", "longest fit, s")
+    for label, events, layers in (
+        ("bei", bei, "bei_covariates.csv"),
+        ("clmfires", fires, "clmfires_covariates200.csv.gz"),
+    ):
+        draws = [split(events, "block", seed=seed) for seed in range(DRAWS)]
+        compare(label, draws, covariates=read_covariates(folder / layers, events.window))
+    collisions = read_events(folder / "nyc_collisions.csv.gz")
+    compare("NYC, ahead", [split(collisions, "time")], marks="ON STREET NAME,CONTRIBUTING FACTOR VEHICLE 1")
     return None
