@@ -34,14 +34,16 @@ class SpectralOptions(Options):
 class NssppOptions(SpectralOptions):
     """The options of `Nsspp`."""
 
-    width: int = option(160, "Spectral features.", bounds=(1, 500))
+    width: int = option(160, "Spectral features. The plain form has twice as many in space and time.", bounds=(1, 500))
 
 
 @dataclass(frozen=True)
 class DnssppOptions(SpectralOptions):
     """The options of `Dnsspp`."""
 
-    layers: tuple[int, ...] = option((100, 120), "The width of each layer.", bounds=(1, 500))
+    layers: tuple[int, ...] = option(
+        (100, 120), "The width of each layer. The plain form doubles the last in space and time.", bounds=(1, 500)
+    )
 
 
 class Nsspp(Model[SpectralOptions]):

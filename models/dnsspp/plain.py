@@ -37,6 +37,9 @@ _NODES_PER_EVENT = 8
 _LENGTHS = (2.0, 1.0, 0.5, 0.25, 0.12, 0.06)
 # The least length, in scaled coordinates. A judgement: shorter ones need more features and nodes than there are.
 _SHORTEST = {"space": 0.035, "time": 0.02, "both": 0.1}
+# Space and time together need more waves than either. The posterior knows nothing of the waves that it lacks, so too
+# few make its intervals too narrow. A judgement against the time, which grows with the square of the width.
+_WIDER_IN_BOTH = 2
 # The posterior takes its hyperparameters as known. Erring on the rough side makes up for their uncertainty, which with
 # more events than this no longer matters. All three are judgements.
 _ROUGHER_LENGTH = 0.85
@@ -68,7 +71,9 @@ def fit_plain(settings: SpectralLearner, events: Events, previous: Fit | None, m
     coordinates = Coordinates.of(window)
     tuning = training.take(rng.permutation(len(training))[:_MOST_TUNING])
     points = coordinates.both(tuning.x, tuning.y, tuning.t).float()
-    spectrum = Spectrum.start(points.shape[1], settings.widths, settings.stationary, seeded(settings.seed))
+    *inner, last = settings.widths
+    widths = (*inner, last * _WIDER_IN_BOTH if window.has_space and window.has_time else last)
+    spectrum = Spectrum.start(points.shape[1], widths, settings.stationary, seeded(settings.seed))
     old = previous.rate.spectrum if previous and isinstance(previous.rate, PermanentalRate) else None
     warm = old is not None and [w.shape for w in old.weights] == [w.shape for w in spectrum.weights]
     network = SpectralNetwork(old if old and warm else spectrum)

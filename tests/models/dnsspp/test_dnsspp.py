@@ -76,6 +76,26 @@ def test_intervals_cover_a_smooth_truth_and_narrow_with_more_events(name):
     assert widths[3] < 0.6 * widths[0]
 
 
+def test_more_waves_in_space_and_time_give_intervals_that_cover_more(monkeypatch):
+    window = Window.box(0, 0, 3, 3, start=0, end=3)
+
+    def covered(seed):
+        rng = np.random.default_rng(seed)
+        frequencies, phases = rng.standard_normal((200, 3)), rng.uniform(0, 2 * np.pi, 200)
+
+        def truth(x, y, t):
+            return 10 * (2 + np.cos(np.column_stack([x, y, t]) @ frequencies.T + phases).sum(axis=1) / 10) ** 2
+
+        model = create("nsspp", width=30, steps=20, base="none").fit(poisson(truth, window, seed))
+        points = window.scatter(400, rng)
+        low, high = model.interval(*points)
+        return np.mean((low < truth(*points)) & (truth(*points) < high))
+
+    widened = np.mean([covered(seed) for seed in range(3)])
+    monkeypatch.setattr("ratefield.models.dnsspp.plain._WIDER_IN_BOTH", 1)
+    assert widened > np.mean([covered(seed) for seed in range(3)]) + 0.05
+
+
 def test_a_counts_interval_has_both_kinds_of_noise():
     model = create("nsspp", steps=10, base="none").fit(simulated("box"))
     low, high = model.count_interval()
