@@ -5,6 +5,8 @@ import subprocess
 import sys
 from time import perf_counter
 
+import numpy as np
+
 
 def timed(action, *arguments, **options):
     began = perf_counter()
@@ -24,6 +26,11 @@ before, began = peak(), time.perf_counter()
 print(json.dumps([time.perf_counter() - began, before, peak()]))
 """
     return json.loads(subprocess.check_output([sys.executable, "-c", code], text=True).splitlines()[-1])
+
+
+def mean_and_error(values):
+    error = f" ± {np.std(values, ddof=1) / np.sqrt(len(values)):.3f}" if len(values) > 1 else ""
+    return f"{np.mean(values):.3f}{error}"
 
 
 def row(*cells):

@@ -13,7 +13,7 @@ from ratefield.data.synthetic.landscape import landscape
 from ratefield.models import create
 from ratefield.models.evaluation import split
 
-from ._measure import row
+from ._measure import mean_and_error, row
 
 DRAWS = 10
 
@@ -33,11 +33,6 @@ def estimators():
                 break
         row(estimator, steps, gain, model.details["seconds"])
         target = target or 0.8 * gain
-
-
-def mean_and_error(values):
-    error = f" ± {np.std(values, ddof=1) / np.sqrt(len(values)):.3f}" if len(values) > 1 else ""
-    return f"{np.mean(values):.3f}{error}"
 
 
 def compare(label, draws, **extra):

@@ -11,7 +11,7 @@ from ratefield.data import Events, Window
 from ratefield.data.synthetic.poisson import poisson
 from ratefield.models import create
 
-from ._measure import row
+from ._measure import mean_and_error, row
 
 MODELS = ("nsspp", "dnsspp", "sneppp")
 
@@ -70,11 +70,8 @@ def paper_scores(folder):
 
 def main(folder=None, repeats=30):
     row("truth", "repeats", *MODELS)
-    for kind, count in (
-        ("stationary", int(repeats)),
-        ("nonstationary", int(repeats)),
-        ("space-time", int(repeats) // 5),
-    ):
-        row(kind, count, *(float(np.mean([coverage(name, kind, seed) for seed in range(count)])) for name in MODELS))
+    seeds = range(int(repeats))
+    for kind in ("stationary", "nonstationary", "space-time"):
+        row(kind, repeats, *(mean_and_error([coverage(name, kind, seed) for seed in seeds]) for name in MODELS))
     if folder:
         paper_scores(folder)
