@@ -74,7 +74,7 @@ def fit_plain(settings: SpectralLearner, events: Events, previous: Fit | None, m
     *inner, last = settings.widths
     widths = (*inner, last * _WIDER_IN_BOTH if window.has_space and window.has_time else last)
     spectrum = Spectrum.start(points.shape[1], widths, settings.stationary, seeded(settings.seed))
-    old = previous.rate.spectrum if previous and isinstance(previous.rate, PermanentalRate) else None
+    old = _tuned_spectrum(previous)
     warm = old is not None and [w.shape for w in old.weights] == [w.shape for w in spectrum.weights]
     network = SpectralNetwork(old if old and warm else spectrum)
     wanted = 2 ** math.ceil(math.log2(_NODES_PER_EVENT * len(points)))
@@ -90,7 +90,7 @@ def fit_plain(settings: SpectralLearner, events: Events, previous: Fit | None, m
         return PermanentalRate(coordinates, network.spectrum.copy(), 1.0, tuner.beta, no_spread)
 
     learned = _tune(tuner, points, settings, monitor.part(0.1, 0.85).showing(rate_so_far))
-    spectrum = network.spectrum.copy()
+    spectrum = tuned = network.spectrum.copy()
     if not settings.parsimony and len(points) <= _MOST_ROUGHENED:
         spectrum = replace(
             spectrum,
@@ -100,7 +100,14 @@ def fit_plain(settings: SpectralLearner, events: Events, previous: Fit | None, m
     monitor.report(0.85, "Finding the posterior")
     closed = len(settings.widths) == 1 and coordinates.as_box(window) is not None
     details = {"integral": "closed form" if closed else "quadrature", "frequencies": "learned" if learned else "scaled"}
-    return Fit(_posterior(spectrum, coordinates, training, monitor), details)
+    return Fit(_posterior(spectrum, coordinates, training, monitor), details, tuned)
+
+
+def _tuned_spectrum(fit: Fit | None) -> Spectrum | None:
+    """A fit's spectrum before roughening, which would otherwise grow with every refit. Older files do not hold it."""
+    if fit is None or not isinstance(fit.rate, PermanentalRate):
+        return None
+    return fit.reusable if isinstance(fit.reusable, Spectrum) else fit.rate.spectrum
 
 
 def _tune(tuner: Tuner, points: Tensor, settings: SpectralLearner, monitor: Monitor) -> bool:

@@ -6,7 +6,7 @@ from scipy import optimize, stats
 
 from ratefield.data import Window
 from ratefield.data.synthetic.poisson import poisson
-from ratefield.models import create
+from ratefield.models import create, load
 from ratefield.models.core.distributions import SquaredNormal
 from ratefield.models.dnsspp.features import Spectrum
 from ratefield.models.dnsspp.laplace import expected_log_square, find_mode, log_evidence
@@ -94,6 +94,18 @@ def test_more_waves_in_space_and_time_give_intervals_that_cover_more(monkeypatch
     widened = np.mean([covered(seed) for seed in range(3)])
     monkeypatch.setattr("ratefield.models.dnsspp.plain._WIDER_IN_BOTH", 1)
     assert widened > np.mean([covered(seed) for seed in range(3)]) + 0.05
+
+
+def test_refits_do_not_roughen_the_kernel_again(tmp_path):
+    events = simulated("box")
+    model = first = create("nsspp", width=20, steps=20, base="none").fit(events)
+    for _ in range(3):
+        model.save(tmp_path / "saved")
+        # A step this small leaves the tuning as it is.
+        model = create("nsspp", width=20, steps=1, learning_rate=1e-6, base="none")
+        model.fit(events, warm_start=load(tmp_path / "saved"))
+    places = events.x, events.y, events.t
+    np.testing.assert_allclose(model.intensity(*places), first.intensity(*places), rtol=0.01)
 
 
 def test_a_counts_interval_has_both_kinds_of_noise():
