@@ -13,8 +13,11 @@ from ratefield.data.io.table import SourceTable, is_blank
 # The rows of words that are searched for names of coordinates. It is a judgement that bounds the time spent on a table
 # that is all text.
 _MOST_TITLES = 200
+# The cells that show whether the first column holds names or numbers. It is a judgement that bounds the time.
+_SAMPLE_CELLS = 100
 COMMENT = ("#", "//", "%")
 _DATA = re.compile(r"\s*(?:[-+−(]\s*)?[.,]?\d[\d\s.,:/TZeE+\-−°'\")]*(?:[NSEWAP]M?\s*)?$")
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|[A-Z/0]+[!?])")
 _FOOTER = re.compile(
     r"\W*(grand |sub)?(totals?|sum|summe|gesamt|insgesamt|totale|totaal|average|mean|count|source|quelle|notes?|"
     r"\d+ (rows|records))\b",
@@ -102,10 +105,10 @@ def drop_non_data(table: SourceTable) -> None:
         text = first.astype("str")
         suspects = np.flatnonzero(text.str.startswith(("#", "//")) | (text == frame.columns[0]))
         # A column of "#1", "#2" is data.
-        if len(suspects) <= max(len(frame) // 4, 2):
-            non_data[suspects] = [
-                not _is_data(_cells(frame, row)) or _is_disabled(frame, row) for row in suspects.tolist()
-            ]
+        if 0 < len(suspects) <= max(len(frame) // 4, 2):
+            others = text.drop(text.index[suspects]).dropna().head(_SAMPLE_CELLS)
+            among_names = sum(bool(_DATA.match(cell)) for cell in others) < len(others) / 2
+            non_data[suspects] = [not _only_looks_like_a_comment(_cells(frame, row), among_names) for row in suspects]
     non_data[blank] = True
     for row in range(len(frame) - 1, max(len(frame) - 40, 0), -1):
         if not non_data[row]:
@@ -131,9 +134,10 @@ def _is_note(text: str, at_end: bool) -> bool:
     )
 
 
-def _is_disabled(frame: pd.DataFrame, row: int) -> bool:
-    """A data row that was commented out, as opposed to one whose name begins with a hash."""
-    return _is_data(_cells(frame, row - 1)[:1]) or str(frame.iat[row, 0]).startswith(("# ", "//"))
+def _only_looks_like_a_comment(cells: list[str], among_names: bool) -> bool:
+    """A row of data may begin with "#REF!" or "#12 Main St". Among numbers, "#12" is a row that was commented out."""
+    named = _SPREADSHEET_ERROR.fullmatch(cells[0]) or (among_names and re.match(r"#\d", cells[0]))
+    return bool(named) and any(_DATA.match(cell) for cell in cells)
 
 
 def _is_footer(cells: list[str], example: list[str]) -> bool:

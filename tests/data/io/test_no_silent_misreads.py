@@ -72,6 +72,28 @@ def test_short_rows_with_trailing_separators_or_wide_digits(read):
     assert read(text.replace("44.221", "４４．２２１")).y[0] == 44.221
 
 
+@pytest.mark.parametrize(
+    ("first", "other", "kept"),
+    [
+        ("#12 Main St", "High St", True),
+        ("#REF!", "High St", True),
+        ("#NAME?", "7", True),
+        ("#12", "7", False),
+        ("#High St", "High St", False),
+        ("# 12 Main St", "High St", False),
+    ],
+)
+def test_a_row_that_begins_with_a_hash_is_not_always_a_comment(read, first, other, kept):
+    events = read(f"place,lat,lon\n{other},1.5,2.5\n{first},2.5,3.5\n{first},3.5,4.5\n{other},4.5,5.5\n")
+    assert events.y.tolist() == ([1.5, 2.5, 3.5, 4.5] if kept else [1.5, 4.5])
+    assert ("Passed over 2 comment" in notices(events)) != kept
+
+
+def test_a_spreadsheet_error_in_the_first_coordinate_is_a_skipped_row(read):
+    events = read("lat,lon\n#DIV/0!,2.5\n2.5,3.5\n3.5,4.5\n4.5,5.5\n")
+    assert (events.report.rows, list(events.report.examples.values())) == (4, [[2]])
+
+
 def test_a_row_that_lost_an_inner_field_or_its_end_is_not_filled(read):
     text = "depth,lat,lon,kind,note\n5.5,1.5,2.5,a,b\n6.5,2.5,3.5,a,b\n"
     for row in ("3.5,4.5,a,b\n", "7.5,3.5,4"):
