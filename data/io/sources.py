@@ -211,7 +211,7 @@ def _read_plain(path: Path, name: str, head: bytes, settings: ReadOptions) -> So
     if head.startswith(b"%PDF"):
         raise InputError(f"{name} is a PDF document, not data. Export the table behind it as CSV or xlsx.")
     start = head.decode(wide_encoding(head) or "utf-8", errors="ignore").lstrip("\ufeff\x1e \t\r\n")
-    if re.search(r'\A(```|//|/\*).*("type":\s*"Feature|"features":|"esri)', start, re.DOTALL):
+    if re.search(r'\A(```|//|/\*).*("type":\s*"Feature|"features":|"esri|\n\s*\[\s*\{\s*")', start, re.DOTALL):
         raise InputError(f"{name} is not valid JSON: it begins with a comment or a code fence. Remove that.")
     if not re.match(r'<[?!\w]|\{\s*["}]|\[\s*[\[{\]\d]', start) or re.match(r"<\w+>[,;\t]", start):
         return read_delimited(path.read_bytes(), name, settings)

@@ -73,8 +73,10 @@ def test_arcgis_codes_rings_limits_and_errors(read, tmp_path):
     area = {"spatialReference": {"wkid": 4326}, "features": [{"attributes": {}, "geometry": {"rings": rings}}]}
     (tmp_path / "area.json").write_text(json.dumps(area))
     assert read(CSV, window=tmp_path / "area.json").window.geometry.area == 3.75
-    with pytest.raises(InputError, match="comment or a code fence"):
-        read("// saved today\n" + json.dumps(document))
+    records = json.dumps([{"lat": 1.5, "lon": 2.5}])
+    for text in ("// saved today\n" + json.dumps(document), "// saved today\n" + records, f"```json\n{records}\n```"):
+        with pytest.raises(InputError, match="comment or a code fence"):
+            read(text)
     with pytest.raises(InputError, match="Token Required"):
         read('{"error": {"code": 499, "message": "Token Required"}}')
 
