@@ -108,7 +108,9 @@ def drop_non_data(table: SourceTable) -> None:
         if 0 < len(suspects) <= max(len(frame) // 4, 2):
             others = text.drop(text.index[suspects]).dropna().head(_SAMPLE_CELLS)
             among_names = sum(bool(_DATA.match(cell)) for cell in others) < len(others) / 2
-            non_data[suspects] = [not _only_looks_like_a_comment(_cells(frame, row), among_names) for row in suspects]
+            non_data[suspects] = [
+                not _only_looks_like_a_comment(_cells(frame, row), among_names) for row in suspects.tolist()
+            ]
     non_data[blank] = True
     for row in range(len(frame) - 1, max(len(frame) - 40, 0), -1):
         if not non_data[row]:
