@@ -6,7 +6,7 @@ from ratefield.data import Events, Window, example
 from ratefield.models import create
 from ratefield.models.evaluation import split
 
-from ._measure import row
+from ._measure import mean_and_error, row
 
 MODELS = ("sneppp", "dnsspp", "dkmpp")
 # Every basin with more than a handful of cyclones.
@@ -29,5 +29,4 @@ def main():
         gains.append([create(name).fit(parts.train).score(parts.test).gain for name in MODELS])
         row(code, len(events), *(f"{gain:.3f}" for gain in gains[-1]))
     leads = np.array(gains) - np.array(gains)[:, :1]
-    errors = leads.std(axis=0, ddof=1) / np.sqrt(len(leads))
-    row("lead over the default", "", *(f"{m:.3f} ± {e:.3f}" for m, e in zip(leads.mean(axis=0), errors, strict=True)))
+    row("lead over the default", "", *map(mean_and_error, leads.T))

@@ -10,7 +10,7 @@ from ratefield.data import Window
 from ratefield.data.synthetic.poisson import poisson
 from ratefield.models import create
 
-from ._measure import row
+from ._measure import mean_and_error, row
 
 AREA = Window.box(0, 0, 3, 2)
 YEARS = AREA.during("2012", "2020")
@@ -93,4 +93,4 @@ def main(repeats=20):
                 [coverage(truth, window, size, seed) for seed in range(count)]
                 for size, count in ((500, int(repeats)), (30_000, int(repeats) // 4))
             ]
-            row(kind, truth.__name__, *(f"{np.mean(r):.3f} ± {np.std(r, ddof=1) / len(r) ** 0.5:.3f}" for r in runs))
+            row(kind, truth.__name__, *map(mean_and_error, runs))

@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter
 from ratefield.data import Events, Window
 from ratefield.models import create
 
-from ._measure import row
+from ._measure import mean_and_error, row
 
 CELLS = 200
 WINDOW = Window.box(0, 0, 100, 100)
@@ -85,6 +85,4 @@ def main(repeats=8, size=2000, first_seed=0):
         for truth in TRUTHS:
             seeds = int(first_seed) + np.arange(int(repeats))
             found = np.array([trial(truth, int(seed), int(size), controls) for seed in seeds])
-            errors = found.std(axis=0, ddof=1) / np.sqrt(len(found))
-            figures = (f"{mean:.3f} ± {error:.3f}" for mean, error in zip(found.mean(axis=0), errors, strict=True))
-            row("controls" if controls else "population", truth, *figures)
+            row("controls" if controls else "population", truth, *map(mean_and_error, found.T))
