@@ -10,7 +10,8 @@ from ratefield.data._utils.errors import InputError
 from ratefield.data.io.options import ReadOptions
 from ratefield.data.io.table import SourceTable
 
-from .delimited import read_delimited, sniff
+from .delimited import read_delimited
+from .dialect import sniff
 from .encoding import to_utf8, wide_encoding
 from .vector import INT96_UNIT, with_partitions
 
