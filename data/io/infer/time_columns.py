@@ -1,34 +1,21 @@
-"""Find the columns that hold each event's time, and read them."""
+"""Find the columns that hold each event's time."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ratefield.data._utils.arrays import Array
-from ratefield.data.core.times import DATE_TYPE, as_times
 from ratefield.data.io import column_names
 from ratefield.data.io.options import CHOICES, ReadOptions, says_none
-from ratefield.data.io.parse.calendars import in_western_form, to_common_era
-from ratefield.data.io.parse.clock_ranges import range_starts
-from ratefield.data.io.parse.dates import (
-    LocalTimes,
-    from_calendar,
-    full_year,
-    month_number,
-    parse_clocks,
-    parse_dates,
-    seconds,
-)
-from ratefield.data.io.parse.numbers import decimal_mark, to_floats
-from ratefield.data.io.parse.numeric_times import parse_clock_numbers, parse_serials
-from ratefield.data.io.parse.time_zones import is_zone, to_utc
-from ratefield.data.io.table import SourceTable, as_text, is_blank, sample_cells
+from ratefield.data.io.parse.calendars import in_western_form
+from ratefield.data.io.parse.dates import LocalTimes, parse_clocks
+from ratefield.data.io.parse.numbers import to_floats
+from ratefield.data.io.parse.numeric_times import parse_serials
+from ratefield.data.io.table import SourceTable, as_text, sample_cells
 
-_CLOCK_AND_ZONE = (
-    r"^(?P<clock>.*?\d(?:\s*[AaPp]\.?[Mm]\.?)?)\s*(?:h|hrs|[Uu]hr)?\s*"
-    r"(?P<zone>[A-Z]{2,4}|Z|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?|[A-Za-z]+/[\w/+-]+|[A-Z][A-Za-z ]+ Time)?$"
-)
+from .time_values import EventTimes, date_parts, read_column, read_times, split_clocks
+
 # What a date or a time of day looks like, whether or not it can be read.
 _LIKE_A_TIME = (
     r"(?i)\d:\d\d|^\d{1,2}/\d{1,2}/\d{2,4}\b|\b\d{4}-(?:\d\d-\d\d|W\d\d|Q\d)\b|\d\s*[年月時时년월]"
@@ -36,28 +23,6 @@ _LIKE_A_TIME = (
     r"|\d[ -](?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:[a-z]{0,6}$|\b)"
 )
 _DURATIONS = ("response", "duration", "travel", "elapsed", "wait", "zone", "total", "error")
-
-
-@dataclass
-class EventTimes:
-    """The times found in a table.
-
-    Attributes
-    ----------
-    t : ndarray
-        A date or plain number for each row. NaT or NaN where there is none.
-    columns : tuple[str, ...]
-        The columns that they were read from.
-    blank : ndarray
-        True where a time is missing because a cell is blank, and not because it is unreadable.
-    notices : list[str]
-        Messages for the user about what was guessed.
-    """
-
-    t: Array
-    columns: tuple[str, ...]
-    blank: Array
-    notices: list[str] = field(default_factory=list)
 
 
 def find_times(table: SourceTable, settings: ReadOptions, taken: tuple[str, ...]) -> EventTimes | None:
@@ -90,29 +55,7 @@ def find_times(table: SourceTable, settings: ReadOptions, taken: tuple[str, ...]
     if not columns:
         table.notices += notices
         return None
-    parts = _parts(columns)
-    if len(columns) > 1 and "year" in parts and len(parts) > 1:
-        written: LocalTimes | Array = _from_parts(table, parts, notices)
-        used = list(parts.values())
-    else:
-        written = _from_one(table, columns[0], settings, notices)
-        used = [columns[0]]
-    if isinstance(written, LocalTimes):
-        clocks = [column for column in columns if column not in used]
-        if clocks and len(used) == 1 and not any(written.zones) and not _is_minor_part(clocks[0]):
-            # A date's own time of day would count twice. One with a zone is a local midnight, and must stay.
-            written = replace(written, local=written.local.astype("datetime64[D]").astype(DATE_TYPE))
-        for column in clocks:
-            written = _add_clock(written, table.frame[column], table.decimal, notices)
-        written = _with_half_of_day(written, table, available, notices)
-        written = _with_zone_column(written, table, available, notices)
-        written = to_utc(written.local, written.codes, written.zones, settings.timezone, notices)
-        if len(written) and (written[:: len(written) // 1000 + 1] > np.datetime64("2400")).mean() > 0.5:
-            notices.append(f"The dates in {columns[0]!r} lie after the year 2400. Check which era they count from.")
-    blank = ~np.isfinite(written)
-    if blank.any():
-        blank[blank] = np.any([is_blank(table.frame[column][blank]) for column in used], axis=0)
-    return EventTimes(written, tuple(columns), blank, notices)
+    return read_times(table, columns, available, settings, notices)
 
 
 def _chosen(table: SourceTable, wanted: str | tuple[str, ...]) -> list[str]:
@@ -195,7 +138,7 @@ def _choose(table: SourceTable, kinds: dict[str, str], notices: list[str]) -> li
     )
     clocks = [column for column in available if kinds[column] in ("clock", "number") and _names_clock(column)]
     clocks += [column for column in available if kinds[column] == "clock" and column not in clocks]
-    parts = _parts([column for column in available if kinds[column] != "date" or column_names.part_of_date(column)])
+    parts = date_parts([column for column in available if kinds[column] != "date" or column_names.part_of_date(column)])
     whole_parts = "year" in parts and "month" in parts
     if dates and not (whole_parts and (column_names.relevance(dates[0]) == 2 or dates[0] in parts.values())):
         if rivals := [
@@ -245,7 +188,7 @@ def _with_clock(table: SourceTable, date: str, clocks: list[str], dates: list[st
         return [date]
     stem = set(column_names.tokens(date))
     for clock in sorted(clocks, key=lambda column: -len(stem & set(column_names.tokens(column)))):
-        parts = _parts([column for column in table.frame if column == clock or column not in clocks])
+        parts = date_parts([column for column in table.frame if column == clock or column not in clocks])
         later = [parts[part] for part in ("minute", "second") if part in parts] if parts.get("hour") == clock else []
         return [date, clock, *later]
     fuller = [
@@ -261,11 +204,6 @@ def _names_clock(name: str) -> bool:
     return (
         column_names.mentions(name, column_names.CLOCK) or (part is not None and part[0] == "hour")
     ) and not column_names.mentions(name, _DURATIONS)
-
-
-def _is_minor_part(name: str) -> bool:
-    part = column_names.part_of_date(name)
-    return part is not None and part[0] in ("minute", "second")
 
 
 def _has_clock(column: pd.Series) -> bool:
@@ -298,7 +236,7 @@ def _kind(column: pd.Series) -> str:
             column_names.names_time(name) or _names_clock(name) or text.str.contains(r"\d{4}|:|\d年").mean() > 0.6
         ):
             return "other"
-        if (~np.isnat(parse_clocks(_split_clocks(text, [])["clock"]))).mean() > 0.6:
+        if (~np.isnat(parse_clocks(split_clocks(text, [])["clock"]))).mean() > 0.6:
             return "clock"
     written = _read_sample(sample)
     if not isinstance(written, LocalTimes):
@@ -324,154 +262,8 @@ def _read_sample(sample: pd.Series) -> LocalTimes | Array:
     commas = sample.dtype.kind not in "iufM" and as_text(sample).str.fullmatch(r"\d+,\d+").any()
     table = SourceTable.of("", sample.to_frame(), decimal="," if commas else ".")
     first, *others = (
-        _from_one(table, str(sample.name), ReadOptions(date_order=order), []) for order in CHOICES["date_order"]
+        read_column(table, str(sample.name), ReadOptions(date_order=order), []) for order in CHOICES["date_order"]
     )
     if not isinstance(first, LocalTimes):
         return first
     return replace(first, local=np.fmax.reduce([first.local, *(o.local for o in others if isinstance(o, LocalTimes))]))
-
-
-def _from_one(table: SourceTable, name: str, settings: ReadOptions, notices: list[str]) -> LocalTimes | Array:
-    column = table.frame[name]
-    if column.dtype.kind == "M":
-        return LocalTimes.in_zone(as_times(column), "UTC" if isinstance(column.dtype, pd.DatetimeTZDtype) else "")
-    sample = sample_cells(column)
-    if len(sample) and np.isfinite(to_floats(sample, degrees=True)).mean() > 0.7:
-        if settings.time_unit is None and _end_in_years(to_floats(sample, degrees=True)):
-            # As numbers, they have lost any leading zero.
-            text = as_text(column).str.removesuffix(".0").str.replace(r"^(\d{7})$", r"0\1", regex=True)
-            return parse_dates(text, settings.date_order, notices, table.where)
-        packed = column.dtype.kind not in "iuf" and as_text(sample).str.fullmatch(r"\d{8}").all()
-        if not packed:
-            values = to_floats(column, decimal_mark([column], table.decimal, degrees=False))
-            return parse_serials(values, name, settings.time_unit, notices)
-    return parse_dates(as_text(column), settings.date_order, notices, table.where)
-
-
-def _end_in_years(values: Array) -> bool:
-    """Whether numbers are DDMMYYYY or MMDDYYYY. No YYYYMMDD ends in more than 1231."""
-    values = values[np.isfinite(values)]
-    packed = (values > 1_010_000) & (values < 31_130_000) & (values % 1 == 0)
-    return bool((packed & (np.abs(values % 10_000 - 1950) <= 150)).mean() > 0.9)
-
-
-def _parts(columns: list[str]) -> dict[str, str]:
-    """The fullest set of year, month, day and finer columns whose names belong together."""
-    sets: dict[str, dict[str, str]] = {}
-    for column in sorted(columns, key=column_names.relevance):
-        if found := column_names.part_of_date(column):
-            known = sets.setdefault(found[1], {})
-            # As in "YYYY MM DD hh mm".
-            after_hh = "month" in known and column_names.squash(known.get("hour", "")) == "hh"
-            known.setdefault("minute" if after_hh and column_names.squash(column) == "mm" else found[0], column)
-    best = max(sets.values(), key=lambda parts: ("year" in parts, len(parts)), default={})
-    return {part: best[part] for part in column_names.PARTS if part in best}
-
-
-def _from_parts(table: SourceTable, parts: dict[str, str], notices: list[str]) -> LocalTimes:
-    def number(part: str, default: float) -> Array:
-        if part not in parts:
-            return np.full(len(table.frame), default)
-        column = table.frame[parts[part]]
-        values = to_floats(column, degrees=True)
-        if part == "month" and column.dtype.kind not in "iuf":
-            codes, words = pd.factorize(as_text(column))
-            values = np.where(np.isnan(values), np.array([month_number(w) or np.nan for w in words])[codes], values)
-        if part == "hour" and column.dtype.kind not in "iuf" and np.isnan(values).any():
-            clocks = parse_clocks(_split_clocks(as_text(column), notices)["clock"])
-            values = np.where(np.isnan(values), clocks / np.timedelta64(1, "h"), values)
-        if default == 0 and (missing := is_blank(column)).any():
-            notices.append(f"{missing.sum():,} rows have no {part}, which was taken as 0.")
-            values = np.where(missing, 0, values)
-        # No part of a date is so large, and the sums below would overflow.
-        return np.where(np.abs(values) < 1e6, values, np.nan)
-
-    year = number("year", 1)
-    year = to_common_era(year, notices, minguo=not parts["year"].isascii())
-    if np.isfinite(year).any() and np.nanmax(year) < 100:
-        year = full_year(year, notices)
-    hour, minute, second = (number(part, 0) for part in ("hour", "minute", "second"))
-    if "minute" not in parts and (hour > 99).any():
-        hour, minute = np.divmod(hour, 100)
-    valid = (np.minimum(np.minimum(hour, minute), second) >= 0) & (hour <= 24) & (minute < 60) & (second < 61)
-    clock = seconds(np.where(valid, hour * 3600 + minute * 60 + second, np.nan))
-    month = number("month", 1)
-    day = number("day", 1)
-    if "month" in parts or "day" not in parts:
-        return LocalTimes.in_zone(from_calendar(year, month, day) + clock, "")
-    notices.append(f"With no month, {parts['day']!r} was read as the day of the year.")
-    first = from_calendar(year, month, month)
-    date = first + seconds((day - 1) * 86_400)
-    in_year = date.astype("datetime64[Y]") == first.astype("datetime64[Y]")
-    return LocalTimes.in_zone(np.where(in_year, date + clock, np.datetime64("NaT", "us")), "")
-
-
-def _add_clock(written: LocalTimes, column: pd.Series, decimal: str | None, notices: list[str]) -> LocalTimes:
-    name = str(column.name)
-    part = column_names.part_of_date(name)
-    sample = sample_cells(column)
-    if column.dtype.kind == "m":
-        clock = column.to_numpy("timedelta64[us]")
-    elif part and part[0] in ("minute", "second"):
-        clock = seconds(to_floats(column, decimal or ".") * (60 if part[0] == "minute" else 1))
-    elif column.dtype.kind == "M" or as_text(sample).str.match(r"\d{4}-\d\d?-").any():
-        full = as_times(column) if column.dtype.kind == "M" else parse_dates(as_text(column), "ymd", [], str).local
-        clock = full - full.astype("datetime64[D]")
-    elif len(sample) and np.isfinite(to_floats(sample, degrees=True)).mean() > 0.7:
-        clock = parse_clock_numbers(to_floats(column, degrees=True), name, notices)
-    else:
-        codes, distinct = pd.factorize(as_text(column))
-        split = _split_clocks(pd.Series(distinct, name=name), notices)
-        clock = parse_clocks(split["clock"])[codes]
-        if split["zone"].any():
-            zone_codes, zones = pd.factorize(split["zone"])
-            written = LocalTimes(written.local, zone_codes[codes], list(zones))
-    missing = np.isnat(clock) & ~np.isnat(written.local)
-    missing[missing] = is_blank(column[missing])
-    if missing.any():
-        notices.append(f"{missing.sum():,} rows have a date but nothing in {name!r}, and were kept at the start of it.")
-    return replace(written, local=written.local + np.where(missing, np.timedelta64(0, "us"), clock))
-
-
-def _split_clocks(text: pd.Series, notices: list[str]) -> pd.DataFrame:
-    """The "clock" and the "zone" of each time of day."""
-    # No time of day is so long, and the pattern is slow on long text.
-    short = text.where(text.str.len() <= 60, "")
-    return range_starts(in_western_form(short), False, notices).str.extract(_CLOCK_AND_ZONE).fillna("")
-
-
-def _with_half_of_day(written: LocalTimes, table: SourceTable, available: list[str], notices: list[str]) -> LocalTimes:
-    """Apply a column of AM and PM to times of day that never reach 13:00."""
-
-    def hours(local: Array) -> Array:
-        return np.asarray((local - local.astype("datetime64[D]")) / np.timedelta64(1, "h"))
-
-    def halves(cells: pd.Series) -> pd.Series:
-        return as_text(cells).str.lower().str.replace(".", "")
-
-    some = hours(written.local[:: len(written.local) // 1000 + 1])
-    if (some >= 13).any() or not (some >= 1).any():
-        return written
-    for name in available:
-        column = table.frame[name]
-        if column.dtype.kind in "biufMm" or not len(sample := sample_cells(column, 60)):
-            continue
-        if halves(sample).isin(("am", "pm")).all():
-            half = halves(column)
-            hour = np.floor(hours(written.local))
-            shift = 12 * ((half == "pm").to_numpy() & (hour < 12)) - 12 * ((half == "am").to_numpy() & (hour == 12))
-            notices.append(f"The times of day take their AM or PM from {name!r}.")
-            return replace(written, local=written.local + shift.astype("timedelta64[h]"))
-    return written
-
-
-def _with_zone_column(written: LocalTimes, table: SourceTable, available: list[str], notices: list[str]) -> LocalTimes:
-    for name in available if not any(written.zones) else ():
-        column = table.frame[name]
-        if column_names.mentions(name, (*column_names.ZONE, "offset")) and column.dtype.kind not in "biufMm":
-            sample = as_text(sample_cells(column))
-            if len(sample) and sample.map(is_zone).mean() > 0.9:
-                codes, zones = pd.factorize(as_text(column))
-                notices.append(f"Times were converted to UTC by the zones in {name!r}.")
-                return LocalTimes(written.local, codes, list(zones))
-    return written
