@@ -5,12 +5,16 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import shapely
 
 from ratefield.app.formatting.forecasts import describe_coverage
+from ratefield.app.render import borders
 from ratefield.app.render.timeline import LEVEL, fitted_counts
 from ratefield.app.state.event_index import EventIndex
 from ratefield.app.state.layers import Fitted
+from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
+from ratefield.data.datasets.boundaries import outlines
 from ratefield.data.out_of_core.archive import in_memory
 from ratefield.models import Model
 from ratefield.models.core.internals import fit_with_monitor, rate_for, unfitted_copy
@@ -19,6 +23,9 @@ from ratefield.models.core.scores import Score
 from ratefield.models.core.time_bins import Frames
 from ratefield.models.evaluation import Split, rescale_times, residuals, split
 from ratefield.models.evaluation.checks import poisson_places
+
+# About how large a cell of the residual map is drawn.
+_PIXELS_PER_CELL = 8
 
 
 @dataclass(frozen=True)
@@ -149,6 +156,31 @@ def check_space(held: HeldOut) -> tuple[Any, str]:
         f"{share:.0%} of {int(informative.count()):,} cells are over two standard deviations out, where chance gives "
         f"about 5%. {verdict}"
     )
+
+
+def geography_of(residual: Any, window: Window) -> list[Array]:
+    """Trace what places a residual map: shores and borders, and the edge of the study area.
+
+    Parameters
+    ----------
+    residual : xarray.DataArray
+        From `check_space`.
+    window : Window
+        The fit's window.
+
+    Returns
+    -------
+    list[ndarray]
+        Lines in the window's own coordinates, as the residuals are.
+    """
+    lines = borders.edge(window)
+    if window.crs is None:
+        return lines
+    _, south, _, north = box = window.outline.bounds
+    pixel = (north - south) / (_PIXELS_PER_CELL * residual.sizes["y"])
+    found = [shapely.LineString(line) for layer in ("shores", "borders") for line in outlines(layer, box, pixel)]
+    inside = shapely.get_parts(shapely.clip_by_rect(shapely.simplify(found, pixel / 2), *box))
+    return [np.column_stack(window.from_chart(*line.T)) for line in (*lines, *map(shapely.get_coordinates, inside))]
 
 
 def check_time(held: HeldOut) -> tuple[Array, str]:

@@ -1,5 +1,8 @@
 """Observed against expected counts in regions."""
 
+import difflib
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,22 +10,28 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from ratefield.app.formatting.numbers import describe_length
 from ratefield.app.render.timeline import LEVEL, Timeline
 from ratefield.app.state.layers import Fitted
-from ratefield.data import InputError, Window
+from ratefield.data import Events, InputError, Window
+from ratefield.data.core.event_set import EventSet
 from ratefield.data.core.events import fill_window
 from ratefield.data.datasets.boundaries import countries
+from ratefield.data.datasets.places import search_places
 from ratefield.data.geometry import polygons
 from ratefield.data.geometry.crs import LONLAT
-from ratefield.data.geometry.surface import wrap_longitude
+from ratefield.data.geometry.surface import KM_PER_DEGREE, Surface, wrap_longitude
+from ratefield.data.io.column_names import squash
 from ratefield.data.io.infer.position_columns import read_shapes
-from ratefield.data.io.regions import read_polygons
+from ratefield.data.io.regions import read_area, read_polygons
 from ratefield.data.io.table import SourceTable
 from ratefield.models.core.internals import rate_of
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.rate import RiskRate
 from ratefield.models.core.time_bins import Frames
 
+from .ground import circle, ground_of
+from .place_columns import area_columns, tidy_name
 from .risk import against_population
 
 # A judgement: each district costs an integral and a row of the table, so more would make a long wait.
@@ -206,6 +215,66 @@ def _names_in(table: SourceTable) -> list[str]:
     }
     best = max(texts, key=lambda name: (texts[name].nunique(), "name" in str(name).lower()), default=None)
     return [] if best is None else texts[best].fillna("").tolist()
+
+
+def typed_region(text: str, events: EventSet, districts: Sequence[tuple[str, Window]] = ()) -> tuple[str, Window]:
+    """Make a region from a name or a box that was typed.
+
+    A name is looked for among the districts, the values of the events' text columns, the countries and the towns, in
+    that order: first whole, and then as the start of one. A column's value stands for the ground that is nearer to its
+    events than to others, and a town for a circle of its usual size. The region's name says so.
+
+    Parameters
+    ----------
+    text : str
+        A name in any case and with or without accents, or four numbers: west, south, east and north.
+    events : EventSet
+        All the layer's events, before any filter.
+    districts : sequence of tuple[str, Window], optional
+        Named polygons that were loaded.
+
+    Returns
+    -------
+    tuple[str, Window]
+        A name for the region, and its area.
+
+    Raises
+    ------
+    InputError
+        If nothing has that name.
+    """
+    window = events.window
+    corners = text.replace(",", " ").split()
+    if len(corners) == 4 and all(re.fullmatch(r"[+-]?[\d.]+(e[+-]?\d+)?", corner) for corner in corners):
+        # Degrees, unless the numbers can only be the layer's own coordinates.
+        large = any(re.match(r"[+-]?[1-9]\d{3}", corner) for corner in corners)
+        return "The box", read_area(corners, window.crs if large else window.crs and LONLAT)
+    wanted = squash(text)
+    values = [(column, value) for column in area_columns(events) for value in events.marks[column].dropna().unique()]
+    lands = countries() if window.crs else {}
+    towns = [place for place in search_places(text, window.outline.bounds) if place.country] if window.crs else []
+    for matches in (str.__eq__, str.startswith) if wanted else ():
+        for name, area in districts:
+            if matches(squash(name), wanted):
+                return name, area
+        for column, value in values:
+            if matches(squash(value), wanted) and isinstance(events, Events):
+                chosen = (events.marks[column] == value).to_numpy(bool, na_value=False)
+                return f"{tidy_name(value)} (traced from its events)", ground_of(events, column, chosen)
+        for name, shape in lands.items():
+            if matches(squash(name), wanted):
+                return name, Window.polygon(shape, LONLAT)
+        for town in towns:
+            if matches(squash(town.name), squash(text.partition(",")[0])):
+                radius = (town.bounds[3] - town.y) * KM_PER_DEGREE
+                area = Window.polygon(circle(Surface.SPHERE, town.x, town.y, radius), LONLAT)
+                return f"Within {describe_length(radius, True)} of {town.name}", area
+    known = {squash(name): name.strip() for name in (*(name for name, _ in districts), *(v for _, v in values), *lands)}
+    near = " or ".join(repr(known[name]) for name in difflib.get_close_matches(wanted, known, 2, 0.75))
+    raise InputError(
+        f"No place is called {text.strip()!r}. {f'Did you mean {near}? ' * bool(near)}Type the name of a district, town "
+        "or country, or four numbers: west, south, east, north."
+    )
 
 
 def drawn_region(tool: str, points: list[list[float]], window: Window) -> tuple[str, Window]:

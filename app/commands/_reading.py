@@ -10,6 +10,7 @@ import typer
 from ._output import progress_bar, warn
 
 if TYPE_CHECKING:
+    from ratefield.app.state.filters import Selection
     from ratefield.data.core.event_set import EventSet
     from ratefield.models import Model
 
@@ -38,6 +39,17 @@ _OPTIONS = {
     "count": ("COLUMN", "How many events each row stands for; 'none' for one to a row."),
     "hold": ("{memory,disk}", "Default: CSV and Parquet of over 10 million rows stay on disk."),
 }
+_Where = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--where",
+        metavar="CONDITION",
+        help="Keep only some events, as in 'type=Burglary' or 'magnitude>=6'. Repeat it; two values of one column "
+        "mean either.",
+    ),
+]
+# What `reading` may hold for `chosen_by`, and not for the reader: typed conditions, and those of a saved model.
+_FILTERING = ("where", "fitted_where", "filters")
 WINDOW_OPTIONS = ("window", "start", "end")
 _CLIENTS: list[Any] = []
 
@@ -61,8 +73,8 @@ def _add_options(options: dict[str, tuple[str, str]], command: Callable[..., Non
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
-        given = {name: arguments.pop(name) for name in options}
-        command(**arguments, reading={name: value for name, value in given.items() if value is not None})
+        given = {name: arguments.pop(name) for name in (*options, "where")}
+        command(**arguments, reading={name: value for name, value in given.items() if value not in (None, [])})
 
     own = [parameter for name, parameter in parameters.items() if name != "reading"]
     added = [
@@ -74,6 +86,7 @@ def _add_options(options: dict[str, tuple[str, str]], command: Callable[..., Non
         )
         for name, (metavar, text) in options.items()
     ]
+    added.append(inspect.Parameter("where", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=_Where))
     wrapper.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}
     return wrapper
@@ -83,12 +96,42 @@ def as_for_the_fit(model: "Model[Any]", reading: dict[str, Any]) -> dict[str, An
     """The options with which a model's own events were read, where `reading` does not give others."""
     from ratefield.models.core.internals import reading_options_of
 
-    kept = {
-        name: value for name, value in reading_options_of(model).items() if name in _OPTIONS and name not in reading
-    }
-    if kept:
-        warn("Reading as for the fit, with " + " ".join(f"--{n.replace('_', '-')} {v}" for n, v in kept.items()))
+    remembered = reading_options_of(model)
+    kept = {name: value for name, value in remembered.items() if name in _OPTIONS and name not in reading}
+    flags = [f"--{name.replace('_', '-')} {value}" for name, value in kept.items()]
+    if "where" not in reading:
+        kept |= {name: remembered[name] for name in _FILTERING if name in remembered}
+        flags += [f"--where {text!r}" for text in kept.get("fitted_where", ())] or ["its filters"] * ("filters" in kept)
+    if flags:
+        warn("Reading as for the fit, with " + " ".join(flags))
     return kept | reading
+
+
+def to_remember(reading: dict[str, Any], selection: "Selection") -> dict[str, Any]:
+    """What a model keeps for `as_for_the_fit`. Conditions stay as typed too, so that != lets new values through."""
+    from ratefield.app.state.where import filters_to_remember
+
+    kept = {name: value for name, value in for_the_reader(reading).items() if name not in WINDOW_OPTIONS}
+    if "where" in reading:
+        kept |= {"fitted_where": tuple(reading["where"]), "filters": filters_to_remember(selection)}
+    return kept
+
+
+def for_the_reader(reading: dict[str, Any]) -> dict[str, Any]:
+    """The options that are arguments of `read_events`."""
+    return {name: value for name, value in reading.items() if name not in _FILTERING}
+
+
+def chosen_by(reading: dict[str, Any], events: "EventSet") -> "Selection":
+    """The filters that `reading` asks for."""
+    from ratefield.app.state.filters import Selection
+    from ratefield.app.state.where import check_columns, selection_where
+
+    if conditions := reading.get("where") or reading.get("fitted_where"):
+        return selection_where(conditions, events, check_values="where" in reading)
+    selection = Selection(**reading.get("filters", {}))
+    check_columns(selection, events)
+    return selection
 
 
 def _join_cluster(address: str | None) -> None:
@@ -103,16 +146,31 @@ def _join_cluster(address: str | None) -> None:
             raise InputError(f"No Dask scheduler answers at {address}. Check it, or leave --scheduler out.") from error
 
 
-def read_and_tell(
-    files: list[str], reading: dict[str, Any], scheduler: str | None = None, thin: int | None = None, seed: int = 0
-) -> "EventSet":
-    """Read events with a progress bar, print the reader's notices, and thin them to about `thin` if it is given."""
+def read_unfiltered(
+    files: list[str], reading: dict[str, Any], scheduler: str | None = None
+) -> "tuple[EventSet, Selection]":
+    """Read events with a progress bar, and print the reader's notices. Give them all, with the filters asked for."""
     from ratefield.data import read_events
 
     _join_cluster(scheduler)
     with progress_bar() as progress:
-        events = read_events(files, progress=progress, **reading)
+        events = read_events(files, progress=progress, **for_the_reader(reading))
     if events.report is not None:
         for line in (*events.report.notices, *events.report.describe_skipped()):
             warn(line)
-    return events if thin is None else events.thinned(thin, seed)
+    return events, chosen_by(reading, events)
+
+
+def narrowed(events: "EventSet", selection: "Selection", thin: int | None = None, seed: int = 0) -> "EventSet":
+    """Apply filters, say what they kept, and then thin to about `thin` events if that is given."""
+    kept = selection.apply(events)
+    if kept is not events:
+        warn(f"The filters keep {kept.total:,} of {events.total:,} events.")
+    return kept if thin is None else kept.thinned(thin, seed)
+
+
+def read_and_tell(
+    files: list[str], reading: dict[str, Any], scheduler: str | None = None, thin: int | None = None, seed: int = 0
+) -> "EventSet":
+    """Read events as `read_unfiltered` does, and keep those that `narrowed` does."""
+    return narrowed(*read_unfiltered(files, reading, scheduler), thin, seed)

@@ -8,7 +8,7 @@ import typer
 
 from ._garbage import collect_seldom
 from ._output import check_output, progress_bar, say
-from ._reading import as_for_the_fit, read_and_tell, with_reading_options
+from ._reading import as_for_the_fit, for_the_reader, read_unfiltered, with_reading_options
 
 if TYPE_CHECKING:
     from ratefield.app.state.layers import Layer
@@ -144,7 +144,8 @@ def _layer_of(source: Path, file: str | None, reading: dict[str, Any], kind: str
             raise InputError("A script or project needs the events as well as the model. Give them with --events.")
         return layer_without_events(source.stem, model)
     options = as_for_the_fit(model, reading) | {"window": window}
-    events = read_and_tell([file], options)
+    whole, selection = read_unfiltered([file], options)
+    events = selection.apply(whole)
     thin = reading_options_of(model).get("thin")
     if kind == "py":
         size = (events.thinned(thin, model.seed) if thin else events).total
@@ -153,5 +154,6 @@ def _layer_of(source: Path, file: str | None, reading: dict[str, Any], kind: str
                 f"The model was fitted to {model.details['events']:,} events, but a script would get {size:,} from "
                 f"{file}. Give the same file as to `ratefield fit`."
             )
-    origin = Origin(files=(file,), options=options, thin=thin if kind == "py" else None)
-    return Layer(source.stem, events, origin, population=model.population).with_fit(model, EventIndex(events))
+    origin = Origin(files=(file,), options=for_the_reader(options), thin=thin if kind == "py" else None)
+    layer = Layer(source.stem, whole, origin, selection=selection, population=model.population)
+    return layer.with_fit(model, EventIndex(events))

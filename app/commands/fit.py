@@ -16,7 +16,7 @@ from ._arguments import (
 )
 from ._garbage import collect_seldom
 from ._output import AsJson, aligned, check_output, progress_bar, show, warn
-from ._reading import WINDOW_OPTIONS, Files, Scheduler, Thin, read_and_tell, with_reading_options
+from ._reading import Files, Scheduler, Thin, narrowed, read_unfiltered, to_remember, with_reading_options
 
 # Details of how a network is built, which say nothing about the events.
 _JSON_ONLY = ("units", "readout", "integral", "frequencies")
@@ -57,7 +57,8 @@ def fit(
     settings = {"seed": seed, "device": device, **_parse_options(options)}
     # Before the reading, so that a bad option costs no wait.
     create(model, **settings)
-    events = read_and_tell(files, reading, scheduler, thin, seed)
+    events, selection = read_unfiltered(files, reading, scheduler)
+    events = narrowed(events, selection, thin, seed)
     if covariates:
         settings["covariates"] = read_covariates(covariates, events.window)
     if population:
@@ -69,11 +70,11 @@ def fit(
     fitted = create(model, **settings)
     with progress_bar() as progress:
         fitted.fit(events, progress=progress)
-    remember_reading_options(
-        fitted, {name: value for name, value in reading.items() if name not in WINDOW_OPTIONS} | {"thin": thin}
-    )
+    remember_reading_options(fitted, to_remember(reading, selection) | {"thin": thin})
     fitted.save(output)
     facts = {"model": model, "window": str(fitted.window), "unit": fitted.unit, **fitted.details, "saved": str(output)}
+    if "where" in reading:
+        facts["where"] = "; ".join(reading["where"])
     told = {"rate in" if name == "unit" else name: value for name, value in facts.items() if name not in _JSON_ONLY}
     lines = aligned([[name.capitalize(), str(value)] for name, value in told.items()])
     changes = evaluation.recording_changes(events)

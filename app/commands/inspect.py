@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from ._output import AsJson, aligned, check_output, progress_bar, show
-from ._reading import Files, with_reading_options
+from ._reading import Files, chosen_by, for_the_reader, with_reading_options
 
 
 @with_reading_options(window=True)
@@ -28,7 +28,7 @@ def inspect(
         check_output(skipped, files)
     hold = reading.pop("hold", None)
     with progress_bar() as progress:
-        result = read(files, ReadOptions(**reading), hold, progress)
+        result = read(files, ReadOptions(**for_the_reader(reading)), hold, progress)
     if skipped is not None and isinstance(result.events, Archive):
         raise InputError("The skipped rows of files that stay on disk are not kept. Inspect one with --hold memory.")
     report = result.report
@@ -47,5 +47,9 @@ def inspect(
         "Window": report.window,
         "Marks": ", ".join(report.marks),
     }
+    described = report.to_json()
+    if "where" in reading and result.events is not None:
+        described["kept"] = chosen_by(reading, result.events).apply(result.events).total
+        facts["Kept"] = f"{described['kept']:,} events, where {'; '.join(reading['where'])}"
     lines = aligned([[name, str(value or "none")] for name, value in facts.items()])
-    show(report.to_json(), as_json, [*lines, *report.describe_skipped(), *(f"Note: {n}" for n in report.notices)])
+    show(described, as_json, [*lines, *report.describe_skipped(), *(f"Note: {n}" for n in report.notices)])

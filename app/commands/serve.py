@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ._arguments import Device, PopulationColumn, PopulationDensity, PopulationFile, check_population_flags
-from ._reading import Scheduler, Thin, read_and_tell, with_reading_options
+from ._reading import Scheduler, Thin, for_the_reader, read_unfiltered, with_reading_options
 
 if TYPE_CHECKING:
     from ratefield.app.session.shared_fits import SharedFit
@@ -56,6 +56,8 @@ def serve(
         raise InputError(f"{files[0]} is saved work, which opens alone. Drop the other files on the page.")
     if population and (is_saved or not files):
         raise InputError("--population goes with a file of events. Name one, or drop the population on the page.")
+    if "where" in reading and (is_saved or not files):
+        raise InputError("--where goes with a file of events. Name one, or choose the filters on the page.")
     # Bad input is refused before a browser opens. All else that is slow comes after the start page.
     if not files:
         listener = listen(address, port, browser, _example_page)
@@ -75,7 +77,10 @@ def serve(
     else:
         from ratefield.data import read_population
 
-        events = read_and_tell(files, reading, scheduler, thin)
+        events, selection = read_unfiltered(files, reading, scheduler)
+        events = events if thin is None else events.thinned(thin)
+        # Filters that keep nothing are refused here.
+        selection.apply(events)
         name = ", ".join(Path(file).name for file in files)
         how: dict[str, Any] = {"source": population, "column": population_column, "density": population_density}
         people = read_population(window=events.window, **how) if population else None
@@ -85,8 +90,10 @@ def serve(
         from ratefield.app.state.layers import Layer, Origin
 
         credit = f"A random {events.total:,} of the events. Rates and bars are scaled up to all." if thin else ""
-        origin = Origin(files=tuple(files), options=reading, thin=thin, population=how if population else {})
-        first = SharedFit.fitting(Layer(name, events, origin, credit, population=people))
+        origin = Origin(
+            files=tuple(files), options=for_the_reader(reading), thin=thin, population=how if population else {}
+        )
+        first = SharedFit.fitting(Layer(name, events, origin, credit, selection=selection, population=people))
         run(first, listener, address, others, device, lambda: None)
 
 

@@ -1,8 +1,11 @@
 """The Python script that reproduces a fit. Everything from a user's file goes in through `repr`, and so stays text."""
 
+import math
+
+from ratefield.app.state.filters import Selection
 from ratefield.app.state.layers import Layer
 from ratefield.data import InputError, Window
-from ratefield.models.core.internals import rate_of
+from ratefield.models.core.internals import rate_of, reading_options_of
 from ratefield.models.core.rate import ExplainedRate
 
 
@@ -36,13 +39,15 @@ def reproduce(layer: Layer) -> str:
             "A model file does not name its covariates' files. Fit with them in the dashboard, and export the script "
             "from there."
         )
-    selection = fitted.selection
     options = fitted.model.options
     lines = ['"""Fit the rate again, and save it. Run this in the folder that holds the data."""', ""]
     lines += [
         "from ratefield.data import Window, example, read_covariates, read_events",
         "from ratefield.models import create",
     ]
+    thinning = [f"events = events.thinned({origin.thin!r}, {fitted.model.seed})"] if origin.thin else []
+    # `ratefield fit` thins what the filters keep. The page filters what was thinned, since its filters change.
+    thins_last = bool(reading_options_of(fitted.model).get("thin"))
     if origin.example:
         lines += ["", f"events = example({origin.example!r})"]
     elif origin.files:
@@ -52,7 +57,7 @@ def reproduce(layer: Layer) -> str:
             if n.isidentifier()
         ]
         lines += ["", f"events = read_events({', '.join([repr(list(origin.files)), *given])})"]
-        lines += [f"events = events.thinned({origin.thin!r}, {fitted.model.seed})"] if origin.thin else []
+        lines += thinning * (not thins_last)
     else:
         lines += ["", "# The dashboard was given its events in Python. Run this where `events` holds them."]
     arguments = [repr(fitted.model.name), f"seed={fitted.model.seed}"]
@@ -76,15 +81,7 @@ def reproduce(layer: Layer) -> str:
         else:
             lines.append("# Run this where `people` holds the population, as read_population gives it.")
         arguments.append("population=people")
-    for name, (low, high) in selection.ranges.items():
-        lines.append(
-            f"events = events.take(events.marks[{name!r}].between({low!r}, {high!r}).to_numpy(bool, na_value=False))"
-        )
-    for name, wanted in selection.categories.items():
-        lines.append(f"events = events.take(events.marks[{name!r}].astype('str').isin({list(wanted)!r}).to_numpy())")
-    lines += [
-        f"events = events.within({_expression(window)})" for window in (selection.area, selection.period) if window
-    ]
+    lines += _filtering(fitted.selection) + thinning * thins_last
     arguments += [f"{name}={value!r}" for name, value in options.changed().items()]
     lines += [
         f"model = create({', '.join(arguments)}).fit(events)",
@@ -92,6 +89,20 @@ def reproduce(layer: Layer) -> str:
         "print(model, model.details)",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _filtering(selection: Selection) -> list[str]:
+    tests = []
+    for name, ends in selection.ranges.items():
+        low, high = (repr(float(end)) if math.isfinite(end) else f"float('{end}')" for end in ends)
+        tests.append(f"events.marks[{name!r}].between({low}, {high}).to_numpy(bool, na_value=False)")
+    for name, wanted in selection.categories.items():
+        tests.append(f"events.marks[{name!r}].astype('str').fillna('').isin({list(wanted)!r}).to_numpy()")
+    windows = [window for window in (selection.area, selection.period) if window]
+    return [
+        *(f"events = events.take({test})" for test in tests),
+        *(f"events = events.within({_expression(window)})" for window in windows),
+    ]
 
 
 def _expression(window: Window) -> str:

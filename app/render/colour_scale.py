@@ -1,6 +1,8 @@
 """From values to the 255 levels of a palette, by datashader. Level 0 is kept for cells that were not watched."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +13,8 @@ from ratefield.data._utils.arrays import Array
 SPACINGS = {"log": "Logarithmic", "linear": "Linear", "equalised": "Equalised"}
 # Over this many decades, these multiples of each power of ten leave room for their labels.
 _TICK_STEPS = ((2.4, (1,)), (1.6, (1, 3)), (0.9, (1, 2, 5)), (0, (1, 1.5, 2, 3, 5, 7)))
+# The digits that would fill the shortest colour bar, which is about 190 pixels.
+_BAR_LETTERS = 28
 # The fewest and most decades on a rate's colour bar. A judgement: fewer make noise look like structure, and more
 # leave too few colours for each decade.
 _DECADES = (0.5, 5.0)
@@ -163,7 +167,8 @@ class ColourScale:
             values = values[:: int(decades // 6) + 1]
         low, high = self._position(np.array([self.low, self.high]))
         places = (self._position(values) - low) / (high - low)
-        return [(float(p), describe_number(v)) for p, v in zip(places, values, strict=True) if -1e-9 <= p <= 1 + 1e-9]
+        ticks = [(float(p), describe_number(v)) for p, v in zip(places, values, strict=True) if -1e-9 <= p <= 1 + 1e-9]
+        return next(some for some in _thinnings(ticks) if _have_room(some))
 
     def to_json(self) -> dict[str, Any]:
         """Describe the scale for the browser.
@@ -182,6 +187,20 @@ class ColourScale:
         if self.stops:
             return np.interp(np.log(values), np.log(self.stops), np.arange(len(self.stops)))
         return np.log(values)
+
+
+def _thinnings(ticks: list[tuple[float, str]]) -> Iterator[list[tuple[float, str]]]:
+    """All the ticks, and then ever fewer. A tick at 1 is kept, since it is the middle of a ratio."""
+    one = next((number for number, (_, label) in enumerate(ticks) if label == "1"), 0)
+    for every in range(1, len(ticks) + 2):
+        yield ticks[one % every :: every]
+
+
+def _have_room(ticks: list[tuple[float, str]]) -> bool:
+    return all(
+        (right - left) * _BAR_LETTERS >= (len(first) + len(second)) / 2 + 1
+        for (left, first), (right, second) in pairwise(ticks)
+    )
 
 
 def weighted_quantiles(values: Array, weights: Array, shares: list[float]) -> Array:

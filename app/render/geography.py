@@ -23,6 +23,9 @@ LAYERS = ("rivers", "provinces", "borders", "shores")
 _LABEL_CELL = 55
 # Countries are named while they are between these many pixels wide. Judgements: a name must fit, and towns take over.
 _COUNTRY_PIXELS = (34, 900)
+# The name of a country over this many pixels wide gives way to this many towns. Judgements: its shape tells it anyway.
+_WIDE_COUNTRY = 200
+_LEADING_TOWNS = 20
 # Towns are named once a pixel is smaller than this many degrees. Further out, countries say enough.
 _TOWN_PIXEL = 0.15
 _WORLD = Grid(Surface.SPHERE, -180, -90, 180, 90, 2048, 1024)
@@ -123,13 +126,16 @@ def _ground(grid: Grid) -> Array:
 def _labels(grid: Grid) -> list[Label]:
     pixel = grid.step[1]
     least, most = (pixels * pixel for pixels in _COUNTRY_PIXELS)
-    too_large = countries_in(grid.bounds, most)
+    too_large, wide = (countries_in(grid.bounds, width) for width in (most, _WIDE_COUNTRY * pixel))
     named = [place for place in countries_in(grid.bounds, least) if place not in too_large]
-    labels = [Label(place.name, place.x, place.y, "country") for place in named]
+    first, later = (
+        [Label(p.name, p.x, p.y, "country") for p in named if (p in wide) == late] for late in (False, True)
+    )
+    towns = []
     if pixel < _TOWN_PIXEL:
-        towns = towns_in(grid.bounds, grid.columns // _LABEL_CELL + 1, grid.rows // _LABEL_CELL + 1)
-        labels += [Label(town.name, town.x, town.y, "city" if rank < 5 else "town") for rank, town in enumerate(towns)]
-    return labels
+        found = towns_in(grid.bounds, grid.columns // _LABEL_CELL + 1, grid.rows // _LABEL_CELL + 1)
+        towns = [Label(town.name, town.x, town.y, "city" if rank < 5 else "town") for rank, town in enumerate(found)]
+    return [*first, *towns[:_LEADING_TOWNS], *later, *towns[_LEADING_TOWNS:]]
 
 
 def surroundings(grid: Grid) -> Grid:

@@ -18,6 +18,13 @@ _SMOOTH_ALREADY = 0.1
 # Otherwise the blur is that whose doubling would move the fewest, after this charge for each pixel of it. Doubling
 # moves 32% of a lone thread and 47% of a lone speck, and far less once they have run together into areas. A judgement.
 _CHARGE = 0.012
+# Few events are blurred more, by the first of these under which all but the sparsest quarter share their blur with
+# this many. Otherwise each would be a spike of its own. Judgements.
+_SPARSE_PIXELS = (4.0, 6.0, 8.0, 11.0)
+_SPARSEST = 0.25
+_COMPANY = 4
+# Even so, they need none if a blur of a pixel would move under this share. A judgement: spikes show on a log scale.
+_NO_SPIKES = 0.02
 # Rounds of Sinkhorn's balancing. Each leaves a third of the error at most.
 _BALANCING_ROUNDS = 6
 # In cells. A narrower Gaussian changes nothing that can be seen.
@@ -108,7 +115,7 @@ class Blur:
         return np.asarray(gaussian_filter1d(values, self._tall, 0, mode="constant", truncate=REACH))
 
 
-def usual_pixels(mean: Array, area: Array) -> float:
+def usual_pixels(mean: Array, area: Array, total: float = np.inf) -> float:
     """Choose how much to blur a rate, so that its picture shows areas and not threads or specks.
 
     Parameters
@@ -117,6 +124,8 @@ def usual_pixels(mean: Array, area: Array) -> float:
         The unblurred rate over the whole period, on cells of about a pixel. NaN is taken as 0.
     area : ndarray
         The cells' areas.
+    total : float, optional
+        The number of events in the picture. By default there are plenty.
 
     Returns
     -------
@@ -129,7 +138,15 @@ def usual_pixels(mean: Array, area: Array) -> float:
     def moved(events: Array, pixels: float, wider: float) -> float:
         return float(np.abs(gaussian_filter(events, pixels) - gaussian_filter(events, wider)).sum() / 2)
 
-    if moved(events, 0, 1) < _SMOOTH_ALREADY:
-        return 0.0
+    def has_company(pixels: float) -> bool:
+        shares = gaussian_filter(halved, pixels / 2)
+        return bool(shares[shares * np.pi * pixels**2 < _COMPANY / total].sum() <= _SPARSEST)
+
+    roughness = moved(events, 0, 1)
     halved = block_sums(events, 2)
-    return min(_USUAL_PIXELS, key=lambda pixels: moved(halved, pixels / 2, pixels) + _CHARGE * pixels)
+    usual = 0.0
+    if roughness >= _SMOOTH_ALREADY:
+        usual = min(_USUAL_PIXELS, key=lambda pixels: moved(halved, pixels / 2, pixels) + _CHARGE * pixels)
+    if roughness < _NO_SPIKES or has_company(max(usual, _SPARSE_PIXELS[0])):
+        return usual
+    return next((pixels for pixels in _SPARSE_PIXELS if pixels > usual and has_company(pixels)), _SPARSE_PIXELS[-1])

@@ -20,6 +20,10 @@ from .smoothing import Blur, block_sums, cell_height, usual_pixels
 # The first view leaves out this share of the events on each side, and then adds this share of its size. Judgements.
 _STRAYS = 0.004
 _MARGIN = 0.06
+# It also leaves out up to this share on a side, beyond a nearly empty stretch of this much of the view, as Hawaii is
+# from the other states. Judgements.
+_OUTLYING = 0.025
+_EMPTY_STRETCH = 0.12
 # Where the bulk spans less of the window than this, the overview is too coarse to judge it by.
 _SMALL_BULK = 0.6
 # The ends that a colour bar can be given. Rates are shaded in single precision, after a change of unit.
@@ -83,7 +87,8 @@ class Survey:
                 mean = paint(grid, window.spans)
                 bulk = _bulk(mean, grid)
         peak = paint(grid, busiest) if window.has_time else mean
-        return cls(bulk, grid, mean, peak, unit, usual_pixels(mean, grid.cell_area))
+        total = float(np.nansum(mean * grid.cell_area)) * window.duration
+        return cls(bulk, grid, mean, peak, unit, usual_pixels(mean, grid.cell_area, max(total, 1)))
 
 
 class RateColours:
@@ -194,7 +199,10 @@ def _bulk(mean: Array, grid: Grid) -> Box:
     for axis, (first, last) in enumerate(((grid.west, grid.east), (grid.south, grid.north))):
         running = np.r_[0, events.sum(axis=axis).cumsum()]
         edges = np.linspace(first, last, len(running))
-        low, high = np.interp(np.array([_STRAYS, 1 - _STRAYS]) * running[-1], running, edges)
+        shares = np.arange(_STRAYS, _OUTLYING, _STRAYS / 4)
+        inwards = np.interp(np.array([shares, 1 - shares]) * running[-1], running, edges)
+        is_empty = np.abs(np.diff(inwards, prepend=np.inf)) > _EMPTY_STRETCH * np.ptp(inwards[:, 0])
+        low, high = (side[np.flatnonzero(empty)[-1]] for side, empty in zip(inwards, is_empty, strict=True))
         margin = _MARGIN * (high - low) + edges[1] - edges[0]
         ends.append((float(max(low - margin, first)), float(min(high + margin, last))))
     (west, east), (south, north) = ends

@@ -18,6 +18,13 @@ from .boundaries import BUNDLED, Box, countries
 _KM_PER_ROOT_PERSON = 0.0095
 # The least reach of a town, in km. Many have no recorded population.
 _LEAST_REACH = 1.0
+# In a box over this many degrees high, a town needs this share of the people of the tenth largest. Judgements: a
+# village places nothing on a map of a continent, unless villages are all that there is.
+_WIDE_VIEW = 3
+_LEAST_OF_TENTH = 0.05
+_SHORT_FORMS = {"Mt": "Mount", "St": "Saint", "Ft": "Fort"}
+# Two spellings of a name are one place within this many thousandths of a degree, which is about 5 km. A judgement.
+_SAME_PLACE = 50
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
 
@@ -65,6 +72,9 @@ def towns_in(box: Box, columns: int, rows: int) -> list[Place]:
         int
     )
     first = np.sort(np.unique(cell, return_index=True)[1])
+    if north - south > _WIDE_VIEW and len(first):
+        people = _towns().people.to_numpy()[found[first]]
+        first = first[people >= _LEAST_OF_TENTH * people[:10][-1]]
     return _as_places(found[first], x[first])
 
 
@@ -186,7 +196,20 @@ def _folded_names() -> pd.Series:
 @cache
 def _towns() -> pd.DataFrame:
     table = pd.read_parquet(BUNDLED / "places.parquet", read_dictionary=["country"])
-    return table.sort_values("people", ascending=False, kind="stable", ignore_index=True)
+    table = table.sort_values("people", ascending=False, kind="stable")
+    return table.drop(_respelled(table)).reset_index(drop=True)
+
+
+def _respelled(towns: pd.DataFrame) -> pd.Index:
+    """The source lists some places twice, as "Mount Pleasant" and "Mt Pleasant". These are the short forms."""
+    titled = towns[towns.name.str.match(f"({'|'.join([*_SHORT_FORMS, *_SHORT_FORMS.values()])})\\.? ")]
+    full = titled.name
+    for short, word in _SHORT_FORMS.items():
+        full = full.str.replace(f"^{short}\\.? ", f"{word} ", regex=True)
+    is_short = full != titled.name
+    pairs = titled.assign(name=full)[is_short].reset_index().merge(titled[~is_short], on="name")
+    apart = np.hypot(pairs.longitude_x - pairs.longitude_y, pairs.latitude_x - pairs.latitude_y)
+    return pd.Index(pairs["index"][apart < _SAME_PLACE])
 
 
 @cache

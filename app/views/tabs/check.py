@@ -1,5 +1,6 @@
 """The Check tab, which asks whether the model fits."""
 
+from functools import partial
 from typing import Any
 
 from typing_extensions import override
@@ -45,11 +46,13 @@ class CheckTab(Tab):
 def _run(fitted: Fitted, monitor: Monitor) -> list[Any]:
     from ratefield.app.views.components import charts
 
+    from .residual_map import residual_map
+
     held = checks.held_out(fitted, monitor.part(0, 0.8))
     window = fitted.model.window
     parts = []
     wanted: list[tuple[str, Any, Any, bool]] = [
-        ("Residual map", checks.check_space, charts.residual_map, window.has_space),
+        ("Residual map", checks.check_space, partial(residual_map, window=window), window.has_space),
         ("Time rescaling", checks.check_time, charts.against_diagonal, window.has_time and held.parts.test.total > 2),
         ("Count calibration", checks.check_counts, charts.calibration, True),
     ]

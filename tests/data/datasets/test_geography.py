@@ -52,3 +52,15 @@ def test_search_ignores_accents_and_prefers_what_is_near():
     assert search_places("London, can", EARTH)[0].country == "Canada"
     assert search_places("peru", EARTH)[0].country == ""
     assert search_places("(.*", EARTH) == search_places(" ", EARTH) == []
+
+
+def test_a_map_of_the_states_names_chicago_before_the_country_and_no_villages():
+    names = [label.text for label in Geography.of(Grid(Surface.SPHERE, -126, 24, -66, 50, 860, 470)).labels]
+    assert names.index("Chicago") < names.index("United States of America")
+    assert "Denver" in names
+    assert not {"Alturas", "Williston"} & set(names)
+
+
+def test_a_place_has_one_spelling():
+    names = {town.name for town in towns_in((-123.2, 49.2, -123.0, 49.3), 200, 200)}
+    assert names & {"Mount Pleasant", "Mt Pleasant"} == {"Mount Pleasant"}
