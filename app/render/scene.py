@@ -82,6 +82,7 @@ class Scene:
     plain: Raster | None = None
     colours: RateColours | None = None
     bulk: tuple[float, float, float, float] | None = None
+    noun: str = "events"
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     @property

@@ -67,6 +67,7 @@ def build_scene(workspace: Workspace) -> Scene:
         tuple(cycles),
         cycle,
         _week(fitted) if cycles.get("week") == "hour" else None,
+        noun=layer.noun,
     )
     if not window.has_space:
         return scene

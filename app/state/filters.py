@@ -1,69 +1,142 @@
-"""Which of a layer's events a fit uses."""
+"""Which of a layer's events are counted, drawn and fitted."""
 
+import calendar
 import warnings
-from dataclasses import dataclass, field
-from typing import cast
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from typing import Self, cast
 
 import numpy as np
-import pandas as pd
 
-from ratefield.data import Events, InputError, Window
+from ratefield.data import Archive, Events, InputError, Window
+from ratefield.data._utils.arrays import Array
 from ratefield.data.core.event_set import EventSet
 from ratefield.models.core.internals import share_outside
 from ratefield.models.core.serialization import stored
 
+from .columns import HOURS_IN_A_WEEK, Columns, columns_of
+from .columns import mark_as_text as mark_as_text
 
-def mark_as_text(values: pd.Series) -> pd.Series:
-    """Write a mark's values as the text by which they are filtered and saved.
-
-    Parameters
-    ----------
-    values : pandas.Series
-        A column of marks.
-
-    Returns
-    -------
-    pandas.Series
-        Missing values stay missing.
-    """
-    try:
-        return values.astype("str")
-    except UnicodeError:
-        # Binary cells, such as a GeoPackage's blobs.
-        return values.map(str, na_action="ignore").astype("str")
+NO_EVENT_PASSES = "No event passes the filters. Widen them."
 
 
 @stored("selection")
 @dataclass(frozen=True)
 class Selection:
-    """The filters that choose the events for a fit.
+    """The filters that choose a layer's events.
 
     Attributes
     ----------
     ranges : dict[str, tuple[float, float]]
-        For numeric marks, the least and greatest value to keep.
+        For columns of numbers, the least and greatest value to keep. Either may be infinite.
     categories : dict[str, tuple[str, ...]]
-        For other marks, the values to keep, as text.
+        For any column, the values to keep, as text. A blank cell is "".
     area : Window or None
-        A watched area that replaces the layer's own.
+        A study area that replaces the layer's own.
     period : Window or None
-        A watched period that replaces the layer's own.
+        A study period that replaces the layer's own.
+    excluded : dict[str, tuple[str, ...]]
+        For any column, the values to leave out.
+    hours : tuple[int, ...]
+        The hours of the week to keep, from Monday at 0:00. If there are none, all are kept.
+    zone : str
+        The time zone of those hours, where the times are in UTC. Otherwise it is empty.
     """
 
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
     categories: dict[str, tuple[str, ...]] = field(default_factory=dict)
     area: Window | None = None
     period: Window | None = None
+    excluded: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    hours: tuple[int, ...] = ()
+    zone: str = ""
 
-    def apply(self, events: EventSet) -> EventSet:
-        """Keep the events that pass every filter.
+    @property
+    def columns(self) -> list[str]:
+        """The columns that are filtered."""
+        return list(dict.fromkeys([*self.categories, *self.excluded, *self.ranges]))
 
-        It warns if over 1% of the new window lies outside the old, since that part counts as watched and empty.
+    def without(self, column: str) -> Self:
+        """The same filters, with none on one column."""
+        ranges = {name: ends for name, ends in self.ranges.items() if name != column}
+        kept, left = ({n: v for n, v in own.items() if n != column} for own in (self.categories, self.excluded))
+        return replace(self, ranges=ranges, categories=kept, excluded=left)
+
+    def keeping(self, column: str, values: Iterable[str]) -> Self:
+        """The same filters, with only these values of one column. With no values, that column is not filtered."""
+        rest = self.without(column)
+        wanted = tuple(sorted(set(values)))
+        return replace(rest, categories=rest.categories | {column: wanted}) if wanted else rest
+
+    def between(self, column: str, low: float, high: float) -> Self:
+        """The same filters, with only a range of one column. With two infinite ends, that column is not filtered."""
+        if not low <= high:
+            raise InputError(f"The least {column} to keep, {low:g}, is above the greatest, {high:g}. Change one.")
+        rest = self.without(column)
+        return replace(rest, ranges=rest.ranges | {column: (low, high)}) if np.isfinite([low, high]).any() else rest
+
+    def toggling(self, columns: Columns, column: str, value: str) -> Self:
+        """The same filters, with one value let in if it was left out, and otherwise left out."""
+        labels = columns.values(column).labels
+        kept = self.kept_values(columns, column) ^ (labels == value)
+        # The shorter list makes the shorter chip and address.
+        if kept.sum() <= len(kept) / 2 or kept.all():
+            return self.keeping(column, () if kept.all() else labels[kept])
+        rest = self.without(column)
+        return replace(rest, excluded=rest.excluded | {column: tuple(sorted(labels[~kept]))})
+
+    def kept_values(self, columns: Columns, column: str) -> Array:
+        """Which of a column's `labels` pass the filters on that column."""
+        labels = columns.values(column).labels
+        kept = ~labels.isin(self.excluded.get(column, ()))
+        if column in self.categories:
+            kept &= labels.isin(self.categories[column])
+        if column in self.ranges and columns.is_numeric(column):
+            numbers = np.array([float(label or "nan") for label in labels])
+            kept &= (numbers >= self.ranges[column][0]) & (numbers <= self.ranges[column][1])
+        return np.asarray(kept)
+
+    def passes(self, columns: Columns, column: str) -> Array:
+        """Which rows pass the filters on one column."""
+        if column in self.categories or column in self.excluded:
+            return np.asarray(self.kept_values(columns, column).take(columns.values(column).codes))
+        low, high = self.ranges[column]
+        values = columns.numbers(column).values
+        return np.asarray((values >= low) & (values <= high))
+
+    def in_hours(self, columns: Columns) -> Array:
+        """Which rows fall in the chosen hours of the week."""
+        return np.asarray(np.isin(np.arange(HOURS_IN_A_WEEK), self.hours).take(columns.hours(self.zone)))
+
+    def mask(self, events: EventSet) -> Array:
+        """Find the rows that pass the filters on columns and on hours.
 
         Parameters
         ----------
         events : EventSet
-            Events that have every mark that is filtered on.
+            Events in memory, which have every column that is filtered.
+
+        Returns
+        -------
+        ndarray
+            A boolean for each row.
+        """
+        columns = columns_of(events)
+        keep = self.in_hours(columns) if self.hours else np.ones(len(columns.events), bool)
+        for name in self.columns:
+            keep &= self.passes(columns, name)
+        return keep
+
+    def apply(self, events: EventSet) -> EventSet:
+        """Keep the events that pass every filter.
+
+        It warns if over 1% of the new window lies outside the old, since that part counts as recorded and empty.
+
+        Parameters
+        ----------
+        events : EventSet
+            Events that have every column that is filtered.
 
         Returns
         -------
@@ -75,22 +148,43 @@ class Selection:
         InputError
             If no event passes.
         """
-        marks = events.marks
-        tests = [marks[name].between(*ends).to_numpy(bool, na_value=False) for name, ends in self.ranges.items()]
-        tests += [mark_as_text(marks[name]).isin(wanted).to_numpy() for name, wanted in self.categories.items()]
-        keep = np.all(tests, axis=0)
-        # An archive has no marks, so only events in memory can fail a test.
-        chosen = events if keep.all() else cast(Events, events).take(keep)
+        chosen = events
+        if isinstance(events, Archive) and self.hours:
+            raise InputError("Events that stay on disk cannot be filtered by the hour. Remove that filter.")
+        if (self.columns or self.hours) and not (keep := self.mask(events)).all():
+            chosen = cast(Events, events).take(keep)
         for window in (self.area, self.period):
             chosen = chosen if window is None else chosen.within(window)
         if chosen.window != events.window and share_outside(chosen.window, events.window) > 0.01:
             warnings.warn(
-                f"The filters reach beyond what was read ({events.window}). That part counts as watched and empty.",
+                f"The filters reach beyond what was read ({events.window}). That part counts as recorded and empty.",
                 stacklevel=2,
             )
         if not len(chosen):
-            raise InputError("No event passes the filters. Widen them.")
+            raise InputError(NO_EVENT_PASSES)
         return chosen
+
+    def describe_column(self, column: str) -> str:
+        """Put the filters on one column into words, without its name."""
+        words = [", ".join(map(describe_value, self.categories[column]))] if column in self.categories else []
+        if column in self.excluded:
+            words.append(f"not {', '.join(map(describe_value, self.excluded[column]))}")
+        if column in self.ranges:
+            low, high = (f"{end:.10g}" for end in self.ranges[column])
+            both = low if low == high else f"{low} to {high}"
+            words.append(f"{low} or more" if high == "inf" else f"{high} or less" if low == "-inf" else both)
+        return " and ".join(words)
+
+    def describe_hours(self) -> str:
+        """Put the chosen hours into words, such as "Fri, Sat 18:00–22:00"."""
+        by_day = [tuple(hour % 24 for hour in self.hours if hour // 24 == day) for day in range(7)]
+        phrases = []
+        for own in filter(None, dict.fromkeys(by_day)):
+            days = [day for day in range(7) if by_day[day] == own]
+            names = ["–".join(dict.fromkeys(calendar.day_abbr[day] for day in run)) for run in _runs(days)]
+            clock = [f"{first}:00–{last + 1}:00" for first, last in _runs(own)] * (len(own) < 24)
+            phrases.append(" ".join(filter(None, (", ".join(names) * (len(days) < 7), ", ".join(clock)))))
+        return "; ".join(phrases) + f" ({self.zone})" * bool(self.zone)
 
     def describe(self) -> list[str]:
         """Put the filters into words.
@@ -101,7 +195,29 @@ class Selection:
             A short phrase for each filter.
         """
         return [
-            *(f"{name} {low:g} to {high:g}" for name, (low, high) in self.ranges.items()),
-            *(f"{name}: {', '.join(wanted)}" for name, wanted in self.categories.items()),
+            *(f"{name}{':' * (name not in self.ranges)} {self.describe_column(name)}" for name in self.columns),
+            *([self.describe_hours()] if self.hours else []),
             *(str(window) for window in (self.area, self.period) if window is not None),
         ]
+
+
+def describe_value(label: str) -> str:
+    """Write a column's value for people to read.
+
+    Parameters
+    ----------
+    label : str
+        The value as it is filtered.
+
+    Returns
+    -------
+    str
+        It is never empty.
+    """
+    return label.strip() or "(blank)"
+
+
+def _runs(numbers: Iterable[int]) -> list[tuple[int, int]]:
+    """The first and last of each run of consecutive numbers."""
+    runs = ([n for _, n in run] for _, run in groupby(enumerate(sorted(numbers)), lambda pair: pair[1] - pair[0]))
+    return [(run[0], run[-1]) for run in runs]

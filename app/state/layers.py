@@ -134,6 +134,8 @@ class Layer:
         Whether the events are drawn over the rate.
     population : Population or None
         The population at risk, for the next fit.
+    noun : str
+        What its events are called, in the plural.
     """
 
     name: str
@@ -147,6 +149,7 @@ class Layer:
     current: int = 0
     shown: bool = True
     population: Population | None = None
+    noun: str = "events"
 
     @property
     def fitted(self) -> Fitted:

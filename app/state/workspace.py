@@ -46,6 +46,14 @@ class Display:
         "day", "week" or "year", to play an average one in place of the period.
     title : str
         The heading of the picture and its exports. If empty, it is the layer's name.
+    period : tuple[float, float] or None
+        The start and end of the period that is chosen on the timeline, as numbers. The rate is not fitted again for it.
+    split : str or None
+        The column whose values are fitted apart, for the pictures that compare them.
+    category : str or None
+        The value of that column whose share is shown.
+    colour_by : str or None
+        The column by which the dots are coloured.
     """
 
     quantity: str = "rate"
@@ -64,6 +72,10 @@ class Display:
     high: float | None = None
     cycle: str | None = None
     title: str = ""
+    period: tuple[float, float] | None = None
+    split: str | None = None
+    category: str | None = None
+    colour_by: str | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -205,6 +205,7 @@ def _survey(chunk: Chunk, shared: tuple[ReadOptions, Path, int, list[str] | None
     size = int(rows.kept.sum())
     layout = {"positions": report.position_columns, "times": report.time_columns, "dated": dated}
     survey = {name: getattr(report, name) for name in _COUNTED} | {
+        "in_utc": report.in_utc,
         "layout": json.loads(json.dumps(layout | {"crs": rows.crs and rows.crs.to_wkt()})),
         "probes": _probes((x, y, t), probes),
     }
@@ -282,6 +283,7 @@ def _joined(probes: list[list[list[float]]], dated: bool) -> Columns:
 def _merged_report(chunks: list[Chunk], surveys: list[dict[str, Any]]) -> Report:
     layout = surveys[0]["layout"]
     report = Report(position_columns=tuple(layout["positions"]), time_columns=tuple(layout["times"]))
+    report.in_utc = surveys[0].get("in_utc", False)
     for chunk, survey in zip(chunks, surveys, strict=True):
         if survey["layout"] != layout:
             raise InputError(

@@ -47,6 +47,8 @@ class Report:
         The number of rows skipped for each reason.
     examples : dict[str, list[int]]
         The first few line numbers for each reason.
+    in_utc : bool
+        Whether the times are known to be in UTC. Otherwise they are as the file wrote them.
     """
 
     rows: int = 0
@@ -66,6 +68,7 @@ class Report:
     examples: dict[str, list[int]] = field(default_factory=dict)
     total: int = 0
     count_column: str | None = None
+    in_utc: bool = False
     _rejects: list[pd.DataFrame] = field(default_factory=list, repr=False)
 
     def _skip(self, reason: str, source: str, lines: Any, cells: pd.DataFrame) -> None:

@@ -181,6 +181,7 @@ def _read_alike(tables: list[SourceTable], settings: ReadOptions, report: Report
     crs, problems = settle_crs(found, settings) if found else (None, {})
     report.position_columns = found.columns if found else ()
     report.time_columns = timing.columns if timing else ()
+    report.in_utc = bool(timing and timing.in_utc)
     counts = find_counts(table, settings, (*report.position_columns, *report.time_columns))
     report.count_column = counts.column or report.count_column
     marks = table.frame.drop(columns=[*report.position_columns, *report.time_columns, counts.column], errors="ignore")

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from ratefield.data.core.event_set import EventSet
 
 from .arguments import share_outside as share_outside
-from .model import Model
+from .model import Fit, Model
 from .progress import Monitor
 from .rate import ExplainedRate, Rate
 
@@ -172,3 +172,24 @@ def remember_reading_options(model: Model[Any], options: dict[str, Any]) -> None
         Keyword arguments of `read_events`. They are saved with the model.
     """
     model._reading = dict(options)
+
+
+def with_rate(model: ModelT, rate: Rate, details: dict[str, Any]) -> ModelT:
+    """A model with the same options and window, and another rate.
+
+    Parameters
+    ----------
+    model : Model
+        A fitted model. It is not changed.
+    rate : Rate
+        The rate.
+    details : dict
+        What `Model.details` is to give.
+
+    Returns
+    -------
+    Model
+    """
+    other = model._unfitted()
+    other._fitted = Fit(rate, details), model.window
+    return other

@@ -45,12 +45,15 @@ class EventTimes:
         True where a time is missing because a cell is blank, and not because it is unreadable.
     notices : list[str]
         Messages for the user about what was guessed.
+    in_utc : bool
+        Whether they are known to be in UTC. Otherwise they are as the file wrote them.
     """
 
     t: Array
     columns: tuple[str, ...]
     blank: Array
     notices: list[str] = field(default_factory=list)
+    in_utc: bool = False
 
 
 def read_times(
@@ -83,6 +86,7 @@ def read_times(
     else:
         written = read_column(table, columns[0], settings, notices)
         used = [columns[0]]
+    in_utc = False
     if isinstance(written, LocalTimes):
         clocks = [column for column in columns if column not in used]
         if clocks and len(used) == 1 and not any(written.zones) and not _is_minor_part(clocks[0]):
@@ -92,13 +96,15 @@ def read_times(
             written = _add_clock(written, table.frame[column], table.decimal, notices)
         written = _with_half_of_day(written, table, available, notices)
         written = _with_zone_column(written, table, available, notices)
+        # NASA's files of fire detections are in UTC, and do not say so.
+        in_utc = bool(any(written.zones) or settings.timezone or column_names.squash(columns[0]) == "acqdate")
         written = to_utc(written.local, written.codes, written.zones, settings.timezone, notices)
         if len(written) and (written[:: len(written) // 1000 + 1] > np.datetime64("2400")).mean() > 0.5:
             notices.append(f"The dates in {columns[0]!r} lie after the year 2400. Check which era they count from.")
     blank = ~np.isfinite(written)
     if blank.any():
         blank[blank] = np.any([is_blank(table.frame[column][blank]) for column in used], axis=0)
-    return EventTimes(written, tuple(columns), blank, notices)
+    return EventTimes(written, tuple(columns), blank, notices, in_utc)
 
 
 def _is_minor_part(name: str) -> bool:

@@ -1,0 +1,44 @@
+"""A first rate for other events of the same window, made with the scales that an earlier fit chose."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ratefield.data import Events
+from ratefield.data.out_of_core.archive import in_memory
+from ratefield.models.core.training_data import TrainingData
+
+from .rate import MultiscaleRate
+from .summary import EventSummary
+
+# More events are thinned to about this many. It is a judgement: they outline any picture, and take a moment.
+_MOST_SKETCHED = 15_000
+
+
+def sketch_rate(earlier: MultiscaleRate, events: Events, seed: int) -> MultiscaleRate:
+    """Put an earlier fit's kernels on other events, choosing nothing anew.
+
+    The best area for a kernel on a plane goes as the cube root of one over the number of events, so the kernels are
+    widened by that much for fewer events. Cycles and the trend are the earlier fit's.
+
+    Parameters
+    ----------
+    earlier : MultiscaleRate
+        A fit in the same window.
+    events : Events
+        At least one event.
+    seed : int
+        Thins the events, and spreads rounded times.
+
+    Returns
+    -------
+    MultiscaleRate
+        Its integral over the window is the number of events.
+    """
+    some = in_memory(events.thinned(_MOST_SKETCHED, seed) if events.total > _MOST_SKETCHED else events)
+    training = TrainingData.of(some, np.random.default_rng(seed))
+    summary, _ = EventSummary.of(events.window, training.x, training.y, training.t).classified()
+    fewer = min(float(np.log2(len(some) / earlier.summary.count.sum())), 0.0)
+    return replace(
+        earlier, summary=summary, detail=earlier.detail + fewer / 3, factor=some.weight, single_events=None, level=1.0
+    )
