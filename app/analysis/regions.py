@@ -272,8 +272,8 @@ def typed_region(text: str, events: EventSet, districts: Sequence[tuple[str, Win
     known = {squash(name): name.strip() for name in (*(name for name, _ in districts), *(v for _, v in values), *lands)}
     near = " or ".join(repr(known[name]) for name in difflib.get_close_matches(wanted, known, 2, 0.75))
     raise InputError(
-        f"No place is called {text.strip()!r}. {f'Did you mean {near}? ' * bool(near)}Type the name of a district, town "
-        "or country, or four numbers: west, south, east, north."
+        f"No place is called {text.strip()!r}. {f'Did you mean {near}? ' * bool(near)}Type the name of a district, "
+        "town or country, or four numbers: west, south, east, north."
     )
 
 

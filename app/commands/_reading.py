@@ -48,8 +48,8 @@ _Where = Annotated[
         "mean either.",
     ),
 ]
-# What `reading` may hold for `chosen_by`, and not for the reader: typed conditions, and those of a saved model.
-_FILTERING = ("where", "fitted_where", "filters")
+# What `reading` may hold for `chosen_by`, and not for the reader: typed conditions, and a saved model's filters.
+_FILTERING = ("where", "filters")
 WINDOW_OPTIONS = ("window", "start", "end")
 _CLIENTS: list[Any] = []
 
@@ -94,27 +94,26 @@ def _add_options(options: dict[str, tuple[str, str]], command: Callable[..., Non
 
 def as_for_the_fit(model: "Model[Any]", reading: dict[str, Any]) -> dict[str, Any]:
     """The options with which a model's own events were read, where `reading` does not give others."""
+    from ratefield.app.state.where import remembered_filters
     from ratefield.models.core.internals import reading_options_of
 
     remembered = reading_options_of(model)
     kept = {name: value for name, value in remembered.items() if name in _OPTIONS and name not in reading}
     flags = [f"--{name.replace('_', '-')} {value}" for name, value in kept.items()]
-    if "where" not in reading:
-        kept |= {name: remembered[name] for name in _FILTERING if name in remembered}
-        flags += [f"--where {text!r}" for text in kept.get("fitted_where", ())] or ["its filters"] * ("filters" in kept)
+    if "where" not in reading and (filters := remembered_filters(model).describe()):
+        kept["filters"] = remembered["filters"]
+        flags.append(f"the filters {'; '.join(filters)}")
     if flags:
         warn("Reading as for the fit, with " + " ".join(flags))
     return kept | reading
 
 
 def to_remember(reading: dict[str, Any], selection: "Selection") -> dict[str, Any]:
-    """What a model keeps for `as_for_the_fit`. Conditions stay as typed too, so that != lets new values through."""
+    """What a model keeps for `as_for_the_fit`."""
     from ratefield.app.state.where import filters_to_remember
 
     kept = {name: value for name, value in for_the_reader(reading).items() if name not in WINDOW_OPTIONS}
-    if "where" in reading:
-        kept |= {"fitted_where": tuple(reading["where"]), "filters": filters_to_remember(selection)}
-    return kept
+    return kept | ({"filters": filters_to_remember(selection)} if "where" in reading else {})
 
 
 def for_the_reader(reading: dict[str, Any]) -> dict[str, Any]:
@@ -127,8 +126,8 @@ def chosen_by(reading: dict[str, Any], events: "EventSet") -> "Selection":
     from ratefield.app.state.filters import Selection
     from ratefield.app.state.where import check_columns, selection_where
 
-    if conditions := reading.get("where") or reading.get("fitted_where"):
-        return selection_where(conditions, events, check_values="where" in reading)
+    if "where" in reading:
+        return selection_where(reading["where"], events)
     selection = Selection(**reading.get("filters", {}))
     check_columns(selection, events)
     return selection

@@ -41,6 +41,7 @@ def reproduce(layer: Layer) -> str:
         )
     options = fitted.model.options
     lines = ['"""Fit the rate again, and save it. Run this in the folder that holds the data."""', ""]
+    lines += ["import pandas"] * bool(fitted.selection.hours)
     lines += [
         "from ratefield.data import Window, example, read_covariates, read_events",
         "from ratefield.models import create",
@@ -96,11 +97,18 @@ def _filtering(selection: Selection) -> list[str]:
     for name, ends in selection.ranges.items():
         low, high = (repr(float(end)) if math.isfinite(end) else f"float('{end}')" for end in ends)
         tests.append(f"events.marks[{name!r}].between({low}, {high}).to_numpy(bool, na_value=False)")
-    for name, wanted in selection.categories.items():
-        tests.append(f"events.marks[{name!r}].astype('str').fillna('').isin({list(wanted)!r}).to_numpy()")
+    for sign, named in (("", selection.categories), ("~", selection.excluded)):
+        for name, values in named.items():
+            tests.append(f"{sign}events.marks[{name!r}].astype('str').fillna('').isin({list(values)!r}).to_numpy()")
+    clock = f".tz_localize('UTC').tz_convert({selection.zone!r})" * bool(selection.zone)
+    hours = [
+        f"when = pandas.DatetimeIndex(events.t){clock}",
+        f"events = events.take((24 * when.day_of_week + when.hour).isin({list(selection.hours)!r}))",
+    ]
     windows = [window for window in (selection.area, selection.period) if window]
     return [
         *(f"events = events.take({test})" for test in tests),
+        *hours * bool(selection.hours),
         *(f"events = events.within({_expression(window)})" for window in windows),
     ]
 

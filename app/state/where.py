@@ -15,7 +15,8 @@ from ratefield.data.io.column_names import listing, squash
 from ratefield.models import Model
 from ratefield.models.core.internals import reading_options_of
 
-from .filters import Selection, mark_as_text
+from .columns import columns_of
+from .filters import Selection
 
 _SIGN = re.compile(r"!=|<=|>=|==|[=<>]")
 
@@ -27,7 +28,7 @@ class _Condition:
     value: str
 
 
-def selection_where(conditions: Sequence[str], events: EventSet, check_values: bool = True) -> Selection:
+def selection_where(conditions: Sequence[str], events: EventSet) -> Selection:
     """Turn conditions into filters. All must hold, except that repeating a column's = means either value.
 
     Parameters
@@ -37,8 +38,6 @@ def selection_where(conditions: Sequence[str], events: EventSet, check_values: b
         spaces matter only where they tell two columns or values apart.
     events : EventSet
         The events whose columns and values are meant.
-    check_values : bool, default True
-        Whether a value that no event has is refused, as a likely slip.
 
     Returns
     -------
@@ -56,15 +55,15 @@ def selection_where(conditions: Sequence[str], events: EventSet, check_values: b
         )
     parsed = [_parse(text, events) for text in conditions]
     ranges = {}
-    categories = {}
+    named: dict[str, dict[str, tuple[str, ...]]] = {"=": {}, "!=": {}}
     for name in dict.fromkeys(condition.column for condition in parsed):
-        cells = events.marks[name]
         own = [condition for condition in parsed if condition.column == name]
-        if bounds := [condition for condition in own if condition.sign not in ("=", "!=")]:
-            ranges[name] = _range(cells, bounds)
-        if named := [condition for condition in own if condition.sign in ("=", "!=")]:
-            categories[name] = _values(cells, named, check_values)
-    return Selection(ranges, categories)
+        if bounds := [condition for condition in own if condition.sign not in named]:
+            ranges[name] = _range(columns_of(events).cells(name), bounds)
+        for sign, chosen in named.items():
+            if values := [label for one in own if one.sign == sign for label in _labels(events, name, one.value)]:
+                chosen[name] = tuple(sorted(set(values)))
+    return Selection(ranges, named["="], excluded=named["!="])
 
 
 def filters_to_remember(selection: Selection) -> dict[str, Any]:
@@ -112,7 +111,7 @@ def check_columns(selection: Selection, events: EventSet) -> None:
     InputError
         If a column is missing, or no longer holds numbers.
     """
-    for name in (*selection.ranges, *selection.categories):
+    for name in selection.columns:
         if name not in events.marks or (name in selection.ranges and events.marks[name].dtype.kind not in "iuf"):
             kind = "column of numbers" if name in selection.ranges else "column"
             raise InputError(
@@ -163,8 +162,8 @@ def _parse(text: str, events: EventSet) -> _Condition:
     splits = [(text[: sign.start()].strip(), sign[0], text[sign.end() :].strip()) for sign in _SIGN.finditer(text)]
     if not splits or not splits[-1][0]:
         raise InputError(
-            f"A condition is a column, a sign and a value, such as 'type=Burglary' or 'magnitude>=6', but got {text!r}. "
-            "In a shell, put it in quotes."
+            f"A condition is a column, a sign and a value, such as 'type=Burglary' or 'magnitude>=6', but got "
+            f"{text!r}. In a shell, put it in quotes."
         )
     column, sign, value = next((split for split in reversed(splits) if split[0] in events.marks), splits[0])
     return _Condition(find_mark(column, events), "=" if sign == "==" else sign, value)
@@ -174,7 +173,7 @@ def _range(cells: pd.Series, conditions: list[_Condition]) -> tuple[float, float
     """A range holds its ends, so a strict one ends at the next number that the column can hold."""
     if cells.dtype.kind not in "iuf":
         raise InputError(
-            f"The column {cells.name!r} does not hold numbers, so {conditions[0].sign} means nothing for it. Use = or !=."
+            f"The column {cells.name!r} does not hold numbers, so {conditions[0].sign} cannot apply. Use = or !=."
         )
     low, high = -np.inf, np.inf
     for condition in conditions:
@@ -182,33 +181,32 @@ def _range(cells: pd.Series, conditions: list[_Condition]) -> tuple[float, float
         if np.isnan(end):
             raise InputError(f"{cells.name!r} {condition.sign} needs a number, but got {condition.value!r}.")
         way = 1 if ">" in condition.sign else -1
-        if "=" not in condition.sign:
-            kind = np.float32 if cells.dtype.itemsize == 4 else np.float64
-            whole = cells.dtype.kind != "f"
-            end = float(way * (np.floor(way * end) + 1) if whole else np.nextafter(kind(end), kind(way * np.inf)))
+        kind = np.float32 if cells.dtype == np.float32 else np.float64
+        end = float(kind(end))
+        if "=" not in condition.sign and cells.dtype.kind == "f":
+            end = float(np.nextafter(kind(end), kind(way * np.inf)))
+        elif "=" not in condition.sign:
+            end = float(way * (np.floor(way * end) + 1))
         low, high = (max(low, end), high) if way > 0 else (low, min(high, end))
     if low > high:
         raise InputError(f"No value of {cells.name!r} can meet all its conditions. Widen them.")
     return low, high
 
 
-def _values(cells: pd.Series, conditions: list[_Condition], check: bool) -> tuple[str, ...]:
-    known: list[str] = mark_as_text(cells.drop_duplicates()).fillna("").unique().tolist()
-    named: dict[str, list[str]] = {"=": [], "!=": []}
-    for condition in conditions:
-        value = condition.value
-        found = [text for text in known if text.strip() == value]
-        found = found or [text for text in known if text.strip().casefold() == value.casefold()]
-        if not found and cells.dtype.kind in "iuf":
-            found = [text for text in known if _number(text) == _number(value)]
-        if not found and check:
-            commonest = mark_as_text(cells).fillna("").str.strip().value_counts().index.tolist()
-            raise InputError(
-                f"No event has {value!r} in {cells.name!r}. {_suggest(value, commonest)}"
-                f"Its values are: {listing(commonest)}."
-            )
-        named[condition.sign] += found or [value]
-    return tuple(text for text in dict.fromkeys(named["="] or known) if text not in named["!="])
+def _labels(events: EventSet, column: str, value: str) -> list[str]:
+    """A column's values that were meant by one that was typed."""
+    columns = columns_of(events)
+    known: list[str] = columns.values(column).labels.tolist()
+    found = [text for text in known if text.strip() == value]
+    found = found or [text for text in known if text.strip().casefold() == value.casefold()]
+    if not found and columns.is_numeric(column):
+        found = [text for text in known if _number(text) == _number(value)]
+    if not found and value:
+        known = [text.strip() for text in known]
+        raise InputError(
+            f"No event has {value!r} in {column!r}. {_suggest(value, known)}Its values are: {listing(known)}."
+        )
+    return found or [""]
 
 
 def _number(text: str) -> float:

@@ -109,7 +109,8 @@ def test_the_script_reproduces_a_filtered_fit(fitted, monkeypatch):
     folder, centre, _, crs = fitted
     (folder / "again").mkdir()
     monkeypatch.chdir(folder / "again")
-    selection = Selection(categories={"kind": (HOSTILE,)}, period=Window.period("2020-01-10", "2020-03-10"))
+    selection = Selection(categories={"kind": (HOSTILE, "a")}, period=Window.period("2020-01-10", "2020-03-10"))
+    selection = replace(selection, excluded={"kind": ("a",)}, hours=tuple(range(30, 168)), zone="Asia/Tokyo")
     origin = Origin(files=("../events.csv",), options={"crs": crs})
     layer = replace(Layer("events", read_events("../events.csv", crs=crs), origin), selection=selection)
     layer = layer.refitted("sneppp", {"detail": -1.0, "cycles": False}, Monitor())
