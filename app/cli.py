@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from .commands import clusters, compare, count, export, fit, forecast, inspect, models, serve
+from .commands import clusters, compare, count, export, fit, forecast, hotspots, inspect, models, report, serve
 from .commands._output import escape_what_cannot_be_encoded, warn
 
 cli = typer.Typer(
@@ -23,7 +23,9 @@ COMMANDS = (
     compare.compare,
     count.count,
     forecast.forecast,
+    hotspots.hotspots,
     clusters.clusters,
+    report.report,
     export.export,
     models.models,
 )

@@ -41,6 +41,27 @@ def circle(surface: Surface, x: float, y: float, radius: float) -> shapely.Polyg
     return shapely.convex_hull(shapely.multipoints(np.column_stack([across, up])))
 
 
+def rows_in(events: Events, area: Window) -> Array:
+    """Find the events in an area.
+
+    Parameters
+    ----------
+    events : Events
+        With positions.
+    area : Window
+        Its period is ignored.
+
+    Returns
+    -------
+    ndarray
+        Their rows.
+    """
+    x, y, _ = events.chart
+    _, south, _, north = area.outline.bounds
+    band = np.flatnonzero((y >= south) & (y <= north))
+    return np.asarray(band[area.covers_chart(x[band], y[band])])
+
+
 def ground_of(events: Events, column: str, chosen: Array) -> Window:
     """Trace the ground that is nearer to some events than to any other that has a value in a column.
 

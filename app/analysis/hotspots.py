@@ -1,170 +1,434 @@
-"""The strongest places, and those rising or fading.
-
-The model picks the places. Except for a risk, the numbers come from the counts there, with errors widened by how
-much those counts vary from one stretch of time to the next, so that one burst is not called a trend.
-"""
+"""Ranked lists of named places: the highest, the riskiest, the rising and fading, and a forecast's top cells."""
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage, stats
 
+from ratefield.app.render.display_modes import DISPLAY_MODES, periods_of
 from ratefield.app.render.timeline import LEVEL
-from ratefield.app.state.layers import Fitted
-from ratefield.data import Window
+from ratefield.app.state.layers import Fitted, Layer
+from ratefield.app.state.workspace import Workspace
+from ratefield.data import Events, InputError, Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
-from ratefield.data.datasets.places import name_spot
 from ratefield.data.geometry.crs import LONLAT
+from ratefield.models.core.forecasts import Forecast
 from ratefield.models.core.grid import Grid
 from ratefield.models.core.internals import rate_of
+from ratefield.models.core.progress import Monitor
 from ratefield.models.core.rate import RiskRate
 
-# The peaks that are measured. A judgement: more would find weaker places, but widen every interval of change.
-_CANDIDATES = 60
-# The places in each list. A judgement: as many as can be read at a glance.
-_LISTED = 10
-# The equal parts of the period. A judgement: enough to estimate a dispersion, yet each long enough to hold a burst.
+from .candidates import Candidate, ColumnValues, Patch, busiest_circles, circles_at
+from .naming import districts_of, name_places
+from .place_columns import tidy_name
+from .scales import Scale
+
+# The usual length of a list, and the greatest. Judgements: what is read at a glance, and what is worth the wait.
+LISTED = 10
+MOST_LISTED = 500
+# The busiest places that are measured, beyond twice those listed, since the fit may rank them otherwise. A judgement.
+_SPARE = 20
+# The busiest places that are tested for a change. A judgement: more would find weaker ones, but widen every interval.
+_TESTED = 100
+# The equal parts of a period, for its curve. Each of two periods that are compared has half as many.
 _BLOCKS = 16
-# The last of those parts, which make about a third of the period.
-_RECENT_BLOCKS = 5
-# The cells on each side of a peak of risk that count as its place. A judgement: a risk is smoother than a rate.
-_RISK_REACH = 3
 # A judgement: a peak that is less surely above the average than this is not worth a visit.
 _LEAST_CHANCE = 0.75
+# Cells along the longer side, on which peaks of risk are sought.
+_RISK_CELLS = 150
+
+
+class Estimate(NamedTuple):
+    """A value, and the ends of its interval."""
+
+    value: float
+    low: float
+    high: float
 
 
 @dataclass(frozen=True)
 class HotSpot:
-    """A peak of the fitted rate, measured by the events around it.
+    """A row of a ranked list.
 
     Attributes
     ----------
-    name : str
-        The place that it is in or near, or its coordinates on a plain plane.
+    name, district : str
+        What it is called, and roughly where it is.
+    x, y : float
+        Where its pin goes, on the chart.
     area : Window
-        The watched part of a box of a few cells.
-    observed : int
-        The events counted there, not scaled up for thinning.
-    rate : tuple[float, float, float]
-        The estimate and the low and high ends of its interval, in the model's unit, or as a relative risk.
-    change : tuple[float, float, float] or None
-        The same for the rate in the last third of the period over that in the rest. None if there are no times.
+        Its ground.
+    observed : int or None
+        Its events in the list's period, scaled up for thinning, or for a forecast in the fitted period. None if the
+        events are missing.
+    expected : float
+        The number that the fit or the forecast expects.
     curve : tuple of int
-        The events in equal parts of the period. Empty if there are no times.
+        Its events in equal parts of that period, or of both that are compared. It is empty without times or events.
+    interval : tuple[float, float] or None
+        The uncertainty of `expected`, where it is known.
+    ratio : Estimate or None
+        Its relative risk, or its rate over that of the earlier period.
+    earlier : int or None
+        Its events in the earlier period.
+    records : int or None
+        The rows that hold the `observed` events, where a row may count for several.
+    at_average_risk : float or None
+        The events that its population would have, in a list of risks.
     """
 
     name: str
+    district: str
+    x: float
+    y: float
     area: Window
-    observed: int
-    rate: tuple[float, float, float]
-    change: tuple[float, float, float] | None
+    observed: int | None
+    expected: float
     curve: tuple[int, ...]
+    interval: tuple[float, float] | None = None
+    ratio: Estimate | None = None
+    earlier: int | None = None
+    records: int | None = None
+    at_average_risk: float | None = None
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """A list of places, with what it was ranked by.
+
+    Attributes
+    ----------
+    kind : {"highest", "risk", "rising", "fading", "forecast"}
+        The question that it answers.
+    spots : tuple[HotSpot, ...]
+        The first comes first.
+    scale : Scale
+        What counts as one place.
+    window : Window
+        The fit's window.
+    spans : ndarray
+        The period that is counted or forecast.
+    earlier : ndarray or None
+        The period that it is set against.
+    """
+
+    kind: str
+    spots: tuple[HotSpot, ...]
+    scale: Scale
+    window: Window
+    spans: Array
+    earlier: Array | None = None
+
+    @property
+    def pins(self) -> list[tuple[float, float]]:
+        """Where to number the places, on the chart."""
+        return [(spot.x, spot.y) for spot in self.spots]
+
+
+def shows_risk(workspace: Workspace) -> bool:
+    """Say whether the map shows a risk, so that its highest places are those of the risk.
+
+    Parameters
+    ----------
+    workspace : Workspace
+        The workspace on show.
+
+    Returns
+    -------
+    bool
+    """
+    quantity = workspace.display.quantity
+    return quantity in ("risk", "per-head") and DISPLAY_MODES[quantity].applies(workspace)
 
 
 def hot_spots(
-    fitted: Fitted, bounds: tuple[float, float, float, float] | None = None, by_risk: bool = False
-) -> dict[str, list[HotSpot]]:
-    """Find the strongest places, and those that are rising or fading.
+    workspace: Workspace,
+    kind: str = "highest",
+    scale: Scale | None = None,
+    region: Window | None = None,
+    most: int = LISTED,
+    monitor: Monitor | None = None,
+) -> Ranking:
+    """Rank places, in the period that is chosen on the timeline.
+
+    The highest are ranked by what the fit expects there, which a chance high moves less than it does the count. Where
+    the map shows a risk, circles are ranked by that. A change is listed only if its interval leaves out 1.
+
+    Parameters
+    ----------
+    workspace : Workspace
+        Its active layer's fit is used.
+    kind : {"highest", "rising", "fading"}
+        Which list to make.
+    scale : Scale, optional
+        What counts as one place. By default, what suits the layer.
+    region : Window, optional
+        Where to look. By default, everywhere.
+    most : int, default 10
+        The length of the list.
+    monitor : Monitor, optional
+        Receives progress, and may cancel the work.
+
+    Returns
+    -------
+    Ranking
+
+    Raises
+    ------
+    InputError
+        If the events lack the positions or times that the list needs, or the region lies outside the study area.
+    """
+    layer = workspace.layer
+    window = layer.fitted.model.window
+    monitor = monitor or Monitor()
+    by_risk = kind == "highest" and shows_risk(workspace)
+    scale = scale or Scale.read(None, layer, by_risk)
+    if not 1 <= most <= MOST_LISTED:
+        raise InputError(f"A list has from 1 to {MOST_LISTED} places, but {most:,} were asked for.")
+    within = window if region is None else region.clip(window)
+    if within is None:
+        raise InputError("The region lies outside the study area. Choose another, or clear it.")
+    earlier = None
+    if kind != "highest":
+        earlier, spans = compared_spans(workspace)
+        tested = _candidates(layer, scale, within, _union(earlier, spans), max(_TESTED, most))
+        found = _changed(layer.fitted, monitor.each(tested, "Counting"), len(tested), earlier, spans, kind == "rising")
+    elif by_risk and scale.column is None:
+        kind, spans = "risk", chosen_spans(workspace)
+        found = _riskiest(layer.fitted, within, spans, scale.width, most)
+    else:
+        spans = chosen_spans(workspace)
+        places = _candidates(layer, scale, within, spans, 2 * most + _SPARE)
+        expected = [place.expected(spans) for place in monitor.each(places, "Measuring")]
+        best = [places[number] for number in np.argsort(np.negative(expected), kind="stable")[:most]]
+        found = [(place, {"interval": place.interval(spans)}) for place in best]
+    spots = [replace(_measured(layer.fitted, place, spans), **more) for place, more in found[:most]]
+    return Ranking(kind, _named(layer, spots), scale, window, spans, earlier)
+
+
+def top_places(layer: Layer, forecast: Forecast, cells: Any, counted: bool = True) -> Ranking:
+    """Name a forecast's top cells.
+
+    Parameters
+    ----------
+    layer : Layer
+        The layer whose fit made the forecast.
+    forecast : Forecast
+        The forecast.
+    cells : geopandas.GeoDataFrame
+        Rows of `evaluation.top_cells`.
+    counted : bool, default True
+        Whether to count their past events too.
+
+    Returns
+    -------
+    Ranking
+    """
+    fitted = layer.fitted if counted else replace(layer.fitted, event_index=None)
+    window = fitted.model.window
+    spots = []
+    for shape, expected in zip(cells.geometry, cells["expected"], strict=True):
+        middle = shape.centroid
+        cell = Patch(fitted, middle.x, middle.y, Window.polygon(shape, window.crs and LONLAT))
+        spots.append(_measured(fitted, cell, window.spans, float(expected)))
+    width = float(np.sqrt(cells["area"].max()))
+    return Ranking("forecast", _named(layer, spots), Scale(width), window, forecast.window.spans)
+
+
+def chosen_spans(workspace: Workspace) -> Array:
+    """Find the recorded part of the period that is chosen on the timeline, which by default is all of it.
+
+    Parameters
+    ----------
+    workspace : Workspace
+        The workspace on show.
+
+    Returns
+    -------
+    ndarray
+        A row of start and end for each span.
+    """
+    spans = workspace.layer.fitted.model.window.spans
+    period = workspace.display.period
+    return spans if period is None else _recorded(period, spans)
+
+
+def compared_spans(workspace: Workspace) -> tuple[Array, Array]:
+    """Find the two periods of a change: those chosen, or the chosen one and the time before it, or else the halves.
+
+    Parameters
+    ----------
+    workspace : Workspace
+        The workspace on show.
+
+    Returns
+    -------
+    earlier, later : ndarray
+        The recorded spans of each.
+
+    Raises
+    ------
+    InputError
+        If there are no times, or nothing was recorded in one of the periods.
+    """
+    window = workspace.layer.fitted.model.window
+    if not window.has_time:
+        raise InputError("These events have no times, so nothing rises or fades.")
+    display = workspace.display
+    ends = periods_of(workspace)
+    if display.period and not display.periods:
+        start, end = display.period
+        ends = (2 * start - end, start, start, end)
+    return _recorded(ends[:2], window.spans), _recorded(ends[2:], window.spans)
+
+
+def change_between(before: Array, after: Array, lengths: float, tested: int = 1, clump: float = 1) -> Estimate:
+    """Estimate a later rate over an earlier one, so that one burst is not called a trend.
+
+    Given the total, the later count is binomial. Jeffreys' interval for its share is widened by how much the counts
+    vary within each period, and then until the intervals of all the places that were tested hold together.
+
+    Parameters
+    ----------
+    before, after : ndarray
+        The counts in equal parts of each period.
+    lengths : float
+        The later period's length over the earlier's.
+    tested : int, default 1
+        The number of places that were tested.
+    clump : float, default 1
+        The least dispersion, which is above 1 where events come several to a row.
+
+    Returns
+    -------
+    Estimate
+    """
+    freedom = len(before) + len(after) - 2
+    scatter = sum(((part - part.mean()) ** 2).sum() / max(part.mean(), 0.5) for part in (before, after)) / freedom
+    tail = (1 - LEVEL) / 2 / tested
+    # The scatter is itself an estimate.
+    dispersion = max(scatter * (stats.t.isf(tail, freedom) / stats.norm.isf(tail)) ** 2, clump)
+    shares = stats.beta.ppf([tail, 1 - tail], after.sum() / dispersion + 0.5, before.sum() / dispersion + 0.5)
+    low, high = shares / np.maximum(1 - shares, 1e-12) / lengths
+    return Estimate(float(max(after.sum(), 0.5) / max(before.sum(), 0.5) / lengths), float(low), float(high))
+
+
+def counts_in_blocks(place: Candidate, spans: Array, blocks: int = _BLOCKS // 2) -> Array:
+    """Count a place's events in equal parts of a period.
+
+    Parameters
+    ----------
+    place : Candidate
+        The place.
+    spans : ndarray
+        The recorded spans of the period.
+    blocks : int, default 8
+        The number of parts.
+
+    Returns
+    -------
+    ndarray
+    """
+    edges = times.along_spans(np.linspace(0, 1, blocks + 1), spans)
+    edges[[0, -1]] = spans[0, 0], spans[-1, 1]
+    return place.counts(edges).astype(float)
+
+
+def clump_of(fitted: Fitted) -> float:
+    """Find the dispersion that a fit's events have by coming several to a row.
 
     Parameters
     ----------
     fitted : Fitted
-        A fit that has its events, which must have positions.
-    bounds : tuple of float, optional
-        Where to look, on the chart. By default, the whole window.
-    by_risk : bool, default False
-        Whether the strongest are the peaks of the fitted relative risk. The fit must then have a population.
+        A fit that has its events.
 
     Returns
     -------
-    dict[str, list[HotSpot]]
-        Ranked lists under "strongest", "rising" and "fading". A change is listed only if its interval leaves out 1.
+    float
     """
-    window = fitted.model.window
+    events = fitted.events
+    return float((events.count.astype(float) ** 2).sum() / events.total) if isinstance(events, Events) else 1.0
+
+
+_Found = list[tuple[Candidate, dict[str, Any]]]
+
+
+def _recorded(period: tuple[float, ...], spans: Array) -> Array:
+    if not len(shared := times.overlap(np.array([period]), spans)):
+        raise InputError("Nothing was recorded in one of the periods. Choose a later or a shorter one.")
+    return shared
+
+
+def _union(first: Array, second: Array) -> Array:
+    return times.complement(times.overlap(times.complement(first), times.complement(second)))
+
+
+def _candidates(layer: Layer, scale: Scale, within: Window, spans: Array, most: int) -> list[Candidate]:
+    if scale.column is not None:
+        return ColumnValues(layer, scale.column, within).busiest(spans, most)
+    return list(busiest_circles(layer.fitted, within, spans, scale.width, most))
+
+
+def _changed(fitted: Fitted, places: Any, tested: int, earlier: Array, later: Array, rising: bool) -> _Found:
+    """The places were picked by their totals over both periods, which say nothing of how those divide."""
     weight = fitted.events.weight
-    assert fitted.event_index is not None
-    grid = Grid.fitting(window.surface, bounds or window.outline.bounds, 180 if window.is_globe else 72)
-    mean = ndimage.uniform_filter(
-        rate_of(fitted.model).painter(grid)(window.spans) * grid.watched(window), 3, mode="constant"
-    )
-    peaks = np.argwhere((mean == ndimage.maximum_filter(mean, 5)) & (mean > 0))
-    moments = times.along_spans(np.linspace(0, 1, _BLOCKS + 1), window.spans)
-    cells = np.stack([fitted.event_index.counts(grid, np.array(block)) for block in pairwise(moments)], -1).astype(
-        float
-    )
-    peaks = peaks[np.argsort(-mean[tuple(peaks.T)], kind="stable")[:_CANDIDATES]]
-    spots = []
-    for peak in peaks:
-        area, counts = _around(peak, 1, grid, window, cells)
-        if counts.sum() >= 3 and area:
-            spots.append(_measure(area, counts, window, len(peaks), weight))
-    strongest = _riskiest(fitted, grid, cells) if by_risk else sorted(spots, key=lambda spot: -spot.rate[0])
-    changed = [(spot.change, spot) for spot in spots if spot.change]
-    lists = {
-        "strongest": strongest[:_LISTED],
-        "rising": [spot for change, spot in sorted(changed, key=lambda pair: -pair[0][1]) if change[1] > 1][:_LISTED],
-        "fading": [spot for change, spot in sorted(changed, key=lambda pair: pair[0][2]) if change[2] < 1][:_LISTED],
-    }
-    return {kind: [replace(spot, name=_name(spot)) for spot in listed] for kind, listed in lists.items()}
+    lengths = times.span_length(later) / times.span_length(earlier)
+    clump = clump_of(fitted)
+    found: _Found = []
+    for place in places:
+        before, after = (counts_in_blocks(place, spans) for spans in (earlier, later))
+        ratio = change_between(before, after, lengths, tested, clump)
+        if ratio.low > 1 if rising else ratio.high < 1:
+            curve = tuple(round(count * weight) for count in (*before * lengths, *after))
+            found.append((place, {"ratio": ratio, "earlier": round(before.sum() * weight), "curve": curve}))
+    # By the events gained or lost, which is what a reader can check from the row.
+    gains = [sum(more["curve"][_BLOCKS // 2 :]) - more["earlier"] * lengths for _, more in found]
+    return [found[number] for number in np.argsort(-np.abs(gains), kind="stable")]
 
 
-def _around(peak: Array, reach: int, grid: Grid, window: Window, cells: Array) -> tuple[Window | None, Array]:
-    """The watched part of the cells around one, and their counts in each part of the period."""
-    low = np.maximum(peak - reach, 0)
-    high = np.minimum(peak + reach + 1, grid.shape)
-    corners = np.array([grid.west, grid.south]) + np.array([low, high])[:, ::-1] * grid.step
-    west, south, east, north = np.minimum(corners, [grid.east, grid.north]).ravel()
-    box = Window.box(west, south, east, north, window.crs and LONLAT)
-    return box.clip(window), cells[low[0] : high[0], low[1] : high[1]].sum(axis=(0, 1))
-
-
-def _riskiest(fitted: Fitted, grid: Grid, cells: Array) -> list[HotSpot]:
-    """The peaks of the low end of the risk's interval, which favours the places that are both high and sure."""
-    window = fitted.model.window
+def _riskiest(fitted: Fitted, within: Window, spans: Array, width: float, most: int) -> _Found:
+    """The peaks of the risk, among the places that are probably above the average."""
     rate = rate_of(fitted.model)
     assert isinstance(rate, RiskRate)
-    posterior = rate.risk_painter(grid)(window.spans)
-    low, high = posterior.interval(LEVEL)
-    known = grid.watched(window) & rate.is_inhabited(*grid.centres()).reshape(grid.shape)
-    height = np.where(known & (posterior.above(1.0) > _LEAST_CHANCE), low, 0)
-    peaks = np.argwhere((height == ndimage.maximum_filter(height, 4 * _RISK_REACH + 1)) & (height > 0))
-    spots = []
-    for peak in peaks[np.argsort(-height[tuple(peaks.T)], kind="stable")[:_LISTED]]:
-        area, counts = _around(peak, _RISK_REACH, grid, window, cells)
-        risk, least, most = (float(values[tuple(peak)]) for values in (posterior.mean, low, high))
-        if area:
-            curve = tuple(map(int, counts)) * window.has_time
-            spots.append(HotSpot("", area, int(counts.sum()), (risk, least, most), None, curve))
-    return spots
+    grid = Grid.fitting(within.surface, within.outline.bounds, _RISK_CELLS)
+    posterior = rate.risk_painter(grid)(spans)
+    known = grid.watched(within) & rate.is_inhabited(*grid.centres()).reshape(grid.shape)
+    height = np.where(known & (posterior.above(1.0) > _LEAST_CHANCE), posterior.mean, 0)
+    peaks = np.flatnonzero((height == ndimage.maximum_filter(height, 5)) & (height > 0))
+    peaks = peaks[np.argsort(-height.ravel()[peaks], kind="stable")]
+    x, y = (axis[peaks] for axis in grid.centres())
+    risks = np.column_stack([values.ravel()[peaks] for values in (posterior.mean, *posterior.interval(LEVEL))])
+    total = float(rate.counts(fitted.model.window, spans).sum())
+    found: _Found = []
+    for place in circles_at(fitted, within, x, y, width, width, most):
+        risk = Estimate(*risks[np.argmax((x == place.x) & (y == place.y))].tolist())
+        found.append((place, {"ratio": risk, "at_average_risk": total * rate.share_of_people(place.area)}))
+    return found
 
 
-def _measure(area: Window, counts: Array, window: Window, candidates: int, weight: float) -> HotSpot:
-    total = counts.sum()
-    dispersion = 1.0
-    change = None
-    if window.has_time:
-        before = counts[:-_RECENT_BLOCKS]
-        after = counts[-_RECENT_BLOCKS:]
-        dispersion = max(
-            sum(((part - part.mean()) ** 2).sum() / max(part.mean(), 0.5) for part in (before, after)) / (_BLOCKS - 2),
-            1,
-        )
-        # Many places were looked at, so each interval is widened until all hold together.
-        z = stats.t.ppf(1 - (1 - LEVEL) / 2 / candidates, _BLOCKS - 2)
-        ratio = (after.sum() + 0.5) / len(after) / ((before.sum() + 0.5) / len(before))
-        spread = np.exp(min(z * np.sqrt(dispersion * (1 / (after.sum() + 0.5) + 1 / (before.sum() + 0.5))), 20))
-        change = ratio, ratio / spread, ratio * spread
-    volume = area.area * window.duration / weight
-    low, high = stats.gamma.interval(LEVEL, total / dispersion + 0.5, scale=dispersion / volume)
-    curve = tuple(map(int, counts)) * window.has_time
-    return HotSpot("", area, int(total), (total / volume, low, high), change, curve)
+def _measured(fitted: Fitted, place: Candidate, spans: Array, expected: float | None = None) -> HotSpot:
+    observed = records = None
+    curve: tuple[int, ...] = ()
+    if fitted.event_index is not None:
+        counts = counts_in_blocks(place, spans, _BLOCKS) * fitted.events.weight
+        observed = round(counts.sum())
+        curve = tuple(round(count) for count in counts) * fitted.model.window.has_time
+        if isinstance(events := fitted.events, Events) and events.total > len(events):
+            records = int(times.in_spans(events.chart[2][place.rows()], spans).sum())
+    expected = place.expected(spans) if expected is None else expected
+    name = tidy_name(place.label or "")
+    return HotSpot(name, "", place.x, place.y, place.area, observed, expected, curve, records=records)
 
 
-def _name(spot: HotSpot) -> str:
-    middle = spot.area.outline.centroid
-    if spot.area.crs is not None:
-        return name_spot(middle.x, middle.y, float(np.sqrt(spot.area.area)) / 2)
-    digits = int(np.clip(np.ceil(-np.log10(spot.area.outline.length / 4)), 0, 6))
-    return f"x {middle.x:.{digits}f}, y {middle.y:.{digits}f}"
+def _named(layer: Layer, spots: list[HotSpot]) -> tuple[HotSpot, ...]:
+    """A column's value is a name already."""
+    if spots and spots[0].name:
+        districts = districts_of(layer, [spot.area for spot in spots])
+        names = [
+            (spot.name, district * (district != spot.name)) for spot, district in zip(spots, districts, strict=True)
+        ]
+    else:
+        names = name_places(layer, [(spot.x, spot.y, spot.area) for spot in spots])
+    return tuple(replace(spot, name=name, district=where) for spot, (name, where) in zip(spots, names, strict=True))

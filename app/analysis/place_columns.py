@@ -20,6 +20,11 @@ _STREET_WORDS = (
 _CROSSING_WORDS = ("cross", "crossing", "secondary", "second", "intersecting", "at", "2", "b")
 _SITE_WORDS = ("location", "place", "site", "station", "name", "venue", "locality")
 _NOT_A_NAME = ("id", "code", "key", "type", "class", "condition", "surface", "direction", "category", "light")
+_ORDINALS = "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth"
+_SAME_WORDS = {
+    **{word: str(number) for number, word in enumerate(_ORDINALS.split(), 1)},
+    **{word: word[0] for word in ("north", "east", "south", "west")},
+} | {"street": "st", "avenue": "av", "ave": "av", "road": "rd", "drive": "dr", "boulevard": "blvd", "place": "pl"}
 # The events from which a column is judged. A judgement: enough for most to have a near neighbour.
 _SAMPLE = 20_000
 # A column tells places if near neighbours share its value this much more often than chance would have it, where 1 is
@@ -95,19 +100,22 @@ class PlaceColumns:
         return cls(tuple([*main, *crossing[:1]] or sites[:1]), tuple(sorted(areas, key=lambda name: -areas[name])))
 
     def site_of(self, marks: pd.DataFrame, weights: Array) -> str:
-        """The commonest address or junction among some events. Either order of two streets is one junction."""
+        """The commonest address or junction among some events, in its fullest spelling and its commonest order."""
         if not self.sites:
             return ""
         table = pd.DataFrame({name: _cleaned(marks[name]) for name in self.sites}).assign(_weight=weights)
         votes = table.groupby(list(self.sites), sort=False)["_weight"].sum().sort_values(ascending=False, kind="stable")
         totals: dict[frozenset[str], float] = {}
-        written: dict[frozenset[str], str] = {}
+        orders: dict[frozenset[str], list[str]] = {}
+        spellings: dict[str, str] = {}
         for key, weight in votes.items():
-            if parts := list(dict.fromkeys(filter(None, key if isinstance(key, tuple) else [key]))):
-                junction = frozenset(part.casefold() for part in parts)
+            parts = {_plain(part): part for part in (key if isinstance(key, tuple) else [key]) if part}
+            spellings |= {plain: max(spellings.get(plain, ""), part, key=len) for plain, part in parts.items()}
+            if junction := frozenset(parts):
                 totals[junction] = totals.get(junction, 0) + weight
-                written.setdefault(junction, " & ".join(map(tidy_name, parts)))
-        return written[max(totals, key=totals.__getitem__)] if totals else ""
+                orders.setdefault(junction, list(parts))
+        best = orders[max(totals, key=totals.__getitem__)] if totals else []
+        return " & ".join(tidy_name(spellings[plain]) for plain in best)
 
     def area_of(self, marks: pd.DataFrame, weights: Array) -> str:
         """The commonest district among some events, from the finest column that has one for them."""
@@ -153,6 +161,12 @@ def tidy_name(text: str) -> str:
     text = re.sub(r"(?<![\w'])[^\W\d][\w']+", lambda word: word[0].capitalize(), text)
     text = re.sub(r"(?<=\d)(ST|ND|RD|TH)\b", lambda ending: ending[0].lower(), text)
     return re.sub(r"\b([NS][ew]|Xx+)\b", lambda code: code[0].upper(), text)
+
+
+def _plain(street: str) -> str:
+    """One form for "E 3rd Ave" and "East Third Avenue"."""
+    words = re.findall(r"\w+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", street.casefold()))
+    return " ".join(_SAME_WORDS.get(word, word) for word in words)
 
 
 def _cleaned(cells: pd.Series) -> pd.Series:

@@ -98,7 +98,7 @@ def as_for_the_fit(model: "Model[Any]", reading: dict[str, Any]) -> dict[str, An
     from ratefield.models.core.internals import reading_options_of
 
     remembered = reading_options_of(model)
-    kept = {name: value for name, value in remembered.items() if name in _OPTIONS and name not in reading}
+    kept = {name: value for name, value in reading_flags(remembered).items() if name not in reading}
     flags = [f"--{name.replace('_', '-')} {value}" for name, value in kept.items()]
     if "where" not in reading and (filters := remembered_filters(model).describe()):
         kept["filters"] = remembered["filters"]
@@ -114,6 +114,11 @@ def to_remember(reading: dict[str, Any], selection: "Selection") -> dict[str, An
 
     kept = {name: value for name, value in for_the_reader(reading).items() if name not in WINDOW_OPTIONS}
     return kept | ({"filters": filters_to_remember(selection)} if "where" in reading else {})
+
+
+def reading_flags(saved: dict[str, Any]) -> dict[str, Any]:
+    """Those of some saved options that are reading options."""
+    return {name: value for name, value in saved.items() if name in _OPTIONS and value is not None}
 
 
 def for_the_reader(reading: dict[str, Any]) -> dict[str, Any]:

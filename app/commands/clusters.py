@@ -34,7 +34,8 @@ def clusters(
     max_clusters: Annotated[int, typer.Option(metavar="N", help="The most clusters to list.")] = 10,
     replicates: Annotated[int, typer.Option(metavar="N", help="Random data sets, for the p-values.")] = 999,
     output: Annotated[
-        Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write the circles, as .gpkg or .geojson.")
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="Write the circles, as .csv, .gpkg or .geojson."),
     ] = None,
     thin: Thin = None,
     seed: Seed = 0,
@@ -43,15 +44,14 @@ def clusters(
     reading: dict[str, Any],
 ) -> None:
     """Circles with more events than chance explains, with p-values: Kulldorff's scan."""
-    from ratefield.app.exports.cells import check_cell_format, cluster_records, encode_clusters
+    from ratefield.app.exports.tables import cluster_table, encode_table, records, table_format
     from ratefield.app.formatting import clusters as words
     from ratefield.data import read_population
     from ratefield.data._utils.atomic import write_atomically
     from ratefield.models import evaluation
 
-    ending = "" if output is None else output.suffix.lower().removeprefix(".")
+    ending = "" if output is None else table_format(output, "clusters")
     if output is not None:
-        check_cell_format(ending, "clusters")
         check_output(output, [file for file in (*files, population, reading.get("window")) if file])
     check_population_flags(population, population_column, population_density)
     inferred = reading.get("window", "all") == "all"
@@ -76,14 +76,15 @@ def clusters(
             seed=seed,
             progress=progress,
         )
-    result = {"clusters": cluster_records(table), **table.attrs, "replicates": replicates, "caution": words.P_CAUTION}
+    named = cluster_table(table, events.window)
+    result = {"clusters": records(named), **table.attrs, "replicates": replicates, "caution": words.P_CAUTION}
     rows = [["Place", "Size", "Period", "Observed", "Expected", "p"], *words.describe_clusters(table, events.window)]
     if table["start"].isna().all():
         rows = [[*row[:2], *row[3:]] for row in rows]
     listed = aligned(rows) if len(table) else [words.NO_CLUSTERS]
     lines = [f"{words.FORM_NAMES[result['form']]} ({result['form']})", *listed, "", words.P_CAUTION]
     if output is not None:
-        write_atomically(output, encode_clusters(table, ending))
+        write_atomically(output, encode_table(named, "clusters", ending, filters=reading.get("where", ())))
         result["saved"] = str(output)
         lines.append(f"Saved {output}")
     show(result, as_json, lines)

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from ._garbage import collect_seldom
-from ._output import check_output, progress_bar, say
-from ._reading import as_for_the_fit, for_the_reader, read_unfiltered, with_reading_options
+from ._output import check_output, progress_bar, say, warn
+from ._reading import with_reading_options
+from ._sources import EventsFile, Noun, is_saved, open_saved, region_of
 
 if TYPE_CHECKING:
-    from ratefield.app.state.layers import Layer
     from ratefield.app.state.workspace import Workspace
 
 
@@ -26,11 +26,11 @@ def export(
             "-o",
             "--output",
             metavar="OUT",
-            help="Ending in nc, tif, png, gif, mp4, html, csv, gpkg, py, model or ratefield.",
+            help="Ending in nc, tif, png, pdf, svg, gif, mp4, html, csv, gpkg, py, model or ratefield.",
         ),
     ],
     size: Annotated[
-        int | None, typer.Option(help="Cells or pixels across. Default: 360 cells, or 1000 pixels.")
+        int | None, typer.Option(help="Cells or pixels across. Default: 360 cells; 2400 pixels, or 1000 in a film.")
     ] = None,
     frame: Annotated[
         str | None,
@@ -44,7 +44,7 @@ def export(
         ),
     ] = None,
     region: Annotated[str | None, typer.Option(metavar="FILE", help="Polygons, for a region table.")] = None,
-    events: Annotated[str | None, typer.Option(metavar="FILE", help="The fitted events, for observed counts.")] = None,
+    events: EventsFile = None,
     show: Annotated[
         Literal["rate", "risk", "per-head", "change"] | None,
         typer.Option(help="Default: the risk, if there is a population."),
@@ -58,34 +58,39 @@ def export(
     palette: Annotated[Literal["heat", "viridis", "ice", "grey"] | None, typer.Option(help="The colours.")] = None,
     low: Annotated[float | None, typer.Option(help="The colour bar's low end, in its own unit.")] = None,
     high: Annotated[float | None, typer.Option(help="The colour bar's high end.")] = None,
+    noun: Noun = None,
+    speed: Annotated[float | None, typer.Option(metavar="N", help="A film's frames a second.")] = None,
+    with_events: Annotated[
+        bool, typer.Option("--with-events", help="Put the events' dots in an offline page.")
+    ] = False,
     *,
     reading: dict[str, Any],
 ) -> None:
     """Write a grid, picture, film, page or table."""
     collect_seldom()
+    from ratefield.app import exports
     from ratefield.app.analysis.regions import districts_in
     from ratefield.app.exports import FORMATS, Request
     from ratefield.app.render.display_modes import DISPLAY_MODES
-    from ratefield.app.state.project_file import Project, read_project
-    from ratefield.app.state.workspace import Workspace
     from ratefield.data import InputError
     from ratefield.data._utils.atomic import write_atomically
     from ratefield.data.io.options import ReadOptions
     from ratefield.data.io.parse.periods import parse_instant
     from ratefield.data.io.sources import load_tables
-    from ratefield.models.core import serialization
     from ratefield.models.core.progress import Monitor
+    from ratefield.models.core.serialization import kind_of
 
     kind = {"tiff": "tif", "htm": "html"}.get(suffix := output.suffix.lower().lstrip("."), suffix)
     if output.name.lower().endswith(".pictured.tif"):
         kind = "pictured.tif"
     if kind not in FORMATS:
-        raise InputError(f"The output's ending must be one of: {', '.join(FORMATS)}.")
+        raise InputError(
+            f"The output's ending must be one of: {', '.join(name for name in FORMATS if 'report' not in name)}."
+        )
     check_output(output, [str(source), *filter(None, (events, region))])
-    if source.is_file() and serialization.kind_of(source) == "project":
-        project = read_project(source)
-    else:
-        project = Project(Workspace((_layer_of(source, events, reading, kind),)).with_usual_picture())
+    if events is None and kind in ("py", "ratefield") and is_saved(str(source)) and kind_of(source) == "model":
+        raise InputError("A script or project needs the events as well as the model. Give them with --events.")
+    project = open_saved(source, events, reading, noun, for_a_script=kind == "py")
     workspace = project.workspace
     window = project.workspace.layer.fitted.model.window
     look = {"title": title, "smoothing": smoothing, "spacing": scale, "palette": palette, "low": low, "high": high}
@@ -103,15 +108,16 @@ def export(
     if at and at != "all" and not window.has_time:
         raise InputError("The model was fitted without times, so --at means nothing here. Leave it out.")
     moment = window.to_numbers(parse_instant(at, window.is_dated, "--at")) if at and at != "all" else at
-    given = [
-        f"{name}={value}" for name, value in (("view", view), ("time", moment), ("theme", theme)) if value is not None
-    ]
+    if with_events and workspace.layer.fitted.event_index is None:
+        raise InputError("--with-events needs the events as well as the model. Give them with --events.")
+    chosen = {"view": view, "time": moment, "theme": theme, "speed": speed}
+    address = "&".join([*(f"{name}={value}" for name, value in chosen.items() if value is not None), project.view])
     regions = districts_in(load_tables(region, ReadOptions()), window) if region else []
+    request = Request(workspace, address, size, regions, region_of(project, None), with_events=with_events)
     with progress_bar() as progress:
-        write_atomically(
-            output,
-            FORMATS[kind][1](Request(workspace, "&".join([*given, project.view]), size, regions), Monitor(progress)),
-        )
+        write_atomically(output, exports.export(request, kind, Monitor(progress)))
+    if caution := exports.given_away(kind, with_events):
+        warn(caution)
     say(f"Wrote {output}")
 
 
@@ -127,33 +133,3 @@ def _with_frames(workspace: "Workspace", frame: str) -> "Workspace":
             "times that are fine enough to show it."
         )
     return workspace.showing(cycle=cycle)
-
-
-def _layer_of(source: Path, file: str | None, reading: dict[str, Any], kind: str) -> "Layer":
-    """A model file as a layer, with its events if a file of them is given."""
-    from ratefield.app.state.event_index import EventIndex
-    from ratefield.app.state.layers import Layer, Origin, layer_without_events
-    from ratefield.data import InputError
-    from ratefield.models import load
-    from ratefield.models.core.internals import reading_options_of
-
-    model = load(source)
-    window = model.window
-    if file is None:
-        if kind in ("py", "ratefield"):
-            raise InputError("A script or project needs the events as well as the model. Give them with --events.")
-        return layer_without_events(source.stem, model)
-    options = as_for_the_fit(model, reading) | {"window": window}
-    whole, selection = read_unfiltered([file], options)
-    events = selection.apply(whole)
-    thin = reading_options_of(model).get("thin")
-    if kind == "py":
-        size = (events.thinned(thin, model.seed) if thin else events).total
-        if size != model.details["events"]:
-            raise InputError(
-                f"The model was fitted to {model.details['events']:,} events, but a script would get {size:,} from "
-                f"{file}. Give the same file as to `ratefield fit`."
-            )
-    origin = Origin(files=(file,), options=for_the_reader(options), thin=thin if kind == "py" else None)
-    layer = Layer(source.stem, whole, origin, selection=selection, population=model.population)
-    return layer.with_fit(model, EventIndex(events))

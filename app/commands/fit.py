@@ -48,6 +48,7 @@ def fit(
     """Fit a model and save it."""
     collect_seldom()
     from ratefield.app.formatting.changes import FORECAST_CAUTION, change_to_json, describe_change
+    from ratefield.app.formatting.sharing import MODEL_GIVES_AWAY
     from ratefield.data import read_covariates, read_population
     from ratefield.models import create, evaluation
     from ratefield.models.core.internals import remember_reading_options
@@ -72,6 +73,7 @@ def fit(
         fitted.fit(events, progress=progress)
     remember_reading_options(fitted, to_remember(reading, selection) | {"thin": thin})
     fitted.save(output)
+    warn(MODEL_GIVES_AWAY)
     facts = {"model": model, "window": str(fitted.window), "unit": fitted.unit, **fitted.details, "saved": str(output)}
     if "where" in reading:
         facts["where"] = "; ".join(reading["where"])

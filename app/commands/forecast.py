@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 # The default of `evaluation.top_cells`, which is too heavy to import for --help.
 _USUAL_SHARE = 0.05
+_LISTED_CELLS = 10
 # As many as fit on a line.
 _PRINTED_COUNTS = 8
 
@@ -45,7 +46,8 @@ def forecast(
     ] = None,
     size: Annotated[int, typer.Option(metavar="N", help="Cells along the longer side, for the top cells.")] = 120,
     output: Annotated[
-        Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write the top cells, as .gpkg or .geojson.")
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="Write the top cells, as .csv, .gpkg or .geojson."),
     ] = None,
     seed: Seed = 0,
     as_json: AsJson = False,
@@ -55,18 +57,20 @@ def forecast(
     """The events expected next: a count, its interval, the chance of at least one, and the top cells."""
     collect_seldom()
     from ratefield.app.analysis.forecasts import by_the_calendar, usual_horizon
-    from ratefield.app.exports.cells import check_cell_format, encode_cells
+    from ratefield.app.exports.tables import encode_table, table_format
     from ratefield.app.formatting import forecasts as words
-    from ratefield.data import Events
+    from ratefield.app.state.where import remembered_filters
+    from ratefield.data import Events, InputError
     from ratefield.data._utils.atomic import write_atomically
     from ratefield.data.core import times
     from ratefield.data.io.parse.periods import parse_instant
     from ratefield.models import evaluation, load
 
-    ending = "" if output is None else output.suffix.lower().removeprefix(".")
+    ending = "" if output is None else table_format(output, "top cells")
     if output is not None:
-        check_cell_format(ending)
         check_output(output, [file for file in (str(model), region, history, backtest) if file])
+    if "where" in reading and history is None and backtest is None:
+        raise InputError("A model is fitted already, so --where cannot narrow it. Give --where to `ratefield fit`.")
     fitted = load(model)
     own = fitted.window
     if top is None and (own.has_space or output is not None):
@@ -91,7 +95,7 @@ def forecast(
     ]
     result: dict[str, Any] = {name: getattr(predicted, name) for name in ("expected", "low", "high", "level", "chance")}
     result |= {"start": period[0], "end": period[1], "horizon": horizon}
-    lines = words.describe_forecast(predicted)
+    lines = words.describe_forecast(predicted) + remembered_filters(fitted).describe()
     if known is not None:
         _add_context(result, lines, predicted, known)
     if top is not None:
@@ -99,8 +103,10 @@ def forecast(
         flagged = float(cells["area"].sum() / predicted.window.area)
         result["top"] = {"cells": len(cells), "flagged": flagged, "expected": float(cells["expected"].sum())}
         lines += ["", words.describe_top_cells(cells, predicted)]
+        named = _name_cells(result, lines, fitted, known, predicted, cells if output else cells[:_LISTED_CELLS])
         if output is not None:
-            write_atomically(output, encode_cells(cells, predicted, ending))
+            filters = reading.get("where") or remembered_filters(fitted).describe()
+            write_atomically(output, encode_table(named, "top_cells", ending, filters=filters))
             result["saved"] = str(output)
             lines.append(f"Saved {output}")
     if tested is not None:
@@ -115,6 +121,24 @@ def forecast(
         if top is not None:
             lines.append(words.describe_hits(table))
     show(result, as_json, lines)
+
+
+def _name_cells(
+    result: dict[str, Any], lines: list[str], model: Any, events: "EventSet | None", predicted: "Forecast", cells: Any
+) -> Any:
+    """List the first top cells, named from the columns of any events that were given. Give them all with names."""
+    from dataclasses import replace
+
+    from ratefield.app.exports.tables import cell_table, records
+    from ratefield.app.formatting.numbers import describe_number
+    from ratefield.app.state.layers import layer_without_events
+
+    layer = layer_without_events("", model)
+    named = cell_table(layer if events is None else replace(layer, events=events), predicted, cells)
+    first = result["top"]["places"] = records(named[:_LISTED_CELLS])
+    rows = [[str(row["rank"]), row["name"], row["district"], describe_number(row["expected"])] for row in first]
+    lines += aligned([["", "Place", "", "Expected"], *rows])
+    return named
 
 
 def _add_context(result: dict[str, Any], lines: list[str], predicted: "Forecast", events: "EventSet") -> None:

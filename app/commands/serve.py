@@ -75,9 +75,11 @@ def serve(
         listener = listen(address, port, browser, partial(_events_page, layer.name, layer.events))
         run(SharedFit(lambda _: project.workspace, project.view), listener, address, others, device, lambda: None)
     else:
+        from ratefield.app.formatting.nouns import noun_for
         from ratefield.data import read_population
 
         events, selection = read_unfiltered(files, reading, scheduler)
+        counted = events.report.count_column if events.report else None
         events = events if thin is None else events.thinned(thin)
         # Filters that keep nothing are refused here.
         selection.apply(events)
@@ -89,11 +91,14 @@ def serve(
         from ratefield.app.session.shared_fits import SharedFit
         from ratefield.app.state.layers import Layer, Origin
 
+        noun = noun_for(counted)
         credit = f"A random {events.total:,} of the events. Rates and bars are scaled up to all." if thin else ""
         origin = Origin(
             files=tuple(files), options=for_the_reader(reading), thin=thin, population=how if population else {}
         )
-        first = SharedFit.fitting(Layer(name, events, origin, credit, selection=selection, population=people))
+        first = SharedFit.fitting(
+            Layer(name, events, origin, credit, selection=selection, population=people, noun=noun)
+        )
         run(first, listener, address, others, device, lambda: None)
 
 

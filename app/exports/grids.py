@@ -9,6 +9,7 @@ from ratefield.app.render.scene import Scene
 from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data._utils.optional import require
+from ratefield.data.datasets.boundaries import Box
 from ratefield.data.geometry.crs import LONLAT
 from ratefield.models import Model
 from ratefield.models.core.internals import rate_of
@@ -55,7 +56,7 @@ def risk_layers(model: Model[Any], grid: "xarray.DataArray") -> dict[str, Array]
     return dict(zip(_RISK_NAMES, masked, strict=False))
 
 
-def write_netcdf(grid: "xarray.DataArray", window: Window, path: Path, risk: dict[str, Array]) -> None:
+def write_netcdf(grid: "xarray.DataArray", window: Window, path: Path, risk: dict[str, Array], about: str) -> None:
     """Write a grid as NetCDF that follows CF 1.8, which has no 64-bit integers.
 
     Parameters
@@ -68,6 +69,8 @@ def write_netcdf(grid: "xarray.DataArray", window: Window, path: Path, risk: dic
         The file to write.
     risk : dict[str, ndarray]
         From `risk_layers`, to write beside the rate.
+    about : str
+        What the events are, for the file's comment.
     """
     require("h5netcdf", "rasters", "Writing NetCDF")
     dataset = grid.to_dataset().copy()
@@ -91,10 +94,11 @@ def write_netcdf(grid: "xarray.DataArray", window: Window, path: Path, risk: dic
         dataset[name] = ("y", "x"), values, {"long_name": _RISK_NAMES[name], "units": "1"}
         dataset[name].encoding.update(rate.encoding)
     dataset.attrs = {"Conventions": "CF-1.8", "title": "Mean event rate", "source": grid.attrs["source"]}
+    dataset.attrs["comment"] = about
     dataset.to_netcdf(path, engine="h5netcdf")
 
 
-def write_geotiff(grid: "xarray.DataArray", window: Window, path: Path, risk: dict[str, Array]) -> None:
+def write_geotiff(grid: "xarray.DataArray", window: Window, path: Path, risk: dict[str, Array], about: str) -> None:
     """Write a grid as GeoTIFF, north up, with a band for each frame.
 
     Parameters
@@ -107,6 +111,8 @@ def write_geotiff(grid: "xarray.DataArray", window: Window, path: Path, risk: di
         The file to write.
     risk : dict[str, ndarray]
         From `risk_layers`. If there are any, they are the bands.
+    about : str
+        What the events are, for the file's description.
     """
     import xarray
 
@@ -115,10 +121,10 @@ def write_geotiff(grid: "xarray.DataArray", window: Window, path: Path, risk: di
     if risk:
         labels = tuple(risk)
         grid = xarray.DataArray(np.stack(list(risk.values())), {"y": grid.y, "x": grid.x}, ("band", "y", "x"))
-    _write_bands(grid, labels, unit, window.crs, path)
+    _write_bands(grid, labels, unit, window.crs, (window.geometry or window.outline).bounds, path, about)
 
 
-def write_pictured(scene: Scene, view: str, width: int, path: Path) -> None:
+def write_pictured(scene: Scene, view: str, width: int, path: Path, about: str) -> None:
     """Write the numbers behind the map on show as a GeoTIFF of one band, in longitude and latitude if it has them.
 
     Parameters
@@ -131,6 +137,8 @@ def write_pictured(scene: Scene, view: str, width: int, path: Path) -> None:
         The cells across the view.
     path : Path
         The file to write.
+    about : str
+        What the events are, for the file's description.
     """
     import xarray
 
@@ -143,16 +151,22 @@ def write_pictured(scene: Scene, view: str, width: int, path: Path) -> None:
     raster = scene.rasters[0]
     label = ", ".join(filter(None, (raster.title, "" if raster.is_still else scene.label(viewpoint.frame))))
     band = xarray.DataArray(values.astype(np.float32), {"y": grid.y, "x": grid.x}, ("y", "x"))
-    _write_bands(band, (label or "rate",), scale.unit, scene.window.crs and LONLAT, path)
+    _write_bands(band, (label or "rate",), scale.unit, scene.window.crs and LONLAT, grid.bounds, path, about)
 
 
-def _write_bands(grid: "xarray.DataArray", labels: tuple[str, ...], unit: str, crs: Any, path: Path) -> None:
+def _write_bands(
+    grid: "xarray.DataArray", labels: tuple[str, ...], unit: str, crs: Any, bounds: Box, path: Path, about: str
+) -> None:
     require("rioxarray", "rasters", "Writing GeoTIFF")
     grid = grid.sortby("y", ascending=False).reset_coords(drop=True)
     grid.attrs = {"units": unit, "long_name": labels if len(labels) > 1 else labels[0]}
     grid = (grid.rio.write_crs(crs) if crs else grid).rio.write_nodata(float("nan"))
-    grid.rio.to_raster(path, compress="deflate", interleave="band")
-    with require("rasterio", "rasters", "Writing GeoTIFF").open(path, "r+") as raster:
+    rasterio = require("rasterio", "rasters", "Writing GeoTIFF")
+    # From the bounds, since the middles of one row or column do not tell its size.
+    grid = grid.rio.write_transform(rasterio.transform.from_bounds(*bounds, grid.sizes["x"], grid.sizes["y"]))
+    grid.rio.to_raster(path, compress="deflate", interleave="band", recalc_transform=False)
+    with rasterio.open(path, "r+") as raster:
+        raster.update_tags(TIFFTAG_IMAGEDESCRIPTION=about)
         raster.units = [unit] * raster.count
 
 

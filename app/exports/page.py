@@ -1,6 +1,7 @@
 """One HTML file that plays with no server: the dashboard's own player, with its frames inside."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from ratefield.app.browser import assets
@@ -8,32 +9,26 @@ from ratefield.app.render import borders
 from ratefield.app.render.geography import Geography, surroundings, world
 from ratefield.app.render.raster import overview_grid
 from ratefield.app.render.scene import ALL_TIME, Scene
-from ratefield.data._utils.arrays import Array
 from ratefield.models.core.progress import Monitor
 
 from .images import check_length
+from .legend import explain_marks
+from .request import Request
 
 # With more frames than this, each has half the resolution. A judgement between sharpness and the size of the file.
 _FULL_SIZE_FRAMES = 100
 
 
-def offline_page(
-    scene: Scene, view: str, pins: list[tuple[float, float]], monitor: Monitor, clusters: Sequence[Array] = ()
-) -> bytes:
+def offline_page(request: Request, monitor: Monitor) -> bytes:
     """Make a page that plays a scene with no server.
 
     Parameters
     ----------
-    scene : Scene
-        The scene. Only its first view is included, so zooming in adds no detail.
-    view : str
-        The camera and time to open with, as the page's address writes them.
-    pins : list of tuple of float
-        Places to number.
+    request : Request
+        Only its scene's first view is included, so zooming in adds no detail. The events' dots are left out unless it
+        asks for them.
     monitor : Monitor
         Receives progress, and may cancel the work.
-    clusters : sequence of ndarray, optional
-        The outlines of clusters, on the chart.
 
     Returns
     -------
@@ -45,10 +40,21 @@ def offline_page(
     InputError
         If the scene has too many frames.
     """
+    scene = replace(request.scene, title=request.title, dots=request.scene.dots * request.with_events)
     check_length(scene)
     coarseness = 1 + (len(scene.frames) > _FULL_SIZE_FRAMES)
     content = offline_content(scene, monitor.each(range(len(scene.frames)), "Drawing frames"), coarseness)
-    content |= {"view": view, "pins": pins, "clusters": borders.pack(list(clusters))}
+    ranking = request.ranking
+    content |= {
+        "view": request.view,
+        "pins": ranking.pins if ranking else [],
+        "marks": {name: borders.pack(lines) for name, lines in request.lines.items()},
+        "key": {
+            "filters": request.narrowing,
+            "marks": explain_marks(request),
+            "places": [spot.name for spot in ranking.spots] if ranking else [],
+        },
+    }
     return assets.player_page(scene.title, content, "player/exported.js")
 
 

@@ -1,7 +1,9 @@
 """Where an exported picture looks, and how its pixels lie on the chart."""
 
 import warnings
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 from urllib.parse import parse_qs
 
 import numpy as np
@@ -90,6 +92,42 @@ class Viewpoint:
         theme = fields.get("theme", "")
         return cls(globe, x, y, zoom, aspect, _frame(fields.get("time"), scene), theme if theme in THEMES else "dark")
 
+    def reshaped(self, scene: Scene, aspect: float) -> Self:
+        """The view for a map of another shape, which still shows all that this one does."""
+        across, up = (1, 1) if self.globe else _sides(scene, scene.window.outline.bounds)
+        fitting = min(1 / across, self.aspect / up) / min(1 / across, aspect / up)
+        return replace(self, aspect=aspect, zoom=self.zoom * fitting * min(aspect / self.aspect, 1))
+
+    def holding(self, scene: Scene, shapes: Sequence[Array], wholly_outside: bool = False) -> Self:
+        """The view, moved and widened as little as will show the whole of each shape that is partly in it.
+
+        Parameters
+        ----------
+        scene : Scene
+            The scene.
+        shapes : sequence of ndarray
+            Each has a row of chart coordinates for every point.
+        wholly_outside : bool, default False
+            Whether to take in the shapes that are out of view too.
+
+        Returns
+        -------
+        Viewpoint
+            A globe is left as it is.
+        """
+        if self.globe or not len(shapes):
+            return self
+        seen = Projection(scene, self, 400)
+        low, high = np.array([seen.x.min(), seen.y.min()]), np.array([seen.x.max(), seen.y.max()])
+        met = [s for s in shapes if wholly_outside or ((s.max(axis=0) > low) & (s.min(axis=0) < high)).all()]
+        if not met:
+            return self
+        margin = 0.03 * (high - low)
+        least = np.minimum(low, np.vstack(met).min(axis=0) - margin)
+        most = np.maximum(high, np.vstack(met).max(axis=0) + margin)
+        x, y = ((least + most) / 2).tolist()
+        return replace(self, x=x, y=y, zoom=self.zoom * float(((high - low) / (most - least)).min()))
+
 
 class Projection:
     """Between the chart and the pixels of a map.
@@ -106,7 +144,7 @@ class Projection:
     Attributes
     ----------
     size : tuple[int, int]
-        The width and the height, which is even.
+        The width and the height.
     scale : float
         Pixels for each unit of y, in the middle.
     x, y, seen : ndarray
@@ -116,7 +154,7 @@ class Projection:
     def __init__(self, scene: Scene, view: Viewpoint, width: int) -> None:
         self.view = view
         self.surface = scene.window.surface
-        height = int(width * view.aspect) // 2 * 2
+        height = max(round(width * view.aspect), 2)
         self.size = (width, height)
         west, _, east, _ = bounds = scene.window.outline.bounds
         across, up = _sides(scene, bounds)

@@ -86,7 +86,7 @@ class Geography:
         Geography
         """
         pixel = grid.step[1]
-        return cls(grid, _ground(grid), {name: outlines(name, grid.bounds, pixel) for name in LAYERS}, _labels(grid))
+        return cls(grid, ground(grid), {name: outlines(name, grid.bounds, pixel) for name in LAYERS}, _labels(grid))
 
     def to_json(self) -> dict[str, Any]:
         """Describe it for the browser.
@@ -113,7 +113,19 @@ def world() -> dict[str, Any]:
     return Geography.of(_WORLD).to_json()
 
 
-def _ground(grid: Grid) -> Array:
+def ground(grid: Grid) -> Array:
+    """Tell land from water.
+
+    Parameters
+    ----------
+    grid : Grid
+        Cells on the sphere.
+
+    Returns
+    -------
+    ndarray
+        A level for each cell: 1 for water and 255 for land.
+    """
     image = Image.new("L", (grid.columns, grid.rows), 1)
     pen = ImageDraw.Draw(image)
     for is_land, corners in land(grid.bounds, grid.step[1]):

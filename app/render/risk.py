@@ -83,13 +83,15 @@ class _Posteriors:
             return self._latest[1]
 
 
-def ink_of(evidence: Array) -> Array:
+def ink_of(evidence: Array, magnified: int = 1) -> Array:
     """Draw outlines and hatching.
 
     Parameters
     ----------
     evidence : ndarray
         From `RiskPainters.evidence`, on cells of about a pixel.
+    magnified : int, default 1
+        For print, how many of those make a screen's pixel.
 
     Returns
     -------
@@ -97,8 +99,8 @@ def ink_of(evidence: Array) -> Array:
         The ink's opacity in each cell, as bytes.
     """
     above = evidence > (1 + LEVEL) / 2
-    outline = above & ~binary_erosion(above, iterations=2, border_value=1)
-    stripes = np.subtract.outer(*map(np.arange, evidence.shape)) % _HATCH_PIXELS == 0
+    outline = above & ~binary_erosion(above, iterations=1 + magnified, border_value=1)
+    stripes = np.subtract.outer(*map(np.arange, evidence.shape)) % (_HATCH_PIXELS * magnified) < magnified
     return np.where(outline, 255, _HATCH_OPACITY * (stripes & (evidence < -0.3))).astype(np.uint8)
 
 

@@ -5,11 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from ratefield.app.formatting.numbers import DisplayUnit
+from ratefield.app.formatting.numbers import DisplayUnit, describe_length
 from ratefield.app.state.workspace import Display
 from ratefield.data import InputError, Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.datasets.boundaries import Box
+from ratefield.data.geometry.surface import KM_PER_DEGREE
 from ratefield.models.core.grid import Grid
 from ratefield.models.core.rate import Rate
 
@@ -118,6 +119,11 @@ class RateColours:
     def __init__(self, survey: Survey, window: Window, display: Display) -> None:
         if display.smoothing is not None and not 0 <= display.smoothing < np.inf:
             raise InputError(f"The smoothing must be a distance of 0 or more, but got {display.smoothing}.")
+        west, south, east, north = window.outline.bounds
+        widest = max(east - west, north - south) * (KM_PER_DEGREE if window.crs else 1)
+        if (display.smoothing or 0) > widest:
+            limit = describe_length(widest, window.crs is not None)
+            raise InputError(f"The smoothing must be less than the study area's width, about {limit}. Choose less.")
         self.smoothing = Smoothing(survey.pixels, display.smoothing)
         self.is_set = display.low is not None or display.high is not None
         self.sharp_unit = survey.unit

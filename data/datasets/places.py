@@ -22,6 +22,8 @@ _LEAST_REACH = 1.0
 # village places nothing on a map of a continent, unless villages are all that there is.
 _WIDE_VIEW = 3
 _LEAST_OF_TENTH = 0.05
+# A city dwarfs a spot if it reaches this many times as far. A judgement.
+_VAST = 8
 _SHORT_FORMS = {"Mt": "Mount", "St": "Saint", "Ft": "Fort"}
 # Two spellings of a name are one place within this many thousandths of a degree, which is about 5 km. A judgement.
 _SAME_PLACE = 50
@@ -102,8 +104,10 @@ def countries_in(box: Box, least_width: float) -> list[Place]:
     return found
 
 
-def name_spot(x: float, y: float, reach: float) -> str:
+def name_spot(x: float, y: float, reach: float, exactly: bool = False) -> str:
     """Name a spot after the largest town in it, or else by its way from the nearest.
+
+    A city that dwarfs the spot gives way to any smaller place nearby, since its name would not say where the spot is.
 
     Parameters
     ----------
@@ -111,6 +115,8 @@ def name_spot(x: float, y: float, reach: float) -> str:
         The longitude and latitude of its middle.
     reach : float
         Its radius, in km.
+    exactly : bool, default False
+        Whether to give the way even from a town that is very near.
 
     Returns
     -------
@@ -118,16 +124,27 @@ def name_spot(x: float, y: float, reach: float) -> str:
         Such as "Flatbush", or "130 km E of Ishinomaki".
     """
     lon, lat = _positions()
-    east = ((x - lon + 180) % 360 - 180) * np.cos(np.radians((y + lat) / 2)) * KM_PER_DEGREE
-    north = (y - lat) * KM_PER_DEGREE
-    distance = np.hypot(east, north)
+    reach = max(reach, 0 if exactly else _LEAST_REACH)
+    # A town in a band of latitude is nearer than any outside it, once the band is twice as wide as it is far.
+    for band in (0.5, 5, 180):
+        rows = np.flatnonzero(np.abs(lat - y) <= band + 2 * reach / KM_PER_DEGREE)
+        east = ((x - lon[rows] + 180) % 360 - 180) * np.cos(np.radians((y + lat[rows]) / 2)) * KM_PER_DEGREE
+        north = (y - lat[rows]) * KM_PER_DEGREE
+        distance = np.hypot(east, north)
+        if distance.min(initial=np.inf) < band * KM_PER_DEGREE / 2:
+            break
+    radius = _KM_PER_ROOT_PERSON * np.sqrt(_towns().people.to_numpy()[rows])
+    is_vast = radius > _VAST * max(reach, _LEAST_REACH)
+    if (distance[~is_vast] < 2 * max(reach, _LEAST_REACH)).any():
+        distance[is_vast] = np.inf
     # Towns are sorted by size. One a little further off is a better landmark than a hamlet.
     town = int(np.argmax(distance <= max(reach, 1.25 * distance.min())))
-    name = str(_towns().name.iloc[town])
-    if distance[town] <= max(reach, _LEAST_REACH):
+    name = str(_towns().name.iloc[rows[town]])
+    if distance[town] <= max(reach, 0.05):
         return name
     bearing = _COMPASS[round(np.arctan2(east[town], north[town]) / (np.pi / 4)) % 8]
-    return f"{float(f'{distance[town]:.2g}'):,.0f} km {bearing} of {name}"
+    way = float(f"{distance[town]:.2g}")
+    return f"{f'{way:,g} km' if way >= 1 else f'{1000 * way:g} m'} {bearing} of {name}"
 
 
 def search_places(text: str, near: Box, most: int = 8) -> list[Place]:
