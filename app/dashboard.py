@@ -17,27 +17,35 @@ from .session.capacity import admit, leave_place, take_place
 from .session.shared_fits import SHARED_EXAMPLES, SharedFit
 from .session.store import Store
 from .state.layers import Layer
-from .views.components.component import Section
 from .views.components.gate import Gate
 from .views.components.widgets import column
-from .views.shell import Shell
-from .views.sidebar.data import DataView
-from .views.sidebar.display import DisplayView
+from .views.shell import READING, Builders, Shell
+from .views.sidebar.display import ColoursView, DisplayView
 from .views.sidebar.export import ExportView
-from .views.sidebar.filters import FiltersView
-from .views.sidebar.model import FitView, ModelView
+from .views.sidebar.model import ModelView
 from .views.sidebar.population import PopulationView
-from .views.tabs import check, compare, effects, forecast, hotspots, region
+from .views.sidebar.reading import ReadingSheet
+from .views.sidebar.study import StudyView
+from .views.tabs import check, compare, effects, events, forecast, hotspots, region
 from .views.viewer import Viewer
 
 _TABS = (
     region.RegionTab,
     hotspots.HotSpotsTab,
-    check.CheckTab,
-    compare.CompareTab,
     forecast.ForecastTab,
     effects.EffectsTab,
+    compare.CompareTab,
+    check.CheckTab,
+    events.EventsTab,
 )
+_SHEETS = {
+    READING: ReadingSheet,
+    "Study area and period": StudyView,
+    "Population": PopulationView,
+    "Colours": ColoursView,
+    "Model": ModelView,
+    "Export": ExportView,
+}
 
 
 class Dashboard(pn.viewable.Viewer):
@@ -93,10 +101,9 @@ class Dashboard(pn.viewable.Viewer):
         store.open(first)
         self._viewer = Viewer(store, self._add_controls, sizing_mode="stretch_both", margin=0)
         size = {"sizing_mode": "stretch_both"} if _is_served() else {"sizing_mode": "stretch_width", "height": 700}
-        builders: dict[str, Callable[[], Any]] = {tab.title: partial(tab, store) for tab in _TABS}
-        self._shell = Shell(store, builders, partial(ExportView, store), viewer=self._viewer, margin=0, **size)
-        if store.workspace is None:
-            self._add_controls()
+        tabs: Builders = {tab.title: partial(tab, store) for tab in _TABS}
+        sheets: Builders = {title: partial(view, store) for title, view in _SHEETS.items()}
+        self._shell = Shell(store, tabs, sheets, viewer=self._viewer, margin=0, **size)
         if _is_served():
             take_place(self._viewer.setup["token"], partial(_is_connected, pn.state.curdoc))
             pn.state.on_session_destroyed(self._close)
@@ -110,18 +117,9 @@ class Dashboard(pn.viewable.Viewer):
         return super()._repr_mimebundle_(include, exclude)
 
     def _add_controls(self) -> None:
-        """Called after the first frame if one is ready, so that the browser does not keep it waiting behind widgets."""
-        store = self._store
-        shell = self._shell
-        if not shell.controls.objects:
-            shell.controls.objects = [
-                Section("Data", partial(DataView, store), open=True),
-                Section("Population", partial(PopulationView, store)),
-                Section("Filters", partial(FiltersView, store)),
-                Section("Model", partial(ModelView, store), open=True),
-                Section("Show", partial(DisplayView, store), open=True),
-            ]
-            shell.footer.objects = [FitView(store)]
+        """Called after the first frame, so that the browser does not keep that waiting behind widgets."""
+        if not self._shell.controls.objects:
+            self._shell.controls.objects = [DisplayView(self._store)]
 
     def _close(self, session_context: Any) -> None:
         leave_place(self._viewer.setup["token"])

@@ -125,7 +125,7 @@ class _Map:
         shape = Grid.fitting(scene.window.surface, scene.bulk, width)
         self.first = replace(shape, columns=max(shape.columns, 2), rows=max(shape.rows, 2))
         timed = range(len(scene.frames) * scene.window.has_time)
-        labels = [scene.label(index) for index in timed]
+        labels = [scene.frames.label(index) for index in timed]
         if len(set(labels)) < len(labels):
             labels = [f"{label}, frame {number}" for number, label in enumerate(labels, 1)]
         self.stops = {_ALL_TIME: ALL_TIME} | dict(zip(labels, timed, strict=True))

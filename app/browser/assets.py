@@ -4,6 +4,7 @@ import base64
 import json
 import posixpath
 import re
+from functools import cache
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -58,6 +59,25 @@ def asset(name: str) -> str:
     return (BROWSER / name).read_text(encoding="utf-8")
 
 
+@cache
+def font_faces() -> str:
+    """Declare the page's typeface, with its files inside, so that nothing is fetched.
+
+    Returns
+    -------
+    str
+        CSS, with a rule for each alphabet. Others fall back to the system's own.
+    """
+    rules = []
+    for script, letters in json.loads(asset("fonts/ranges.json")).items():
+        data = base64.b64encode((BROWSER / "fonts" / f"inter-{script}.woff2").read_bytes()).decode()
+        source = f"url(data:font/woff2;base64,{data})"
+        rules.append(
+            f"@font-face {{ font-family: Inter; font-weight: 100 900; unicode-range: {letters}; src: {source} }}"
+        )
+    return "\n".join(rules)
+
+
 def player_page(title: str, content: dict[str, Any], script: str) -> bytes:
     """Make a page that holds the player and its frames.
 
@@ -81,10 +101,11 @@ def player_page(title: str, content: dict[str, Any], script: str) -> bytes:
 
     # Escaping "<" keeps a name such as "</script>" inside the data.
     data = json.dumps(content, default=as_text).replace("<", "\\u003c")
-    style = "".join(map(asset, ("ui/controls.css", "ui/shell.css", "player/viewer.css")))
+    style = "".join(map(asset, ("ui/theme.css", "ui/controls.css", "player/viewer.css", "player/transport.css")))
     return f"""<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <title>{escape(title)}</title><link rel="icon" href="data:,"><style>{style}</style>
+<style id="ratefield-fonts">{font_faces()}</style>
 <body><script type="application/json" id="content">{data}</script>
 <script type="module">{module(script)}</script></body></html>
 """.encode()

@@ -112,7 +112,9 @@ class Cycle:
         parts = [f"{calendar.day_name[day]}s"] * (self.name == "week") + [f"{hour or 0:02}:00"] * (hour is not None)
         return ", ".join(parts)
 
-    def timeline(self, rate: Rate, window: Window, event_index: EventIndex | None) -> Timeline:
+    def timeline(
+        self, rate: Rate, window: Window, event_index: EventIndex | None, area: Window | None = None
+    ) -> Timeline:
         """Count the events observed and expected in each frame of an average turn.
 
         Parameters
@@ -123,6 +125,8 @@ class Cycle:
             The fit's window. Its gaps are left out of the averages.
         event_index : EventIndex or None
             The events, if they are at hand.
+        area : Window, optional
+            Count only here.
 
         Returns
         -------
@@ -132,11 +136,13 @@ class Cycle:
         pieces, bar = times.divide(self.edges, window.spans)
         watched = np.bincount(self.phases[bar], np.diff(pieces)[:, 0], count)
         turns = np.maximum(watched, 1e-12) / np.diff(self.frames.edges())
-        fitted = np.bincount(self.phases[bar], rate.counts(window, pieces), count) / turns
+        fitted = np.bincount(self.phases[bar], rate.counts(area or window, pieces), count) / turns
         observed = np.full(count, np.nan)
         if event_index is not None:
             observed = (
-                np.bincount(self.phases, event_index.between(self.edges), count) * event_index.events.weight / turns
+                np.bincount(self.phases, event_index.between(self.edges, area), count)
+                * event_index.events.weight
+                / turns
             )
         if self.name == "day":
             ticks = [(float(hour), f"{hour:02}:00") for hour in range(0, 24, 3)]

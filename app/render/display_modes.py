@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
+from ratefield.app.formatting.dates import describe_span
 from ratefield.app.formatting.numbers import describe_number
 from ratefield.app.state.layers import Fitted
 from ratefield.app.state.workspace import Workspace
 from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
-from ratefield.data.core import times
 from ratefield.models.core.distributions import Posterior
 from ratefield.models.core.grid import Grid
 from ratefield.models.core.internals import rate_of
@@ -19,6 +19,7 @@ from ratefield.models.core.rate import ExplainedRate, Painter, Rate, RiskRate, U
 from ratefield.models.hawkes.rate import ConditionalIntensity
 
 from . import risk
+from .categories import leading_raster, share_raster
 from .colour_scale import ColourScale, weighted_quantiles
 from .raster import Canvas, Prepare, Raster, Smoothing, blurred, overview_grid
 from .smoothing import Blur
@@ -166,10 +167,31 @@ def divisor_of(workspace: Workspace) -> int:
     Returns
     -------
     int
-        The chosen one's position, or else the first's.
+        The chosen one's position, or else that of the one whose study area is nearest in size.
     """
     choices = comparable_layers(workspace)
-    return workspace.display.other if workspace.display.other in choices else choices[0]
+    if workspace.display.other in choices:
+        return workspace.display.other
+    area = workspace.layer.fitted.model.window.area
+    return min(choices, key=lambda n: abs(np.log(workspace.layers[n].fitted.model.window.area / area)))
+
+
+def category_of(workspace: Workspace) -> str:
+    """Find the value whose share is shown.
+
+    Parameters
+    ----------
+    workspace : Workspace
+        The workspace on show, whose active layer has a breakdown.
+
+    Returns
+    -------
+    str
+        The chosen one, or else the commonest.
+    """
+    assert workspace.layer.breakdown is not None
+    labels = workspace.layer.breakdown.labels
+    return workspace.display.category if workspace.display.category in labels else labels[0]
 
 
 def covariate_of(workspace: Workspace) -> str | None:
@@ -272,7 +294,8 @@ def _ratio(subject: Subject) -> Raster:
         known = grid.watched(other.window)
         return lambda spans: np.where(known, usual * _telling_ratio(above(spans), usual * below(spans), faint), np.nan)
 
-    return subject.painted(f"Over {layer.name}", prepare, _ratio_scale(usual, "times that layer's rate"))
+    above, below = (" · ".join([each.name, *each.fitted.selection.describe()]) for each in (workspace.layer, layer))
+    return subject.painted(f"{above}, over {below}"[:160], prepare, _ratio_scale(usual, "times that layer's rate"))
 
 
 def _change(subject: Subject) -> Raster:
@@ -299,9 +322,23 @@ def _reach_of_change(rate: Rate, window: Window, spans: Array, faint: float) -> 
 
 
 def _describe_span(span: Array, window: Window) -> str:
-    """Dates are cut to the day, or in a short span to the minute."""
-    length = None if not window.is_dated else 10 if span[1] - span[0] >= 2 else 16
-    return " to ".join(times.describe_instant(t)[:length] for t in times.from_numbers(span, window.is_dated))
+    return describe_span(span[0], span[1], window.is_dated)
+
+
+def _leading(subject: Subject) -> Raster:
+    assert subject.workspace.layer.breakdown is not None
+    return leading_raster(subject.workspace.layer.breakdown, subject.raster, subject.colours.all_time)
+
+
+def _share(subject: Subject) -> Raster:
+    layer = subject.workspace.layer
+    assert layer.breakdown is not None
+    return share_raster(layer.breakdown, category_of(subject.workspace), subject.raster, _faint(subject), layer.noun)
+
+
+def _is_split(workspace: Workspace) -> bool:
+    breakdown = workspace.layer.breakdown
+    return breakdown is not None and breakdown.column == workspace.display.split and bool(breakdown.fits)
 
 
 def _forecast(subject: Subject) -> Raster:
@@ -383,6 +420,10 @@ def shiftable(fitted: Fitted) -> list[str]:
 
 DISPLAY_MODES = {
     "rate": DisplayMode("Rate", lambda _: True, lambda subject: subject.raster),
+    # Its maps each have colours of their own, so `staging` makes them.
+    "split": DisplayMode("A map for each value", _is_split, lambda subject: subject.raster),
+    "leading": DisplayMode("The leading value", _is_split, _leading),
+    "share": DisplayMode("One value's share", _is_split, _share),
     "risk": DisplayMode("Relative risk", _is(RiskRate), partial(_risk, per_head=False)),
     "per-head": DisplayMode("Events per 100,000", _counts_people, partial(_risk, per_head=True)),
     "low": _bound((1 - LEVEL) / 2, "Low"),

@@ -11,10 +11,10 @@ from ratefield.data._utils.arrays import Array
 
 THEMES = {
     "dark": {
-        "paper": "#100f15",
+        "paper": "#121317",
         "ink": "#ece9e4",
         "quiet": "#a5a3ab",
-        "water": "#0d1420",
+        "water": "#0a1120",
         "land": "#272930",
         "shores": "#8496ad99",
         "rivers": "#4a6a9480",
@@ -52,6 +52,27 @@ EVENT_COLOURS = (
     ("200, 200, 200", "110, 110, 110"),
     ("255, 130, 130", "200, 0, 0"),
 )
+# The same for the values of a column. They differ to colour-blind eyes too, as far as seven colours can.
+KIND_COLOURS = (
+    ("86, 180, 233", "0, 114, 178"),
+    ("255, 159, 64", "213, 94, 0"),
+    ("64, 214, 160", "0, 140, 100"),
+    ("240, 130, 200", "190, 70, 150"),
+    ("240, 228, 66", "150, 125, 0"),
+    ("170, 150, 255", "100, 70, 210"),
+    ("255, 255, 255", "20, 20, 20"),
+)
+# For classes of a number, from the lowest, and for whatever has no colour of its own.
+ORDERED_COLOURS = (
+    ("70, 110, 220", "130, 185, 235"),
+    ("60, 170, 235", "60, 150, 215"),
+    ("70, 220, 210", "20, 105, 180"),
+    ("170, 245, 170", "10, 60, 130"),
+    ("255, 255, 255", "0, 10, 40"),
+)
+REST_COLOUR = ("150, 150, 155", "140, 140, 145")
+# In the palette of categories, each has this many levels, from clear to strong.
+CATEGORY_LEVELS = 42
 # Each runs from dark to light, evenly to the eye.
 RATE_PALETTES = {"heat": Inferno256, "viridis": Viridis256, "ice": colorcet.CET_L6, "grey": colorcet.CET_L1}
 DIVERGING = list(colorcet.CET_D4)
@@ -69,7 +90,8 @@ def palette_colours(name: str, theme: str) -> Array:
     Parameters
     ----------
     name : str
-        A key of `RATE_PALETTES`, whose low end is clear; "diverging", whose middle nearly is; or "plain".
+        A key of `RATE_PALETTES`, whose low end is clear; "diverging", whose middle nearly is; "plain"; or
+        "categories".
     theme : str
         A key of `THEMES`.
 
@@ -80,7 +102,12 @@ def palette_colours(name: str, theme: str) -> Array:
     """
     share = np.linspace(0, 1, 255)
     source: Sequence[str]
-    if name == "diverging":
+    if name == "categories":
+        kind, step = np.divmod(np.arange(255), CATEGORY_LEVELS)
+        source = ["#{:02x}{:02x}{:02x}".format(*map(int, KIND_COLOURS[n][theme == "light"].split(","))) for n in kind]
+        source, along = [*source, source[-1]], np.arange(255) / 255
+        opacity = _OPACITY * np.sin(np.minimum(step / CATEGORY_LEVELS / 0.7, 1) * np.pi / 2) ** 2
+    elif name == "diverging":
         source, along = DIVERGING if theme == "dark" else colorcet.CET_D1, share
         opacity = np.interp(np.abs(share - 0.5), (0, 0.2), (0.25, _OPACITY))
     elif name == "plain":

@@ -9,9 +9,10 @@ from ratefield.app.formatting.numbers import describe_length
 from ratefield.data._utils.arrays import Array
 from ratefield.data.geometry.surface import Surface
 
-from . import risk
+from . import risk, tiles
+from .categories import CategoryScale
 from .colour_scale import ColourScale
-from .raster import Canvas
+from .raster import Canvas, regrid
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,13 @@ class Picture:
     def levels(self, spans: Array, whole: bool) -> Array:
         """Paint and shade some spans of time, with the colours that `scale` gives."""
         return self.scale(whole).levels(self.canvas.values(spans))
+
+    def tile(self, canvas: Canvas, spans: Array, whole: bool, coarseness: int) -> dict[str, Any]:
+        """Paint this canvas or a wider one for the browser, merging `coarseness` cells along each side."""
+        scale = self.scale(whole)
+        # Categories have no mean to merge to.
+        grid = canvas.grid.coarser(1 if isinstance(scale, CategoryScale) else coarseness)
+        return tiles.tile(grid, scale.levels(regrid(canvas.values(spans), grid)))
 
     def ink(self, spans: Array) -> Array | None:
         """The opacity of any outlines and hatching, in each cell of the view."""

@@ -1,5 +1,6 @@
 """Building the scene of a workspace, and remembering what is slow to make."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -7,83 +8,93 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ratefield.app.formatting.numbers import describe_number
+from ratefield.app.state.address import Region, write_address
+from ratefield.app.state.chips import list_chips
+from ratefield.app.state.event_index import EventIndex
 from ratefield.app.state.layers import Fitted
+from ratefield.app.state.tally import Tally
 from ratefield.app.state.workspace import Workspace
-from ratefield.data._utils.arrays import Array
+from ratefield.data import Window
 from ratefield.data.core import times
+from ratefield.data.core.events import fill_window
 from ratefield.models.core.internals import rate_of, takes_history
 from ratefield.models.core.rate import Rate
-from ratefield.models.core.time_bins import Frames
+from ratefield.models.core.time_bins import Frames, days_in
 
-from .cycles import MONDAY, Cycle, cycles_to_play
+from .cycles import Cycle, cycles_to_play
 from .display_modes import DISPLAY_MODES, Subject, shiftable
+from .dots import choose_dots
 from .raster import Raster, blurred
-from .scene import Scene
+from .scene import Painting, Scene, Source
 from .survey import RateColours, Survey
-from .timeline import Timeline, frames_of
+from .timeline import Timeline, frame_lengths, frames_of
 
 # What is slow to make of a fit's own rate. Each entry lasts as long as its fit, so no value may refer to that fit.
 _SURVEYS: WeakKeyDictionary[Fitted, Survey] = WeakKeyDictionary()
-_TIMELINES: WeakKeyDictionary[Fitted, dict[Any, Any]] = WeakKeyDictionary()
+_TIMELINES: WeakKeyDictionary[Fitted, dict[Any, Timeline]] = WeakKeyDictionary()
 
 
-def build_scene(workspace: Workspace) -> Scene:
+def build_scene(workspace: Workspace, region: Region | None = None, earlier: Sequence[Painting] = ()) -> Scene:
     """Build the scene for a workspace's active layer. This can be slow, so keep it off the event loop.
 
-    The survey and the timelines are remembered for as long as the fit lasts. A display mode that does not apply
-    falls back to the rate.
+    The counts and dots follow the layer's filters, even where its fit has yet to. The survey and the timelines are
+    remembered for as long as the fit lasts. A display mode that does not apply falls back to the rate.
 
     Parameters
     ----------
     workspace : Workspace
         The workspace on show.
+    region : tuple of str and Window, optional
+        The counts, dots and timeline are then of this area alone.
+    earlier : sequence of Painting, optional
+        Those of other scenes. One of them is used if it would be the same.
 
     Returns
     -------
     Scene
-        A scene whose overview has been painted once.
     """
-    layer = workspace.layer
-    display = workspace.display
+    layer, display = workspace.layer, workspace.display
     fitted = layer.fitted
     window = fitted.model.window
-    rate = _displayed_rate(workspace, fitted)
-    through_time = _timeline(fitted, rate, frames_of(fitted, display.length, display.horizon))
-    cycles = cycles_to_play(fitted)
+    area = region and fill_window(region[1], window).clip(window)
+    tally = Tally.of(workspace, region and region[1])
+    index = tally.index(workspace)
+    shortest = _shortest_frame(fitted.selection.hours)
+    length = display.length if display.length is None or days_in(display.length) >= shortest else None
+    frames = frames_of(fitted, length, display.horizon, shortest)
+    cycles = {name: own for name, own in cycles_to_play(fitted).items() if days_in(own) >= shortest}
     cycle = Cycle.of(window, display.cycle, cycles[display.cycle]) if display.cycle in cycles else None
-    others = [
-        other for other in workspace.layers if other is not layer and other.fitted.model.unit == fitted.model.unit
-    ]
-    event_layers = tuple(
-        (other.name, other.fitted.event_index) for other in (layer, *others) if other.shown and other.fitted.event_index
-    )
-    scene = Scene(
-        display.title or layer.name,
-        layer.credit,
-        window,
-        cycle.timeline(rate, window, fitted.event_index) if cycle else through_time,
-        event_layers,
-        () if cycle else tuple(fitted.changes),
-        tuple(cycles),
-        cycle,
-        _week(fitted) if cycles.get("week") == "hour" else None,
+    source = Source.of(workspace)
+    painting = next((each for each in earlier if each.source == source), None)
+    rate = painting.rate if painting else _displayed_rate(workspace, fitted)
+    if painting is None and window.has_space:
+        painting = _paint(workspace, rate, frames, cycle, source)
+        # Paint once here, so that the slow first frame does not hold up the viewer.
+        for picture in painting.overview:
+            picture.canvas.values(cycle.spans(0) if cycle else frames.span(0))
+    is_behind = layer.is_stale or (display.split is not None and not layer.is_split_by(display.split))
+    return Scene(
+        title=display.title or layer.name,
+        credit=layer.credit,
         noun=layer.noun,
+        window=window,
+        timeline=_timeline_on_show(fitted, rate, frames, cycle, area, index if layer.is_stale else None),
+        lengths=tuple(each for each in frame_lengths(window) if days_in(each) >= shortest),
+        changes=() if cycle or layer.is_stale else tuple(fitted.changes),
+        cycles=tuple(cycles),
+        cycle=cycle,
+        painting=painting,
+        tally=tally,
+        index=index,
+        dots=choose_dots(workspace, tally, index),
+        display=display,
+        zone=layer.time_zone,
+        hours=layer.selection.hours,
+        chips=list_chips(workspace, region),
+        address=write_address(workspace, region),
+        is_stale=is_behind,
+        is_hidden=not layer.shown,
     )
-    if not window.has_space:
-        return scene
-    if fitted not in _SURVEYS:
-        _SURVEYS[fitted] = Survey.of(rate_of(fitted.model), window, through_time.busiest)
-    survey = _SURVEYS[fitted]
-    colours = RateColours(survey, window, display)
-    if cycle and not colours.is_set:
-        colours.in_frames = colours.all_time.times(_headroom(scene.timeline))
-    plain = Raster("", window, blurred(rate_of(fitted.model)), colours.smoothing)
-    rasters = _rasters(workspace, rate, plain, colours)
-    scene = replace(scene, rasters=rasters, plain=plain, colours=colours, bulk=survey.bulk)
-    # Paint once here, so that the slow first frame does not hold up the viewer.
-    for picture in scene.overview:
-        picture.canvas.values(scene.spans(0))
-    return scene
 
 
 def forget_survey(fitted: Fitted) -> None:
@@ -97,14 +108,31 @@ def forget_survey(fitted: Fitted) -> None:
     _SURVEYS.pop(fitted, None)
 
 
-def _timeline(fitted: Fitted, rate: Rate, frames: Frames) -> Timeline:
+def _shortest_frame(hours: tuple[int, ...]) -> float:
+    """In days. A frame that is shorter than a filter's own cycle would draw a rate in hours that were left out."""
+    return 0 if not hours else 1 if set(hours) == {(hour + 24) % 168 for hour in hours} else 7
+
+
+def _timeline_on_show(
+    fitted: Fitted, rate: Rate, frames: Frames, cycle: Cycle | None, area: Window | None, ahead: EventIndex | None
+) -> Timeline:
+    """`ahead` has the events of filters that the fit has yet to follow. Their bars then stand alone, with no curve."""
+    window = fitted.model.window
+    if cycle:
+        timeline = cycle.timeline(rate.near(area) if area else rate, window, ahead or fitted.event_index, area)
+        return replace(timeline, has_curve=ahead is None)
+    timeline = _timeline(fitted, rate, frames, None if ahead else area)
+    return timeline.recounted(ahead) if ahead else timeline
+
+
+def _timeline(fitted: Fitted, rate: Rate, frames: Frames, area: Window | None = None) -> Timeline:
     """Only the timelines of the fit's own rate are kept, and not those of a forecast or a what-if."""
     kept = _TIMELINES.setdefault(fitted, {}) if rate is rate_of(fitted.model) else {}
-    if frames not in kept:
+    if (frames, area) not in kept:
         window = fitted.model.window
-        kept[frames] = Timeline.of(rate, window, fitted.event_index, frames, window)
-    timeline: Timeline = kept[frames]
-    return timeline
+        near = rate.near(area) if area else rate
+        kept[frames, area] = Timeline.of(near, window, fitted.event_index, frames, area or window, not fitted.is_sketch)
+    return kept[frames, area]
 
 
 def _displayed_rate(workspace: Workspace, fitted: Fitted) -> Rate:
@@ -119,18 +147,28 @@ def _displayed_rate(workspace: Workspace, fitted: Fitted) -> Rate:
     return rate_of(model).predictive(ahead, np.random.default_rng(0))[0]
 
 
-def _week(fitted: Fitted) -> Array | None:
-    """Just past the period the rate has its cycles, and no bursts."""
-    rate = rate_of(fitted.model)
-    window = fitted.model.window
-    if not {"daily", "weekly"} & set(rate.cycles):
-        return None
-    kept = _TIMELINES.setdefault(fitted, {})
-    if "week" not in kept:
-        monday = MONDAY + 7 * np.ceil((window.spans[-1, 1] - MONDAY) / 7)
-        counts = rate.counts(window, monday + (np.arange(168)[:, None] + np.arange(2)) / 24)
-        kept["week"] = counts / counts.sum() * 7 * rate.total(window) / window.duration
-    return np.asarray(kept["week"])
+def _paint(workspace: Workspace, rate: Rate, frames: Frames, cycle: Cycle | None, source: Source) -> Painting:
+    layer, display = workspace.layer, workspace.display
+
+    def look_at(fitted: Fitted) -> tuple[Raster, RateColours]:
+        own, window = rate_of(fitted.model), fitted.model.window
+        if fitted not in _SURVEYS:
+            _SURVEYS[fitted] = Survey.of(own, window, _timeline(fitted, own, frames).busiest)
+        colours = RateColours(_SURVEYS[fitted], window, display)
+        if cycle and not colours.is_set:
+            colours.in_frames = colours.all_time.times(_headroom(cycle.timeline(own, window, None)))
+        unit = layer.noun + colours.all_time.unit.removeprefix("events")
+        colours.in_frames, colours.all_time = (replace(s, unit=unit) for s in (colours.in_frames, colours.all_time))
+        return Raster("", window, blurred(own), colours.smoothing), colours
+
+    plain, colours = look_at(layer.fitted)
+    bulk = _SURVEYS[layer.fitted].bulk
+    if display.quantity == "split" and display.beside is None and DISPLAY_MODES["split"].applies(workspace):
+        assert layer.breakdown is not None
+        looks = [look_at(fit) for fit in layer.breakdown.fits]
+        rasters = tuple(replace(own, title=name) for name, (own, _) in zip(layer.breakdown.labels, looks, strict=True))
+        return Painting(rasters, plain, colours, bulk, rate, source, tuple(own for _, own in looks))
+    return Painting(_rasters(workspace, rate, plain, colours), plain, colours, bulk, rate, source)
 
 
 def _headroom(timeline: Timeline) -> float:

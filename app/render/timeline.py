@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ratefield.app.formatting.changes import describe_change, label_change
+from ratefield.app.formatting.dates import date_parts
 from ratefield.app.formatting.numbers import describe_number, round_step
 from ratefield.app.state.event_index import EventIndex
 from ratefield.app.state.layers import Fitted
@@ -58,6 +59,8 @@ class Timeline:
         The low and high ends of the fitted count's interval, where the model has a posterior. NaN past the period.
     ticks : list of tuple, or None
         Places along the axis, in frames, with their labels. By default they are round times.
+    has_curve : bool
+        Whether the fitted counts are of the same events as the observed ones, and so are drawn.
     """
 
     frames: Frames
@@ -66,9 +69,12 @@ class Timeline:
     fitted: Array
     band: tuple[Array, Array] | None
     ticks: list[tuple[float, str]] | None = None
+    has_curve: bool = True
 
     @classmethod
-    def of(cls, rate: Rate, window: Window, event_index: EventIndex | None, frames: Frames, area: Window) -> Self:
+    def of(
+        cls, rate: Rate, window: Window, event_index: EventIndex | None, frames: Frames, area: Window, band: bool = True
+    ) -> Self:
         """Count the events observed and expected in each bar.
 
         Parameters
@@ -83,6 +89,8 @@ class Timeline:
             The frames, which may run on past the period.
         area : Window
             Where to count. Passing `window` itself spares testing each event's position.
+        band : bool, default True
+            Whether to find the fitted counts' intervals.
 
         Returns
         -------
@@ -95,11 +103,16 @@ class Timeline:
         if event_index is not None:
             observed = event_index.between(edges, None if area is window else area) * event_index.events.weight
         past = ~is_forecast(edges[:-1], edges[1:], window)
-        fitted, band = fitted_counts(rate, window, area, edges)
-        if band is not None:
+        fitted, ends = fitted_counts(rate, window, area, edges, band)
+        if ends is not None:
             # A forecast's uncertainty is far more than the fit's, and the Forecast tab shows it.
-            band = np.where(past, band[0], np.nan), np.where(past, band[1], np.nan)
-        return cls(frames, starts, np.where(past, observed, np.nan), fitted, band)
+            ends = np.where(past, ends[0], np.nan), np.where(past, ends[1], np.nan)
+        return cls(frames, starts, np.where(past, observed, np.nan), fitted, ends)
+
+    def recounted(self, event_index: EventIndex) -> Self:
+        """The bars of other events, with no curve."""
+        observed = event_index.between(self.frames.edges(self.starts)) * event_index.events.weight
+        return replace(self, observed=np.where(np.isnan(self.observed), np.nan, observed), has_curve=False)
 
     @property
     def unit(self) -> str:
@@ -148,10 +161,10 @@ class Timeline:
         for bar in np.flatnonzero(shares < _WHOLE):
             share = shares[bar]
             part = f"Only {share:.0%}" if share >= 0.01 else "Under 1%" if share > 1e-6 else "None"
-            found[str(bar)] = f"{part} of this {name} {'is covered' if ahead[bar] else 'was watched'}."
+            found[str(bar)] = f"{part} of this {name} {'is covered' if ahead[bar] else 'was recorded'}."
         return found
 
-    def to_json(self, window: Window, changes: Sequence[RecordingChange] = ()) -> dict[str, Any]:
+    def to_json(self, window: Window, changes: Sequence[RecordingChange] = (), noun: str = "events") -> dict[str, Any]:
         """Describe the timeline for the browser.
 
         Parameters
@@ -160,6 +173,8 @@ class Timeline:
             The fit's window, whose end is where a forecast begins.
         changes : sequence of RecordingChange, optional
             The changes in the recording to mark.
+        noun : str, default "events"
+            What the events are called.
 
         Returns
         -------
@@ -167,28 +182,30 @@ class Timeline:
             The bars, the curve and its band, and the marks on both axes.
         """
         frames = self.frames
-        top = float(np.nanmax([*self.observed, *self.fitted, 1e-9]))
-        step = round_step(top / 4)
+        top = float(np.nanmax([*self.observed, *self.fitted * self.has_curve, 1e-9]))
+        step = round_step(top / 3)
         end = window.spans[-1, 1]
         ahead = self.ticks is None and frames.end > end
         return {
             "starts": self.starts.tolist(),
+            "edges": frames.edges(self.starts).tolist(),
             "observed": _numbers(self.observed),
-            "fitted": _numbers(self.fitted),
-            "band": self.band and [_numbers(end) for end in self.band],
+            "fitted": _numbers(self.fitted) if self.has_curve else None,
+            "band": [_numbers(end) for end in self.band] if self.band and self.has_curve else None,
             "level": f"{LEVEL:.0%}",
             "changes": [
                 {
-                    "at": _place(frames, float(times.to_numbers(change.time))),
+                    "at": place_of(frames, float(times.to_numbers(change.time))),
                     "label": label_change(change),
                     "text": f"{describe_change(change)} The recording may have changed.",
                 }
                 for change in changes
             ],
-            "unit": self.unit,
+            "unit": noun + self.unit.removeprefix("events"),
+            "noun": noun,
             "shortfalls": self._shortfalls(window),
             "firstWhole": int(self.starts[np.argmax(self.coverage(window) >= _WHOLE)]),
-            "future": _place(frames, end) if ahead else None,
+            "future": place_of(frames, end) if ahead else None,
             # The frame at this time holds most of the horizon's first frame's worth of time.
             "ahead": float(end + min(frames.end - end, days_in(frames.length)) / 2) if ahead else None,
             "top": top,
@@ -231,7 +248,7 @@ def frame_lengths(window: Window) -> list[str | float]:
     return [length for length in usual if len(Frames.over(window, length)) <= MAX_FRAMES]
 
 
-def frames_of(fitted: Fitted, length: str | float | None, horizon: float = 0.0) -> Frames:
+def frames_of(fitted: Fitted, length: str | float | None, horizon: float = 0.0, shortest: float = 0.0) -> Frames:
     """Divide a fit's period into frames.
 
     Parameters
@@ -243,6 +260,8 @@ def frames_of(fitted: Fitted, length: str | float | None, horizon: float = 0.0) 
         the times were recorded.
     horizon : float, default 0.0
         How far to run on past the period, in days or the events' own unit of time.
+    shortest : float, default 0.0
+        The least length to choose, in the same unit.
 
     Returns
     -------
@@ -260,6 +279,8 @@ def frames_of(fitted: Fitted, length: str | float | None, horizon: float = 0.0) 
         # Frames finer than the recorded times would show every event of a month on its first day.
         most = min(most, int(np.ptp(window.spans) / fitted.events.resolution.time) + 2)
     frames = Frames.over(window, length, most)
+    if days_in(frames.length) < shortest:
+        frames = Frames.over(window, next(each for each in usual_lengths(window) if days_in(each) >= shortest))
     frames = replace(frames, end=frames.end + horizon)
     last = frames.span(len(frames) - 1)[0]
     if horizon and last[0] > window.spans[-1, 1] and np.ptp(last) < _SLIVER * days_in(frames.length):
@@ -269,7 +290,9 @@ def frames_of(fitted: Fitted, length: str | float | None, horizon: float = 0.0) 
     return frames
 
 
-def fitted_counts(rate: Rate, window: Window, area: Window, edges: Array) -> tuple[Array, tuple[Array, Array] | None]:
+def fitted_counts(
+    rate: Rate, window: Window, area: Window, edges: Array, band: bool = True
+) -> tuple[Array, tuple[Array, Array] | None]:
     """Find the expected counts between consecutive times, leaving out the window's gaps.
 
     Parameters
@@ -282,6 +305,8 @@ def fitted_counts(rate: Rate, window: Window, area: Window, edges: Array) -> tup
         Where to count.
     edges : ndarray
         Increasing times, as numbers.
+    band : bool, default True
+        Whether to find their intervals.
 
     Returns
     -------
@@ -292,7 +317,7 @@ def fitted_counts(rate: Rate, window: Window, area: Window, edges: Array) -> tup
     """
     pieces, bar = times.divide(edges, _counted(window))
     mean = np.bincount(bar, rate.counts(area, pieces), len(edges) - 1)
-    if not isinstance(rate, UncertainRate):
+    if not band or not isinstance(rate, UncertainRate):
         return mean, None
     spread = np.bincount(bar, np.sqrt(rate.count_variances(area, pieces)), len(mean))
     return mean, Gamma(mean, spread**2).interval(LEVEL)
@@ -318,17 +343,39 @@ def _ticks(frames: Frames) -> list[tuple[float, str]]:
         counts = np.arange(first - (first + year_zero) % (step or 1), last + 1, step)
         instants = counts.astype(f"datetime64[{unit}]")
         numbers = times.to_numbers(instants.astype(times.DATE_TYPE))
-        labels = [str(i.astype("datetime64[m]"))[-11:].replace("T", " ") if unit in "hm" else str(i) for i in instants]
+        labels = [_tick_label(t, unit) for t in numbers]
     else:
         size = round_step((frames.end - frames.start) / 8)
         numbers = np.arange(np.ceil(frames.start / size), frames.end / size + 1) * size
         labels = [f"{number:.8g}" for number in numbers]
     return [
-        (_place(frames, t), label) for t, label in zip(numbers, labels, strict=True) if frames.start <= t < frames.end
+        (place_of(frames, t), label) for t, label in zip(numbers, labels, strict=True) if frames.start <= t < frames.end
     ]
 
 
-def _place(frames: Frames, t: float) -> float:
-    index = min(frames.index_of(t), len(frames) - 1)
+def _tick_label(t: float, unit: str) -> str:
+    """The first tick of a year gives the year, and that of a day gives the day."""
+    day, month, year, clock = date_parts(t)
+    if unit in "YM":
+        return year if month == "Jan" else month
+    return f"{day} {month}" if clock == "00:00" else clock
+
+
+def place_of(frames: Frames, t: float) -> float:
+    """Find where a time lies along the timeline.
+
+    Parameters
+    ----------
+    frames : Frames
+        The frames.
+    t : float
+        The time, as a number.
+
+    Returns
+    -------
+    float
+        In frames, from 0 to their number.
+    """
+    index = int(np.clip(frames.index_of(t), 0, len(frames) - 1))
     start, end = frames.span(index)[0]
-    return float(index + (t - start) / (end - start))
+    return float(index + np.clip((t - start) / (end - start), 0, 1))

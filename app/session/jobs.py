@@ -81,7 +81,9 @@ class Job(param.Parameterized):
         self._reported = 0.0
         self.warnings: list[str] = []
 
-    def start(self, work: Callable[[Monitor], T], done: Callable[[T], object]) -> None:
+    def start(
+        self, work: Callable[[Monitor], T], done: Callable[[T], object], pool: ThreadPoolExecutor | None = None
+    ) -> None:
         """Cancel any earlier work, and queue this.
 
         Parameters
@@ -90,6 +92,8 @@ class Job(param.Parameterized):
             Runs on a worker thread, and should report to its monitor often so that it can be cancelled.
         done : callable
             Is delivered the result, unless the work fails or is cancelled.
+        pool : ThreadPoolExecutor, optional
+            Other threads to do it.
         """
         self._stop()
         _route_warnings()
@@ -112,7 +116,7 @@ class Job(param.Parameterized):
                 self.warnings = caught
                 done(result)
             finally:
-                if cancel is self._cancel:
+                if not cancel.is_set():
                     self.param.update(running=False, fraction=1.0, doing="")
 
         def run() -> None:
@@ -127,7 +131,7 @@ class Job(param.Parameterized):
             else:
                 send(lambda: finish(result))
 
-        self._future = self._pool.submit(run)
+        self._future = (pool or self._pool).submit(run)
 
     def cancel(self, quietly: bool = False) -> None:
         """Drop the work's result. The work itself stops when it next checks its monitor.

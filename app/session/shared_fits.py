@@ -96,7 +96,10 @@ class SharedFit:
 def _example(name: str, monitor: Monitor) -> Workspace:
     """The fit is kept on disk, so that only the first launch waits for it."""
     monitor.report(0, "Reading")
-    layer = Layer(EXAMPLES[name].title, example(name), Origin(example=name), EXAMPLES[name].credit)
+    about = EXAMPLES[name]
+    layer = Layer(about.title, example(name), Origin(example=name), about.credit, noun=about.noun)
+    # NOAA gives the cyclones' times in UTC, but the file does not carry a zone.
+    layer = replace(layer, zone="UTC") if name == "cyclones" else layer
     if name == "landscape":
         covariates = ratefield.data.read_covariates(landscape()[1], layer.events.window)
         layer = replace(layer, covariates=covariates, chosen=tuple(map(str, covariates)))
@@ -116,3 +119,21 @@ def _example(name: str, monitor: Monitor) -> Workspace:
 
 
 SHARED_EXAMPLES = {name: SharedFit(partial(_example, name)) for name in EXAMPLES}
+
+
+def is_untouched_example(layer: Layer) -> bool:
+    """Say whether a layer is an example on which nobody has worked, and so may give way to the user's own.
+
+    Parameters
+    ----------
+    layer : Layer
+        A layer of some tab.
+
+    Returns
+    -------
+    bool
+    """
+    made = [shared.ready[0].layer for shared in SHARED_EXAMPLES.values() if shared.ready]
+    return any(
+        all(getattr(layer, name) is value for name, value in vars(own).items() if name != "shown") for own in made
+    )

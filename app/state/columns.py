@@ -14,6 +14,7 @@ from ratefield.data import Archive, Events, InputError, Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
 from ratefield.data.core.event_set import EventSet
+from ratefield.data.out_of_core.tile_index import Tile, tiles_in_memory
 
 T = TypeVar("T")
 HOURS_IN_A_WEEK = 168
@@ -200,6 +201,11 @@ class Columns:
                 spread[name] = (kinds.sum() - kinds.iloc[0]) / len(seen) * (1 if self.is_numeric(name) else 2)
         lists = sorted(spread, key=spread.__getitem__, reverse=True)[:_USUAL_LISTS]
         return (*sorted(lists, key=self.names.index), *measures)[:_USUAL_FACETS]
+
+    @cached_property
+    def by_time(self) -> list[Tile]:
+        """The rows in order of time."""
+        return tiles_in_memory(self.events)
 
     @cached_property
     def _counts(self) -> Array | None:

@@ -1,21 +1,24 @@
 """Events counted through time, and gathered into the cells of a frame by datashader."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from threading import Lock
-from typing import cast
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
 import shapely
 
+from ratefield.app.formatting.dates import describe_moment
 from ratefield.data import Archive, Events, Window
 from ratefield.data._utils.arrays import Array
-from ratefield.data.core import times
 from ratefield.data.core.event_set import EventSet
 from ratefield.data.geometry.surface import Surface, wrap_longitude
 from ratefield.data.out_of_core.tile_index import Tile, tiles_in_memory, tiles_on_disk
 from ratefield.models.core.grid import Grid
+
+from .columns import columns_of
 
 # A judgement: a tooltip with more marks than this would cover much of the map.
 _MOST_MARKS = 10
@@ -41,6 +44,35 @@ class EventIndex:
         self.events = events
         self._built: list[Tile] | None = None
         self._lock = Lock()
+
+    @classmethod
+    def of_rows(cls, events: EventSet, rows: Array) -> Self:
+        """Index some rows of events in memory, without copying their columns or sorting them again.
+
+        Parameters
+        ----------
+        events : EventSet
+            All the events. They stay the index's `events`.
+        rows : ndarray
+            A boolean for each.
+
+        Returns
+        -------
+        EventIndex
+        """
+        index = cls(events)
+        index._built = []
+        for tile in columns_of(events).by_time:
+            kept = np.flatnonzero(rows.take(cast(Array, tile.rows)))
+            axes = {name: getattr(tile, name) for name in ("x", "y", "t", "rows", "count")}
+            index.build().append(replace(tile, **{n: v.take(kept) for n, v in axes.items() if v is not None}))
+        return index
+
+    def __len__(self) -> int:
+        return len(self.events) if self._built is None else sum(len(tile.t) for tile in self._built)
+
+    def __bool__(self) -> bool:
+        return True
 
     @property
     def is_slow_to_build(self) -> bool:
@@ -98,6 +130,10 @@ class EventIndex:
                 rows = band[area.covers_chart(tile.x[band], tile.y[band])]
             ranks += tile.before(edges, rows)
         return np.diff(ranks)
+
+    def rows_during(self, span: Array) -> int:
+        """How many rows lie between a start and an end."""
+        return sum(int(np.ptp(tile.t.searchsorted(self._closed(span)))) for tile in self._tiles)
 
     def counts(self, grid: Grid, span: Array) -> Array:
         """Count the events in each cell of a grid during a span, with datashader.
@@ -157,8 +193,8 @@ class EventIndex:
         if not found:
             return []
         _, tile, place = min(found, key=lambda entry: entry[0])
-        when = times.from_numbers(tile.t[place] + 1e-10 * events.window.is_dated, events.window.is_dated).flat[0]
-        lines = [times.describe_instant(when)] if events.window.has_time else []
+        clock = events.resolution.time < 1
+        lines = [describe_moment(tile.t[place], events.window.is_dated, clock)] if events.window.has_time else []
         if tile.count is not None:
             lines.append(f"{tile.count[place]:,} event{'s' * int(tile.count[place] > 1)}")
         if tile.rows is not None:

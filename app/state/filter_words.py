@@ -19,5 +19,5 @@ def describe_filters(selection: Selection) -> list[str]:
     list of str
         A short phrase for each.
     """
-    area = [] if selection.area is None else [f"watched {describe_window(selection.area)}"]
+    area = [] if selection.area is None else [f"study area {describe_window(selection.area)}"]
     return [*replace(selection, area=None).describe(), *area]

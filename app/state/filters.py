@@ -128,6 +128,13 @@ class Selection:
             keep &= self.passes(columns, name)
         return keep
 
+    def rows(self, events: EventSet) -> Array:
+        """Which rows pass every filter, the study area and period too."""
+        keep = self.mask(events)
+        for window in filter(None, (self.area, self.period)):
+            keep &= columns_of(events).inside(window)
+        return keep
+
     def apply(self, events: EventSet) -> EventSet:
         """Keep the events that pass every filter.
 
@@ -172,7 +179,11 @@ class Selection:
         if column in self.ranges:
             low, high = (f"{end:.10g}" for end in self.ranges[column])
             both = low if low == high else f"{low} to {high}"
-            words.append(f"{low} or more" if high == "inf" else f"{high} or less" if low == "-inf" else both)
+            # A strict bound is the next number along, which ten digits do not tell from the bound itself.
+            over, under = (float(text) != end for text, end in zip((low, high), self.ranges[column], strict=True))
+            above, below = f"over {low}" if over else f"{low} or more", f"under {high}" if under else f"{high} or less"
+            strict = f"{above} and {below}" if over or under else both
+            words.append(above if high == "inf" else below if low == "-inf" else strict)
         return " and ".join(words)
 
     def describe_hours(self) -> str:

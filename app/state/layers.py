@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
+from zoneinfo import available_timezones
 
 from ratefield.app.formatting.models import describe_settings, label_model
 from ratefield.data import Events, InputError, Population
@@ -14,6 +15,7 @@ from ratefield.models.core.serialization import stored
 from ratefield.models.evaluation import RecordingChange, recording_changes
 from ratefield.models.multiscale.rate import MultiscaleRate
 
+from .columns import columns_of
 from .event_index import EventIndex
 from .filter_words import describe_filters
 from .filters import Selection
@@ -74,12 +76,18 @@ class Fitted:
         The filters that chose those events from the layer's.
     covariates : tuple[str, ...]
         The names of the covariates that the model was given.
+    follows_filters : bool
+        Whether it was made unasked, to follow a filter. The next such fit takes its place.
+    is_sketch : bool
+        Whether it has an earlier fit's scales, and only stands in until the full fit is ready.
     """
 
     model: Model[Any]
     event_index: EventIndex | None
     selection: Selection = field(default_factory=Selection)
     covariates: tuple[str, ...] = ()
+    follows_filters: bool = False
+    is_sketch: bool = False
 
     @property
     def events(self) -> EventSet:
@@ -91,7 +99,7 @@ class Fitted:
     @cached_property
     def changes(self) -> list[RecordingChange]:
         """The changes in the recording of those events. There are none if the events were not given."""
-        return [] if self.event_index is None else recording_changes(self.event_index.events)
+        return [] if self.event_index is None or self.is_sketch else recording_changes(self.event_index.events)
 
     def describe(self) -> str:
         """Say what sets this fit apart.
@@ -104,6 +112,28 @@ class Fitted:
         settings = describe_settings(self.model.options.changed())
         covariates = [f"+ {name}" for name in (*self.covariates, *["population"] * (self.model.population is not None))]
         return "; ".join([label_model(self.model.name), *settings, *describe_filters(self.selection), *covariates])
+
+
+@dataclass(frozen=True, eq=False)
+class Breakdown:
+    """A fit for each value of a column.
+
+    Attributes
+    ----------
+    column : str
+        The column.
+    selection : Selection
+        The filters that chose the events of all the fits together.
+    labels : tuple[str, ...]
+        The values, commonest first. The last may stand for all the rest.
+    fits : tuple[Fitted, ...]
+        The fit of each.
+    """
+
+    column: str
+    selection: Selection
+    labels: tuple[str, ...]
+    fits: tuple[Fitted, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,17 +155,25 @@ class Layer:
     chosen : tuple[str, ...]
         The names of the covariates for the next fit.
     selection : Selection
-        The filters for the next fit.
+        The filters. They are ahead of the fit on show until it has followed them.
     fits : tuple[Fitted, ...]
         The fits, oldest first.
     current : int
         The position in `fits` of the one on show.
     shown : bool
-        Whether the events are drawn over the rate.
+        Whether it is drawn: its events, and its rate too if it is the active layer.
     population : Population or None
         The population at risk, for the next fit.
     noun : str
         What its events are called, in the plural.
+    facets : tuple[str, ...] or None
+        The columns on show as filters. None chooses the useful ones.
+    zone : str or None
+        The time zone in which hours of the week are counted, or "" if the times have none. None asks the reader.
+    breakdown : Breakdown or None
+        The fits of the column that it was last split by.
+    key : object
+        Stays the same through every edit, so that work in the background can find the layer again.
     """
 
     name: str
@@ -150,11 +188,48 @@ class Layer:
     shown: bool = True
     population: Population | None = None
     noun: str = "events"
+    facets: tuple[str, ...] | None = None
+    zone: str | None = None
+    breakdown: Breakdown | None = None
+    key: object = field(default_factory=object)
 
     @property
     def fitted(self) -> Fitted:
         """The fit on show. The layer must have one."""
         return self.fits[self.current]
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether the fit on show was made under other filters."""
+        return self.fitted.selection != self.selection
+
+    @property
+    def shown_columns(self) -> tuple[str, ...]:
+        """The columns on show as filters."""
+        return columns_of(self.events).useful if self.facets is None else self.facets
+
+    @property
+    def time_zone(self) -> str:
+        """The zone in which hours of the week are counted. It is empty where the times are as the file wrote them."""
+        if self.zone is not None:
+            return self.zone
+        named = self.origin.options.get("timezone")
+        if named and named in available_timezones():
+            return str(named)
+        return "UTC" if named or (self.events.report and self.events.report.in_utc) else ""
+
+    def is_split_by(self, column: str) -> bool:
+        """Whether the breakdown is of this column, under the present filters and with the settings on show."""
+        parts, model = self.breakdown, self.fitted.model
+        if parts is None or (parts.column, parts.selection) != (column, self.selection):
+            return False
+        return not model.quick or all(same_settings(fit.model, model) for fit in parts.fits)
+
+    def selecting(self, selection: Selection) -> "Layer":
+        """Change the filters, and go back to a fit like the one on show if one was made under the new ones."""
+        alike = [n for n, fit in enumerate(self.fits) if same_settings(fit.model, self.fitted.model)]
+        matching = [number for number in alike if self.fits[number].selection == selection]
+        return replace(self, selection=selection, current=matching[-1] if matching else self.current)
 
     def selected_events(self) -> EventIndex:
         """Apply the layer's filters, or reuse the events of an earlier fit that had the same ones.
@@ -211,7 +286,7 @@ class Layer:
         InputError
             If the layer already has `MAX_FITS` fits, no event passes the filters, or the model refuses them.
         """
-        if len(self.fits) >= MAX_FITS:
+        if sum(not fit.follows_filters for fit in self.fits) >= MAX_FITS:
             raise InputError(f"A layer keeps at most {MAX_FITS} fits. Forget some in the Compare tab.")
         monitor.report(0, "Choosing events")
         chosen = self.chosen if create(name).takes_covariates else ()
@@ -221,7 +296,7 @@ class Layer:
             population=self.population if create(name).takes_population else None,
             **options,
         )
-        same = [fit for fit in self.fits if fit.selection == self.selection]
+        same = [fit for fit in self.fits if fit.selection == self.selection and not fit.is_sketch]
         event_index = self.selected_events()
         # Only where a warm start gives exactly the cold result, so that the exported script reproduces every fit.
         warm = [fit.model for fit in same if fit.model.name == name and isinstance(rate_of(fit.model), MultiscaleRate)]
@@ -231,6 +306,22 @@ class Layer:
             # Here the work shows its progress and can be cancelled, which it could not in the first frame.
             event_index.build(monitor.part(share, 1).report)
         return self.with_fit(model, event_index, chosen)
+
+
+def same_settings(first: Model[Any], second: Model[Any]) -> bool:
+    """Say whether two models would give the same fit to the same events.
+
+    Parameters
+    ----------
+    first, second : Model
+        The models.
+
+    Returns
+    -------
+    bool
+    """
+    alike = (first.name, first.seed, first.options) == (second.name, second.seed, second.options)
+    return alike and first.covariates is second.covariates and first.population is second.population
 
 
 def layer_without_events(name: str, model: Model[Any]) -> Layer:

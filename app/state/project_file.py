@@ -16,8 +16,8 @@ from ratefield.models import registry
 from ratefield.models.core import serialization
 from ratefield.models.core.internals import to_stored
 
-from .filters import mark_as_text
-from .layers import Layer
+from .columns import mark_as_text
+from .layers import Breakdown, Fitted, Layer
 from .workspace import Workspace
 
 
@@ -87,11 +87,14 @@ def read_project(path: Path, uploaded_as: str | None = None) -> Project:
         content = serialization.decode("project", path)
     except InputError as error:
         raise InputError(str(error).replace(path.name, uploaded_as or path.name)) from error
-    for fit in (fit for layer in content["layers"] for fit in layer["fits"]) if uploaded_as else ():
-        _forget_paths(fit["model"])
-    return Project(
-        Workspace(tuple(map(_layer, content["layers"])), content["active"], content["display"]), content["view"]
-    )
+    for layer in content["layers"] if uploaded_as else ():
+        for fit in (*layer["fits"], *(layer.get("breakdown") or {}).get("fits", ())):
+            _forget_paths(fit["model"])
+    workspace = Workspace(tuple(map(_layer, content["layers"])), content["active"], content["display"])
+    if workspace.layer.shown or "noun" in content["layers"][0]:
+        return Project(workspace, content["view"])
+    # Up to version 3, hiding the active layer hid only its dots, which the view now does.
+    return Project(workspace.editing(workspace.layer, shown=True), f"{content['view']}&dots=0")
 
 
 def _forget_paths(model: dict[str, Any]) -> None:
@@ -111,7 +114,18 @@ def _stored_layer(layer: Layer) -> dict[str, Any]:
     marks = pd.DataFrame({str(name): _storable(values) for name, values in events.marks.items()})
     return {
         name: getattr(layer, name)
-        for name in ("name", "origin", "credit", "chosen", "selection", "current", "shown", "population")
+        for name in (
+            "name",
+            "origin",
+            "credit",
+            "chosen",
+            "selection",
+            "current",
+            "shown",
+            "population",
+            "noun",
+            "facets",
+        )
     } | {
         "x": events.x,
         "y": events.y,
@@ -122,11 +136,15 @@ def _stored_layer(layer: Layer) -> dict[str, Any]:
         "resolution": [events.resolution.position, events.resolution.time],
         "marks": np.frombuffer(marks.to_parquet(index=False), np.uint8) if marks.shape[1] else None,
         "covariates": None if layer.covariates is None else _stored_covariates(layer.covariates),
-        "fits": [
-            {"model": to_stored(fit.model), "selection": fit.selection, "covariates": fit.covariates}
-            for fit in layer.fits
-        ],
+        "zone": layer.time_zone,
+        "fits": list(map(_stored_fit, layer.fits)),
+        "breakdown": layer.breakdown and vars(layer.breakdown) | {"fits": list(map(_stored_fit, layer.breakdown.fits))},
     }
+
+
+def _stored_fit(fit: Fitted) -> dict[str, Any]:
+    kept = ("selection", "covariates", "follows_filters", "is_sketch")
+    return {"model": to_stored(fit.model)} | {name: getattr(fit, name) for name in kept}
 
 
 def _storable(mark: pd.Series) -> pd.Series:
@@ -148,16 +166,22 @@ def _layer(stored: dict[str, Any]) -> Layer:
     )
     events.weight = stored.get("weight", 1.0)
     kept = {name: stored[name] for name in ("name", "origin", "credit", "chosen", "shown")}
+    kept |= {name: stored[name] for name in ("noun", "facets", "zone") if name in stored}
     layer = Layer(
         events=events,
         covariates=stored["covariates"] and _covariates(stored["covariates"]),
         population=stored.get("population"),
         **kept,
     )
+
+    def restored(fit: dict[str, Any]) -> Fitted:
+        event_index = replace(layer, selection=fit["selection"]).selected_events()
+        return Fitted(**fit | {"model": registry.restore(fit["model"]), "event_index": event_index})
+
     for fit in stored["fits"]:
-        layer = replace(layer, selection=fit["selection"])
-        event_index = layer.selected_events()
-        layer = layer.with_fit(registry.restore(fit["model"]), event_index, fit["covariates"])
+        layer = replace(layer, fits=(*layer.fits, restored(fit)))
+    if parts := stored.get("breakdown"):
+        layer = replace(layer, breakdown=Breakdown(**parts | {"fits": tuple(map(restored, parts["fits"]))}))
     return replace(layer, selection=stored["selection"], current=stored["current"])
 
 

@@ -6,7 +6,13 @@ from typing import Any
 from ratefield.data import InputError
 from ratefield.models.core.serialization import stored
 
+from .columns import columns_of
+from .filters import Selection
 from .layers import MAX_LAYERS, Layer
+from .periods import AGAINST, Span, check_period, earlier_period
+
+# The pictures that compare the values of a column.
+SPLIT_PICTURES = ("split", "leading", "share")
 
 
 @stored("display")
@@ -48,6 +54,8 @@ class Display:
         The heading of the picture and its exports. If empty, it is the layer's name.
     period : tuple[float, float] or None
         The start and end of the period that is chosen on the timeline, as numbers. The rate is not fitted again for it.
+    against : str or None
+        What that period is set against, as a key of `periods.AGAINST`. `periods` then holds the two.
     split : str or None
         The column whose values are fitted apart, for the pictures that compare them.
     category : str or None
@@ -73,6 +81,7 @@ class Display:
     cycle: str | None = None
     title: str = ""
     period: tuple[float, float] | None = None
+    against: str | None = None
     split: str | None = None
     category: str | None = None
     colour_by: str | None = None
@@ -114,8 +123,7 @@ class Workspace:
         int or None
             Its position, or None if it has been removed.
         """
-        same = (n for n, now in enumerate(self.layers) if now.events is layer.events and now.name == layer.name)
-        return next(same, None)
+        return next((n for n, now in enumerate(self.layers) if now.key is layer.key), None)
 
     def showing(self, **changes: Any) -> "Workspace":
         """Change what is displayed.
@@ -132,6 +140,111 @@ class Workspace:
         """
         return replace(self, display=replace(self.display, **changes))
 
+    def picturing(self, quantity: str) -> "Workspace":
+        """Show another picture, and drop what only the old one used.
+
+        Parameters
+        ----------
+        quantity : str
+            A key of `render.display_modes.DISPLAY_MODES`.
+
+        Returns
+        -------
+        Workspace
+            A new workspace.
+        """
+        display = self.display
+        if quantity == "change" and display.period:
+            return self.during(display.period, display.against or "before")
+        split = display.split if quantity in SPLIT_PICTURES else None
+        periods = None if display.against else display.periods
+        return self.showing(quantity=quantity, beside=None, split=split, against=None, periods=periods)
+
+    def selecting(self, selection: Selection) -> "Workspace":
+        """Change the active layer's filters.
+
+        Parameters
+        ----------
+        selection : Selection
+            The new filters.
+
+        Returns
+        -------
+        Workspace
+            A new workspace, whose fit may now be stale. A chosen period goes if it is outside a new study period.
+        """
+        if selection == self.layer.selection:
+            return self
+        selected = self.with_layer(self.layer.selecting(selection)).showing(beside=None)
+        return selected.during(None) if selection.period != self.layer.selection.period else selected
+
+    def as_fitted(self) -> "Workspace":
+        """Set the filters back to those of the fit on show, so that an export never mixes two.
+
+        Returns
+        -------
+        Workspace
+            A new workspace.
+        """
+        return self.with_layer(replace(self.layer, selection=self.layer.fitted.selection))
+
+    def during(self, period: Span | None, against: str | None = None) -> "Workspace":
+        """Choose a period, and perhaps set it against an earlier one.
+
+        Parameters
+        ----------
+        period : tuple[float, float] or None
+            Its start and end, as numbers. None chooses all time.
+        against : str, optional
+            A key of `periods.AGAINST`.
+
+        Returns
+        -------
+        Workspace
+            A new workspace.
+
+        Raises
+        ------
+        InputError
+            If either period lies outside the record.
+        """
+        window = self.layer.fitted.model.window
+        if period is not None:
+            check_period(period, window)
+        if period is None or against not in AGAINST:
+            plain = self.with_usual_picture() if self.display.against else self
+            return plain.showing(period=period, cycle=None if period else self.display.cycle)
+        if (earlier := earlier_period(period, against, window)) is None:
+            raise InputError(f"Nothing was recorded in {AGAINST[against]}. Choose a later period.")
+        both = {"period": period, "against": against, "periods": (*earlier, *period)}
+        return self.showing(quantity="change", beside=None, split=None, cycle=None, **both)
+
+    def splitting(self, column: str | None) -> "Workspace":
+        """Give each value of a column a map of its own.
+
+        Parameters
+        ----------
+        column : str or None
+            The column. None goes back to one map.
+
+        Returns
+        -------
+        Workspace
+            A new workspace.
+
+        Raises
+        ------
+        InputError
+            If the layer has no such column, or no positions.
+        """
+        if column is None:
+            return self.with_usual_picture()
+        columns_of(self.layer.events).cells(column)
+        if not self.layer.events.window.has_space:
+            raise InputError("These events have no positions, so they cannot be split into maps. Use a filter.")
+        quantity = self.display.quantity
+        return self.picturing(quantity if quantity in SPLIT_PICTURES else "split").showing(split=column)
+
     def with_usual_picture(self) -> "Workspace":
         """Show the relative risk if the active fit has a population, and otherwise the rate.
 
@@ -140,7 +253,7 @@ class Workspace:
         Workspace
             A new workspace.
         """
-        return self.showing(quantity="rate" if self.layer.fitted.model.population is None else "risk", beside=None)
+        return self.picturing("rate" if self.layer.fitted.model.population is None else "risk")
 
     def with_layer(self, layer: Layer, position: int | None = None) -> "Workspace":
         """Replace a layer.
@@ -210,10 +323,65 @@ class Workspace:
         for layer in other.layers:
             taken = {earlier.name for earlier in layers}
             names = (layer.name, *(f"{layer.name} ({copy})" for copy in range(2, MAX_LAYERS + 2)))
-            layers.append(replace(layer, name=next(name for name in names if name not in taken)))
+            key = layer.key if self.position_of(layer) is None else object()
+            layers.append(replace(layer, name=next(name for name in names if name not in taken), key=key))
         divisor = other.display.other
         display = replace(other.display, other=None if divisor is None else own + divisor)
         return Workspace(tuple(layers), own + other.active, display)
+
+    def editing(self, layer: Layer, /, **changes: Any) -> "Workspace":
+        """Change fields of a layer.
+
+        Parameters
+        ----------
+        layer : Layer
+            The layer, as it is or was. If it has been removed, nothing changes.
+        **changes
+            New values for fields of `Layer`.
+
+        Returns
+        -------
+        Workspace
+            A new workspace.
+
+        Raises
+        ------
+        InputError
+            If the new name is empty, or is another layer's.
+        """
+        if (position := self.position_of(layer)) is None:
+            return self
+        taken = {"", *(other.name for other in self.layers if other.key is not layer.key)}
+        if changes.get("name") in taken:
+            raise InputError("Each layer needs a name of its own. Choose another.")
+        return self.with_layer(replace(self.layers[position], **changes), position)
+
+    def removing(self, position: int) -> "Workspace":
+        """Remove a layer. If it was the active one, the last of the others becomes active.
+
+        Parameters
+        ----------
+        position : int
+            The layer's position.
+
+        Returns
+        -------
+        Workspace
+            A new workspace.
+
+        Raises
+        ------
+        InputError
+            If it is the only layer.
+        """
+        rest = self.layers[:position] + self.layers[position + 1 :]
+        if not rest:
+            raise InputError("The only layer cannot be removed. Add another first.")
+        if position == self.active:
+            return Workspace(rest, len(rest) - 1).switched(len(rest) - 1)
+        other = self.display.other
+        other = None if other is None or other == position else other - (other > position)
+        return Workspace(rest, self.active - (self.active > position), replace(self.display, other=other))
 
     def switched(self, position: int) -> "Workspace":
         """Make another layer active, and draw its events in place of the active one's.

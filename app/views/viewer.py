@@ -1,5 +1,6 @@
 """The globe, the map and the timeline. The browser keeps the clock, and asks for the frames that it will need."""
 
+import json
 import os
 import secrets
 from collections.abc import Callable
@@ -7,11 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
 from threading import BoundedSemaphore
 from typing import Any, ClassVar
+from urllib.parse import parse_qsl
 from weakref import WeakValueDictionary
 
 import numpy as np
 import param
-from panel.custom import Children
+from panel.custom import Child
 from panel.layout import Column
 
 from ratefield.app.analysis.regions import drawn_region
@@ -20,14 +22,16 @@ from ratefield.app.render import borders
 from ratefield.app.render.geography import Geography, world
 from ratefield.app.render.picture import Picture
 from ratefield.app.render.scene import ALL_TIME, Scene
-from ratefield.app.render.timeline import frame_lengths
+from ratefield.app.session.actions import act
 from ratefield.app.session.jobs import explain
+from ratefield.app.session.shared_fits import SHARED_EXAMPLES
 from ratefield.app.session.store import Store
 from ratefield.data import InputError
 from ratefield.data.datasets.places import search_places
 from ratefield.models.core.grid import Grid
 
 from .components.component import Component
+from .sidebar.content import describe_rate
 
 # Cells along each side of a zoomed-in view. A judgement: about a large screen, and a bound on one request's cost.
 _LARGEST_DETAIL = 2000
@@ -53,19 +57,23 @@ class Viewer(Component):
         Panel parameters.
     """
 
-    maps = Children()
+    map = Child()
     setup: dict[str, Any] = param.Dict({})  # type: ignore[assignment]
     tool = param.String("")
-    scene: dict[str, Any] | None = param.Dict(None)  # type: ignore[assignment]
+    notice = param.String("")
+    # As JSON, which Bokeh sends many times faster than nested lists.
+    scene = param.String("")
 
     _esm = assets.module("player/viewer.js")
-    _stylesheets: ClassVar[list[Any]] = [assets.asset("ui/controls.css"), assets.asset("player/viewer.css")]
+    _stylesheets: ClassVar[list[Any]] = [
+        assets.asset(name) for name in ("ui/controls.css", "player/viewer.css", "player/transport.css")
+    ]
 
     def __init__(self, store: Store, shown: Callable[[], None], **params: Any) -> None:
         super().__init__(**params)
         self._shown = shown
         self._marked: dict[str, Any] = {"region": [], "districts": [], "pending": []}
-        self.maps = [Column(sizing_mode="stretch_both", margin=0) for _ in range(2)]
+        self.map = Column(sizing_mode="stretch_both", margin=0)
         self._store = store
         self._epoch = None
         self._worker = ThreadPoolExecutor(1, thread_name_prefix="frames")
@@ -76,7 +84,7 @@ class Viewer(Component):
         _OPEN_TABS[self._token] = store
         self.setup = {
             "token": self._token,
-            "plots": self.name,
+            "plot": self.name + "-map",
             "view": store.view,
             "tiles": os.environ.get("RATEFIELD_TILES", _STREET_TILES),
         }
@@ -87,7 +95,8 @@ class Viewer(Component):
         store.param.watch(lambda *_: self._send_msg({"kind": "pins", "places": store.shown_pins}), ["pins", "tab"])
         store.param.watch(lambda *_: self._outline_clusters(), ["clusters", "tab"])
         store.param.watch(lambda event: self._command(event.new), "command")
-        store.drawing.param.watch(lambda event: self._command({"error": event.new}) if event.new else None, "error")
+        for job in (store.fitting, store.following):
+            job.param.watch(lambda *_: self.param.update(notice=describe_rate(store)), ["running", "fraction", "error"])
         self._show()
 
     def close(self) -> None:
@@ -98,7 +107,8 @@ class Viewer(Component):
         self._details = (None, [])
 
     def _show(self) -> None:
-        self.scene = None if self._store.scene is None else self._store.scene.to_json()
+        store = self._store
+        self.param.update(scene=json.dumps(store.scene.to_json()) if store.scene else "", notice=describe_rate(store))
 
     def _command(self, command: dict[str, Any]) -> None:
         if "download" not in command:
@@ -137,51 +147,74 @@ class Viewer(Component):
         store = self._store
         kind = data["kind"]
         if kind == "resume":
-            self._resume(data["token"])
+            self._resume(data["token"], str(data["address"]))
+        elif kind == "action":
+            act(store, data["action"])
         elif kind == "view":
             store.view = str(data["view"])[:300]
         elif kind == "map":
-            self._add_map(int(data["number"]))
-        elif store.scene is None or data["scene"] != store.scene.id:
-            return
-        elif kind == "length":
-            lengths = {str(length): length for length in frame_lengths(store.scene.window)}
-            cycle = next((name for name in store.scene.cycles if data["length"] == f"average {name}"), None)
-            store.redisplay(cycle=cycle, **{} if cycle else {"length": lengths.get(data["length"])})
+            self._add_map()
         elif kind == "shown":
             self._shown()
-        elif kind == "shape":
+        elif kind == "shape" and store.scene is not None:
             self._take_shape(data["tool"], data["points"], store.scene)
+        elif kind == "length" and store.scene is not None:
+            lengths = {str(length): length for length in store.scene.lengths}
+            cycle = next((name for name in store.scene.cycles if data["length"] == f"average {name}"), None)
+            length = {} if cycle else {"length": lengths.get(data["length"])}
+            # An average turn is of the whole record.
+            store.change(lambda latest: (latest.during(None) if cycle else latest).showing(cycle=cycle, **length))
+        elif store.scene is None or data["scene"] != store.scene.id:
+            return
         elif self._room.acquire(blocking=False):
             self._epoch = data.get("epoch", self._epoch)
             worker = self._mapper if kind in ("geography", "search") else self._worker
             worker.submit(self._answer, store.scene, data).add_done_callback(lambda _: self._room.release())
 
-    def _resume(self, token: str) -> None:
-        """After a reload, take over the work of the tab that this one was. Its session lingers for some seconds."""
-        if (earlier := _OPEN_TABS.get(token)) is not None:
-            self._store.take_over(earlier)
-        self._send_msg({"kind": "resumed", "scene": self.scene})
+    def _resume(self, token: str, address: str = "") -> None:
+        """After a reload, take over the work of the tab that this one was. Its session lingers for some seconds.
+
+        Otherwise, or if the address has been changed since, narrow the view as the address says.
+        """
+        store = self._store
+        earlier = _OPEN_TABS.get(token)
+        is_resumed = earlier is not None and store.take_over(earlier)
+
+        def narrow() -> None:
+            store.narrow(address)
+            store.when_drawn(lambda: self._send_msg({"kind": "resumed", "scene": self.scene}))
+
+        name = dict(parse_qsl(address)).get("example")
+        if is_resumed and store.scene and address.endswith(store.scene.address) and (store.scene.address or not name):
+            self._send_msg({"kind": "resumed", "scene": self.scene})
+        elif name in SHARED_EXAMPLES and not (store.workspace and store.workspace.layer.origin.example == name):
+            store.open(SHARED_EXAMPLES[name])
+            store.when_drawn(narrow, after_fit=True)
+        else:
+            store.when_drawn(narrow)
 
     def _take_shape(self, tool: str, points: list[list[float]], scene: Scene) -> None:
         store = self._store
         store.tool = ""
+        # A click is also how a map is given the focus, so it marks a place only while the Region tab invites that.
+        if not points or (tool == "point" and store.tab != "Region"):
+            return
         try:
-            region = drawn_region(tool, points, scene.window) if points else None
+            region = drawn_region(tool, points, scene.window)
         except (InputError, ValueError) as error:
             self._send_msg({"kind": "command", "error": str(error)})
             return
-        if region and tool == "window" and store.workspace is not None:
-            store.edit_layer(selection=replace(store.workspace.layer.selection, area=region[1]))
-        elif region:
-            store.param.update(region=region, tab=store.tab if store.tab == "Forecast" else "Region")
+        if tool == "window":
+            store.change(lambda latest: latest.selecting(replace(latest.layer.selection, area=region[1])))
+        else:
+            store.param.update(region=region, tab=store.tab or "Region")
 
-    def _add_map(self, number: int) -> None:
+    def _add_map(self) -> None:
         """On first use, since a page that opens on the globe should not wait for HoloViews."""
         from .components.map import map_pane
 
-        if not self.maps[number].objects:
-            self.maps[number].objects = [map_pane(f"{self.name}-{number}")]
+        if not self.map.objects:
+            self.map.objects = [map_pane(self.setup["plot"])]
 
     def _answer(self, scene: Scene, request: dict[str, Any]) -> None:
         try:
@@ -192,8 +225,7 @@ class Viewer(Component):
                 found = search_places(str(request["text"])[:100], scene.window.outline.bounds)
                 self._send_msg(request | {"places": [asdict(place) for place in found]})
             elif request["kind"] == "marks of":
-                layers = scene.event_layers
-                lines = layers[0][1].describe_near(request["box"], request["span"]) if layers else []
+                lines = scene.index.describe_near(request["box"], request["span"]) if scene.index else []
                 self._send_msg(request | {"lines": lines})
             elif request["epoch"] == self._epoch:
                 self._send_msg(request | {"frames": self._frames(scene, grid, request)})
@@ -201,8 +233,8 @@ class Viewer(Component):
             self._send_msg(request | {"kind": "error", "message": explain(error)})
 
     def _frames(self, scene: Scene, grid: Grid | None, request: dict[str, Any]) -> list[dict[str, Any]]:
-        if self._details[0] != (scene.id, grid):
-            self._details = (scene.id, grid), scene.pictures(grid) if grid else []
+        if self._details[0] != (scene.painting, grid):
+            self._details = (scene.painting, grid), scene.pictures(grid) if grid else []
         wanted = request["indices"] if "indices" in request else [max(scene.frames.index_of(request["time"]), 0)]
         indices = np.clip(wanted[:_MOST_FRAMES], ALL_TIME, len(scene.frames) - 1).tolist()
         return [scene.frame(int(index), self._details[1], backdrop=bool(request.get("backdrop"))) for index in indices]

@@ -4,7 +4,7 @@ import { element } from "../ui/dom.js";
 export const HINTS = {
   box: "Drag out a box. Escape cancels.",
   polygon: "Click each corner, then double-click or press Enter. Escape cancels.",
-  window: "Click each corner of the watched area, then double-click or press Enter. Escape cancels.",
+  window: "Click each corner of the study area, then double-click or press Enter. Escape cancels.",
   country: "Click a country. Escape cancels.",
 };
 

@@ -75,7 +75,7 @@ export class Globe {
       gl.texImage2D(gl.TEXTURE_2D, 0, gl.R8, 1, 1, 0, gl.RED, gl.UNSIGNED_BYTE, new Uint8Array(1));
       gl.uniform1i(this.uniform(name), unit);
     });
-    this.loaded = [];
+    Object.assign(this, { loaded: [], blended: true });
   }
 
   uniform(name) {
@@ -84,7 +84,8 @@ export class Globe {
   }
 
   // A palette is the bytes of red, green, blue and opacity for each level.
-  draw(camera, tiles, palette) {
+  // Levels that stand for categories have nothing between them, and so are not `blended`.
+  draw(camera, tiles, palette, blended = true) {
     if (!this.available) return;
     const { gl, canvas } = this;
     // A smooth picture has cells of several pixels. The browser stretches it far more cheaply than a shader fills it.
@@ -94,6 +95,13 @@ export class Globe {
     const [width, height] = [camera.width, camera.height].map((side) => Math.round(side * density));
     if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
     this.load(tiles, palette);
+    for (const unit of blended === this.blended ? [] : [0, 1]) {
+      gl.activeTexture(gl.TEXTURE0 + unit);
+      for (const filter of [gl.TEXTURE_MIN_FILTER, gl.TEXTURE_MAG_FILTER]) {
+        gl.texParameteri(gl.TEXTURE_2D, filter, blended ? gl.LINEAR : gl.NEAREST);
+      }
+    }
+    this.blended = blended;
     const { x, y } = camera.views.globe;
     const radius = camera.radius * density;
     gl.viewport(0, 0, width, height);

@@ -8,15 +8,15 @@ const PIN_RADIUS = 9;
 const KM_PER_DEGREE = 111.195;
 
 // Draws as many names as have room, the first ones first. Gives those that it drew.
-export function drawLettering(context, camera, labels, { pins = [], found }, theme) {
+export function drawLettering(context, camera, labels, { pins = [], found, covered }, theme) {
   const project = camera.projector();
-  // The colour bar and the scale bar.
-  const taken = [
-    [camera.width - 275, camera.height - 85, camera.width, camera.height],
-    [0, camera.height - 45, 150, camera.height],
-  ];
+  const taken = covered.map(([left, top, right, bottom]) => [left + 20, top + 14, right - 20, bottom - 14]);
   const write = (text, [left, top], font, colour) => {
-    Object.assign(context, { font: `${font} system-ui, sans-serif`, fillStyle: colour, strokeStyle: theme.halo });
+    Object.assign(context, {
+      font: `${font} Inter, system-ui, sans-serif`,
+      fillStyle: colour,
+      strokeStyle: theme.halo,
+    });
     context.strokeText(text, left, top);
     context.fillText(text, left, top);
   };
@@ -33,7 +33,7 @@ export function drawLettering(context, camera, labels, { pins = [], found }, the
     Object.assign(context, { fillStyle: theme.ink, strokeStyle: theme.halo }).closePath();
     context.stroke();
     context.fill();
-    Object.assign(context, { font: "600 11px system-ui, sans-serif", fillStyle: theme.paper });
+    Object.assign(context, { font: "600 11px Inter, system-ui, sans-serif", fillStyle: theme.paper });
     context.fillText(number + 1, left, top + 0.5);
     taken.push([left, top, left, top]);
   });
@@ -47,7 +47,7 @@ export function drawLettering(context, camera, labels, { pins = [], found }, the
     const at = project(x, y);
     if (!at || isAtTheLimb(camera, at) || drawn.includes(text)) continue;
     const shown = kind === "country" ? text.toUpperCase() : text;
-    context.font = `${FONTS[kind]} system-ui, sans-serif`;
+    context.font = `${FONTS[kind]} Inter, system-ui, sans-serif`;
     const half = context.measureText(shown).width / 2;
     const [left, top, right, bottom] = [at[0] - half, at[1] - 16, at[0] + half, at[1] + 4];
     const collides = (box) =>

@@ -68,8 +68,14 @@ export class FlatMap {
   }
 }
 
-// The same tiles on a plain canvas: for the ground, and for the exported page, which has no Bokeh.
+// The same tiles on a plain canvas: for the ground, for small maps, and for the exported page, which has no Bokeh.
 export class CanvasMap extends Sheet {
+  // As a pane takes its flat map.
+  static holder() {
+    const map = new CanvasMap();
+    return { element: map.canvas, make: () => map, draggable: true };
+  }
+
   draw(camera, tiles, palette) {
     if (this.palette !== palette) Object.assign(this, { palette, images: new WeakMap() });
     const context = this.clear(camera);
@@ -80,6 +86,7 @@ export class CanvasMap extends Sheet {
         const [[left, bottom], [right, top]] = [project(west + turn, south), project(east + turn, north)];
         context.save();
         context.transform((right - left) / tile.columns, 0, 0, (top - bottom) / tile.rows, left, bottom);
+        context.clearRect(0, 0, tile.columns, tile.rows);
         context.drawImage(this.image(tile), 0, 0);
         context.restore();
       }

@@ -68,32 +68,44 @@ export class Lines extends Sheet {
 }
 
 export class EventDots extends Sheet {
-  draw(camera, layers, colours) {
+  // Dots that are `coloured` by a column are the subject of the picture. Others only show where its events are.
+  draw(camera, layers, dots, coloured) {
     const some = layers.filter((layer) => layer.cells.length);
     if (!some.length && this.empty) return;
     const context = this.clear(camera);
     this.empty = !some.length;
-    for (const layer of some) this.drawLayer(context, camera, layer, colours[layer.layer]);
+    const crowd = some.reduce((sum, layer) => sum + layer.cells.length, 0);
+    for (const layer of some) this.drawLayer(context, camera, layer, dots[layer.layer].rgb, crowd, coloured);
   }
 
-  drawLayer(context, camera, { bounds, columns, rows, cells, counts }, colour) {
+  drawLayer(context, camera, { bounds, columns, rows, cells, counts }, rgb, crowd, coloured) {
     const [across, up] = [(bounds[2] - bounds[0]) / columns, (bounds[3] - bounds[1]) / rows];
     const project = camera.projector();
-    // Dots keep apart, and fade as they grow many, so that they never hide the rate.
-    const crowd = cells.length;
-    const size = crowd < 150 ? 3 : crowd < 1500 ? 2 : 1;
+    // Dots keep apart, and shrink and fade as they grow many. Large ones are rings, so they never hide the rate.
+    const few = crowd < 1500;
+    const radius = (crowd < 150 ? 2 : few ? 1.1 : 0.5) + (coloured ? (crowd < 8000 ? 1 : 0.4) : 0);
+    const apart = coloured ? 1 : 6 * radius;
     const taken = new Set();
-    context.fillStyle = `rgba(${colour}, ${crowd < 1500 ? 0.8 : crowd < 8000 ? 0.55 : 0.3})`;
+    context.fillStyle =
+      context.strokeStyle = `rgba(${rgb}, ${coloured ? 0.85 : few ? 0.75 : crowd < 8000 ? 0.55 : 0.3})`;
     // Among few dots there is room to show, by area, how many events each stands for.
-    const usual = crowd < 1500 ? counts.toSorted()[crowd >> 1] : Number.POSITIVE_INFINITY;
+    const usual = few ? counts.toSorted()[cells.length >> 1] : Number.POSITIVE_INFINITY;
     for (const [number, cell] of cells.entries()) {
       const column = cell % columns;
       const at = project(bounds[0] + (column + 0.5) * across, bounds[1] + ((cell - column) / columns + 0.5) * up);
-      const spot = at && Math.floor(at[0] / (3 * size)) * 8192 + Math.floor(at[1] / (3 * size));
-      const side = Math.round(size * clamp(Math.sqrt(counts[number] / usual), 1, 2.5));
-      if (!at || (taken.has(spot) && side === size)) continue;
+      const spot = at && Math.floor(at[0] / apart) * 8192 + Math.floor(at[1] / apart);
+      const size = radius * clamp(Math.sqrt(counts[number] / usual), 1, 2.5);
+      if (!at || (taken.has(spot) && size === radius)) continue;
       taken.add(spot);
-      context.fillRect(Math.round(at[0] - side / 2), Math.round(at[1] - side / 2), side, side);
+      if (size < 1.2) {
+        // At this size a square looks the same as a circle, and is far quicker.
+        context.fillRect(at[0] - 0.9 * size, at[1] - 0.9 * size, 1.8 * size, 1.8 * size);
+        continue;
+      }
+      context.beginPath();
+      context.arc(...at, size, 0, 2 * Math.PI);
+      if (coloured) context.fill();
+      else context.stroke();
     }
   }
 }

@@ -1,6 +1,7 @@
 // One raster: the globe or the map, what is drawn over it, its colour bar, and the pointer and keys that move it.
 import { debounce, element, formatNumber, setText } from "../ui/dom.js";
 import { Globe } from "./globe.js";
+import { legendParts } from "./legend.js";
 import { scaleBar } from "./lettering.js";
 import { CanvasMap } from "./map.js";
 import { EventDots, Lines, Sheet } from "./overlay.js";
@@ -17,16 +18,18 @@ export class Pane {
     this.ink = { globe: new Globe(), map: new CanvasMap() };
     this.ground.canvas.classList.add("flat");
     this.ink.globe.canvas.classList.add("sheet");
+    this.globe.canvas.classList.add("rate");
     this.lines.canvas.classList.add("lines");
     this.legend = element("div", { class: "legend" });
     this.scaleBar = element("div", { class: "scale-bar" });
     this.readout = element("div", { class: "readout", hidden: "" });
-    this.mapHolder = element("div", { class: "map" }, map.element);
+    this.mapHolder = element("div", { class: "map rate" }, map.element);
     const label = "The rate. Drag or use the arrow keys to move; scroll or use plus and minus to zoom.";
     const under = [this.earth, this.ground, this.streets].map((sheet) => sheet.canvas);
     const over = [this.globe, this.ink.globe, this.ink.map, this.dots, this.lines].map((sheet) => sheet.canvas);
     const parts = [...under, this.mapHolder, ...over, this.legend, this.scaleBar, this.readout];
     this.element = element("div", { class: "pane", tabindex: 0, role: "application", "aria-label": label }, ...parts);
+    this.fingers = new Map();
     this.listen();
   }
 
@@ -44,15 +47,13 @@ export class Pane {
     for (const surface of [globe.canvas, ...(this.map.draggable ? [this.mapHolder] : [])]) {
       surface.addEventListener("pointerdown", (event) => {
         surface.setPointerCapture(event.pointerId);
-        this.grabbed = place(event);
+        this.fingers.set(event.pointerId, place(event));
       });
-      surface.addEventListener("lostpointercapture", () => {
-        this.grabbed = null;
-      });
+      surface.addEventListener("lostpointercapture", (event) => this.fingers.delete(event.pointerId));
       surface.addEventListener("wheel", zoom, { passive: false });
     }
     const press = (event) => {
-      this.pressed = event.target.classList.contains("drawing") ? null : place(event);
+      this.pressed = event.target.closest(".drawing, .legend") ? null : place(event);
     };
     pane.addEventListener("pointerdown", press, { capture: true });
     const release = (event) => {
@@ -65,10 +66,7 @@ export class Pane {
     const rest = debounce(() => this.askForMarks(), 180);
     pane.addEventListener("pointermove", (event) => {
       this.pointer = place(event);
-      if (this.grabbed) {
-        camera.pan(this.pointer[0] - this.grabbed[0], this.pointer[1] - this.grabbed[1]);
-        this.grabbed = this.pointer;
-      }
+      if (this.fingers.has(event.pointerId)) this.dragTo(event.pointerId, this.pointer);
       this.marks = null;
       rest();
       this.showReadout();
@@ -78,11 +76,22 @@ export class Pane {
       this.showReadout();
     });
     pane.addEventListener("keydown", (event) => {
+      if (event.target.closest(".legend")) return;
       if (event.key in ARROWS) camera.pan(...ARROWS[event.key]);
       else if (event.key in ZOOM_KEYS) camera.zoomBy(ZOOM_KEYS[event.key]);
       else return;
       event.preventDefault();
     });
+  }
+
+  // With a second finger down, the view zooms about that one.
+  dragTo(finger, to) {
+    const from = this.fingers.get(finger);
+    const [, other] = [...this.fingers].find(([each]) => each !== finger) ?? [];
+    const reach = ([left, top]) => Math.max(Math.hypot(left - other[0], top - other[1]), 1);
+    if (other) this.camera.zoomBy(reach(to) / reach(from), ...other);
+    else this.camera.pan(to[0] - from[0], to[1] - from[1]);
+    this.fingers.set(finger, to);
   }
 
   boxAround(left, top, pixels) {
@@ -98,10 +107,9 @@ export class Pane {
     if (box) this.asks.hovered(box);
   }
 
-  // `colours` are those of each layer's events.
-  describe(description, theme, layers, colours) {
+  describe(description, theme, keys, options) {
     const palette = Uint8Array.from(description.palettes[theme.name].match(/../g), (byte) => Number.parseInt(byte, 16));
-    Object.assign(this, { title: description.title, theme, layers, colours, palette, legendText: null });
+    Object.assign(this, { title: description.title, theme, keys, options, palette, legendText: null });
     this.groundPalette = blend(theme.water, theme.land);
     this.inkPalette = blend(`${theme.ink}00`, theme.ink);
   }
@@ -109,45 +117,32 @@ export class Pane {
   showLegend(text) {
     if (text === this.legendText) return;
     Object.assign(this, { legendText: text, scale: JSON.parse(text) });
-    const { ticks, unit, note } = this.scale;
-    if (!unit) return;
-    const colour = (level) => {
-      const [red, green, blue, opacity] = this.palette.subarray(4 * level);
-      return `rgb(${red} ${green} ${blue} / ${opacity / 255})`;
-    };
-    const steps = Array.from({ length: 18 }, (_, step) => colour(Math.max(15 * step, 1)));
-    const bar = element("div", { class: "bar" });
-    bar.style.background = `linear-gradient(to right, ${steps.join()}), ${this.theme.land}`;
-    const marks = ticks.map(([place, label]) => element("span", { style: `left: ${100 * place}%` }, label));
-    const key = this.layers.map((name, number) =>
-      element("div", {}, element("span", { style: `color: rgb(${this.colours[number]})` }, "■ "), name),
-    );
-    this.legend.replaceChildren(
-      ...(this.title ? [element("strong", {}, this.title)] : []),
-      element("div", {}, unit),
-      bar,
-      element("div", { class: "ticks" }, ...marks),
-      element("div", { class: "note" }, note),
-      ...(key.length > 1 ? key : []),
-    );
+    const { title, scale, palette, theme, keys, options } = this;
+    const dots = options.listsDots ? { dots: keys, dotTitle: options.colourBy } : { dots: [] };
+    const rate = options.hidden ? { scale: {} } : { title, scale };
+    const focused = this.legend.querySelector(":focus")?.ariaLabel;
+    this.legend.replaceChildren(...legendParts({ ...rate, palette, theme, ...dots, act: this.asks.act }));
+    if (focused) [...this.legend.children].find((entry) => entry.ariaLabel === focused)?.focus();
   }
 
-  draw({ tiles, ink, legend }, eventLayers) {
+  draw({ legend, ...painted }, eventLayers) {
     const { camera } = this;
+    const { tiles, ink } = this.options.hidden ? { tiles: [], ink: [] } : painted;
     this.content = { tiles, eventLayers };
     this.showLegend(legend);
     if (camera.mode === "map") this.flat ??= this.map.make(camera);
-    (camera.mode === "map" ? this.flat : this.globe)?.draw(camera, tiles, this.palette);
+    (camera.mode === "map" ? this.flat : this.globe)?.draw(camera, tiles, this.palette, !this.scale.categories);
     for (const [mode, sheet] of Object.entries(this.ink)) {
       sheet.canvas.hidden = !ink.length || mode !== camera.mode;
       if (!sheet.canvas.hidden) sheet.draw(camera, ink, this.inkPalette);
     }
-    this.dots.draw(camera, eventLayers, this.colours);
+    this.dots.draw(camera, eventLayers, this.keys, Boolean(this.options.colourBy));
     this.showReadout();
   }
 
   // All that stays still while frames play. `sheets` are the geography: the world's, and then that of closer views.
-  drawSurroundings(sheets, marks) {
+  // Names keep clear of the elements in `covers`.
+  drawSurroundings(sheets, marks, covers) {
     const { camera, theme } = this;
     const grounds = sheets.map((sheet) => sheet.ground);
     const plane = { bounds: camera.bounds, columns: 1, rows: 1, levels: [255] };
@@ -156,7 +151,10 @@ export class Pane {
     this.streets.canvas.hidden = !marks.streets;
     marks.streets?.draw(this.streets.clear(camera), camera, theme);
     const sheet = sheets.findLast((each, number) => !number || camera.isInside(each.ground.bounds));
-    this.lines.draw(camera, sheet, marks, theme);
+    const { x, y } = this.element.getBoundingClientRect();
+    const boxes = [...covers, this.legend, this.scaleBar].map((cover) => cover.getBoundingClientRect());
+    const covered = boxes.map(({ left, top, right, bottom }) => [left - x, top - y, right - x, bottom - y]);
+    this.lines.draw(camera, sheet, { ...marks, covered }, theme);
     const { pixels, text } = scaleBar(camera);
     this.scaleBar.style.width = `${pixels}px`;
     setText(this.scaleBar, text);
@@ -167,24 +165,29 @@ export class Pane {
   }
 
   showReadout() {
-    const place = this.pointer && !this.grabbed && this.content && this.camera.unproject(...this.pointer);
+    const place = this.pointer && !this.fingers.size && this.content && this.camera.unproject(...this.pointer);
     const found = place && this.lookUp(...place);
     this.readout.hidden = !found;
     if (!found) return;
-    const { stops, logarithmic, unit } = this.scale;
-    const along = (found.level > 1 ? Math.min(found.level - 0.5, 254) / 254 : 0) * (stops.length - 1);
-    const stretch = Math.min(Math.floor(along), stops.length - 2);
-    const [low, high, share] = [stops[stretch], stops[stretch + 1], along - stretch];
-    const value = logarithmic ? low * (high / low) ** share : low + (high - low) * share;
-    const bound = found.level === 1 && stops[0] !== 0 ? "≤ " : found.level === 255 ? "≥ " : "";
     const events = found.events ? `\n${found.events.toLocaleString("en")} near here in this frame` : "";
+    const marks = this.marks?.length ? `\n\n${this.marks.join("\n")}` : "";
     setText(
       this.readout,
-      `${bound}${formatNumber(value)} ${unit}\n${this.describePlace(...place)}${events}${this.marks?.length ? `\n\n${this.marks.join("\n")}` : ""}`,
+      `${this.describeLevel(found.level)} ${this.scale.unit}\n${this.describePlace(...place)}${events}${marks}`,
     );
     const [left, top] = this.pointer;
     const shift = `translate(${left > this.camera.width - 280 ? "calc(-100% - 14px)" : "14px"}, ${top > this.camera.height / 2 ? "calc(-100% - 8px)" : "14px"})`;
     this.readout.style.transform = `translate(${left}px, ${top}px) ${shift}`;
+  }
+
+  describeLevel(level) {
+    const { stops, logarithmic, categories, run } = this.scale;
+    if (categories) return categories[Math.floor((level - 1) / run)];
+    const along = (level > 1 ? Math.min(level - 0.5, 254) / 254 : 0) * (stops.length - 1);
+    const stretch = Math.min(Math.floor(along), stops.length - 2);
+    const [low, high, share] = [stops[stretch], stops[stretch + 1], along - stretch];
+    const value = logarithmic ? low * (high / low) ** share : low + (high - low) * share;
+    return (level === 1 && stops[0] !== 0 ? "≤ " : level === 255 ? "≥ " : "") + formatNumber(value);
   }
 
   describePlace(x, y) {
@@ -204,8 +207,8 @@ export class Pane {
     };
     const tile = tiles.findLast((candidate) => cellIn(candidate) >= 0);
     const level = tile?.levels[cellIn(tile)];
-    const [layer] = eventLayers;
-    return level ? { level, events: layer?.counts[layer.cells.indexOf(cellIn(layer))] } : null;
+    const events = eventLayers.reduce((sum, layer) => sum + (layer.counts[layer.cells.indexOf(cellIn(layer))] ?? 0), 0);
+    return level ? { level, events } : null;
   }
 }
 

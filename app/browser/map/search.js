@@ -1,4 +1,5 @@
 // Finding a place by name. The server searches its own list, so nothing leaves the machine.
+import { icon } from "../ui/buttons.js";
 import { debounce, element } from "../ui/dom.js";
 
 export class PlaceSearch {
@@ -7,7 +8,7 @@ export class PlaceSearch {
     this.input = element("input", {
       type: "search",
       role: "combobox",
-      placeholder: "Find a place…",
+      placeholder: "Find a place",
       "aria-label": "Find a place",
       "aria-controls": "places",
       "aria-expanded": false,
@@ -16,7 +17,7 @@ export class PlaceSearch {
       onblur: () => this.open(false),
     });
     this.list = element("ul", { id: "places", role: "listbox", "aria-label": "Places", hidden: "" });
-    this.element = element("div", { class: "search" }, this.input, this.list);
+    this.element = element("div", { class: "search" }, icon("search"), this.input, this.list);
   }
 
   receive({ text, places }) {

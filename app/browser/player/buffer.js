@@ -19,8 +19,9 @@ export class FrameBuffer {
   }
 
   // Forget everything, because the scene or the detail has changed. Late answers are then ignored.
-  restart(count, detail) {
-    Object.assign(this, { count, detail, epoch: this.epoch + 1 });
+  // Playing goes round from the `first` frame up to the `end`.
+  restart([first, end], detail) {
+    Object.assign(this, { first, count: end - first, detail, epoch: this.epoch + 1 });
     this.frames.clear();
     this.asked.clear();
   }
@@ -29,24 +30,30 @@ export class FrameBuffer {
     return this.frames.get(index);
   }
 
+  // From outside the loop, playing goes to its start.
+  after(index, steps) {
+    const place = index - this.first;
+    return this.first + ((place < 0 || place >= this.count ? steps - 1 : place + steps) % this.count);
+  }
+
   want(index, playing) {
     // While still, one frame at a time keeps the server free to answer a scrub or a zoom at once.
     const room = playing ? IN_FLIGHT : this.frames.has(index) ? 1 : 2;
-    const ahead = index === ALL_TIME ? 1 : Math.min(AHEAD, this.count);
+    const ahead = index === ALL_TIME ? 1 : Math.min(AHEAD, this.count + 1);
     const indices = [];
     for (let step = 0; step < ahead && this.asked.size + indices.length < room; step++) {
-      const next = step ? (index + step) % this.count : index;
-      if (this.frames.has(next) || this.asked.has(next)) continue;
+      const next = step ? this.after(index, step) : index;
+      if (this.frames.has(next) || this.asked.has(next) || indices.includes(next)) continue;
       if (step > 0 && !playing && !this.frames.has(index)) break;
       indices.push(next);
     }
-    const isUrgent = indices.includes(index) || indices.includes((index + 1) % this.count);
+    const isUrgent = indices.includes(index) || indices.includes(this.after(index, 1));
     if (indices.length && (!playing || isUrgent || indices.length >= BATCH)) {
       indices.length = Math.min(indices.length, playing && !indices.includes(index) ? BATCH : 1);
       for (const next of indices) this.asked.add(next);
       this.send({ kind: "frames", epoch: this.epoch, indices, detail: this.detail, backdrop: !playing });
     }
-    const distance = (held) => (held - index + 4 + this.count) % this.count;
+    const distance = (held) => (((held - index + 4) % this.count) + this.count) % this.count;
     const farthestFirst = [...this.frames.keys()].sort((a, b) => distance(b) - distance(a));
     for (const held of farthestFirst.slice(0, Math.max(this.frames.size - KEPT, 0))) this.frames.delete(held);
   }

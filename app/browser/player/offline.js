@@ -1,6 +1,5 @@
 // The same player, answered from frames inside the page.
 
-import { CanvasMap } from "../map/map.js";
 import { element } from "../ui/dom.js";
 import { ALL_TIME } from "./buffer.js";
 import { Player } from "./player.js";
@@ -25,12 +24,7 @@ export function playOffline(parent, theme) {
     reply({ frames: indices.map(frameAt) });
   }
 
-  const maps = [new CanvasMap(), new CanvasMap()].map((map) => ({
-    element: map.canvas,
-    make: () => map,
-    draggable: true,
-  }));
-  const player = new Player((request) => setTimeout(answer, 0, request), maps, { view: content.view });
+  const player = new Player((request) => setTimeout(answer, 0, request), null, { view: content.view });
   const named = theme ?? new URLSearchParams(content.view).get("theme");
   const page = element("div", { class: "page", "data-theme": named === "light" ? "light" : "dark" }, player.element);
   parent.append(page);

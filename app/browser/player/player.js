@@ -3,44 +3,41 @@
 import { Camera } from "../map/camera.js";
 import { Drawing, HINTS } from "../map/drawing.js";
 import { Geography } from "../map/geography.js";
+import { CanvasMap } from "../map/map.js";
 import { Pane } from "../map/pane.js";
 import { PlaceSearch } from "../map/search.js";
-import { Streets } from "../map/streets.js";
-import { debounce, element, setText } from "../ui/dom.js";
+import { clamp, debounce, element, setText } from "../ui/dom.js";
 import { ALL_TIME, FrameBuffer } from "./buffer.js";
-import { Timeline } from "./timeline.js";
-import { WeekChart } from "./week.js";
-
-const SPEEDS = [1, 2, 5, 10, 15, 25, 30, 60];
-// The first speed is chosen to play the whole period in about this long. It is a judgement.
-const USUAL_SECONDS = 12;
-// Streets are offered once the view is under this many degrees wide. A judgement: a city and its surroundings.
-const STREET_DEGREES = 4;
+import { chipList } from "./chips.js";
+import { MapTools } from "./tools.js";
+import { Transport } from "./transport.js";
 
 export class Player {
-  // `setup` has the view to start with, whether to keep the page's address up to date, and the street tiles' template.
-  constructor(send, maps, setup) {
+  // `map` is the first pane's flat map, if it is not a plain canvas. `setup` has the view to start with, whether to
+  // keep the page's address up to date, the street tiles' template, and whether there is a server to act on clicks.
+  constructor(send, map, setup) {
     Object.assign(this, { index: 0, playing: false, marks: {}, drawn: 0, setup, wantedView: setup.view });
     this.send = (message) => send({ ...message, scene: this.scene?.id });
+    this.act = setup.acts ? (action) => send({ kind: "action", action }) : null;
     this.buffer = new FrameBuffer(this.send, (frame) => this.arrived(frame));
     this.geography = new Geography(this.send, () => this.mark({ edge: this.geography.edge }));
     this.search = new PlaceSearch(this.send, (place) => {
       this.mark({ found: place });
       this.obey({ fly: place.bounds });
     });
-    this.week = new WeekChart((hour) => this.playWeekAt(hour));
     this.themed = () => this.frame?.scene === this.scene?.id && this.frame && this.show(this.frame, true);
     window.addEventListener("ratefield-theme", this.themed);
     this.settle = debounce(() => this.refine(), 60);
     this.camera = new Camera(() => this.moved());
-    const asks = {
+    this.asks = {
+      act: this.act,
       clicked: (box) => this.send({ kind: "shape", tool: "point", points: [box.slice(0, 2), box.slice(2)] }),
       hovered: (box) =>
         this.frame?.events.length &&
         !this.playing &&
         this.send({ kind: "marks of", box, span: [this.frame.start, this.frame.end] }),
     };
-    this.panes = maps.map((map) => new Pane(this.camera, map, asks));
+    this.panes = [new Pane(this.camera, map ?? CanvasMap.holder(), this.asks)];
     this.drawing = new Drawing(
       this.camera,
       (draft) => this.mark({ draft }),
@@ -48,61 +45,28 @@ export class Player {
     );
     this.panes[0].element.append(this.drawing.element);
     this.remember = debounce(() => this.writeAddress(), 250);
-    this.timeline = new Timeline(
-      (index) => this.seek(index),
-      (text) => setText(this.status, text),
-    );
     this.build();
     this.element.addEventListener("pointerleave", () => this.writeAddress() || this.tellView());
     this.watcher = new ResizeObserver(() => this.moved());
     this.watcher.observe(this.panes[0].element);
+    // A canvas does not wait for its typeface, and is not drawn again when that comes.
+    document.fonts.addEventListener("loadingdone", () => this.mark({}));
   }
 
   build() {
-    const button = (text, onclick, attributes) => element("button", { type: "button", onclick, ...attributes }, text);
-    const labelled = (text, control) => element("label", {}, text, control);
-    this.modes = { globe: button("Globe", () => this.setMode("globe")), map: button("Map", () => this.setMode("map")) };
-    this.toggle = button("Play", () => this.play(!this.playing), { class: "play primary" });
-    this.allTime = button("All time", () => this.seek(this.index === ALL_TIME ? this.lastIndex : ALL_TIME));
-    this.events = element("input", { type: "checkbox", checked: "", onchange: () => this.redraw() });
-    this.speed = element("select", {}, ...SPEEDS.map((speed) => new Option(`${speed} frames/s`, speed)));
-    this.length = element("select", { onchange: () => this.send({ kind: "length", length: this.length.value }) });
-    [this.title, this.credit, this.date] = ["title", "credit", "date"].map((name) => element("div", { class: name }));
+    this.transport = new Transport(this, this.act);
+    this.tools = new MapTools(this);
+    this.chips = chipList(this.act);
+    this.title = element("div", { class: "title" });
+    this.credit = element("span", { class: "credit" });
     this.status = element("div", { class: "status", role: "status" }, "Fitting the first rate…");
-    const tiles = new Streets(this.setup.tiles, () => this.mark({}));
-    const toggleStreets = ({ target }) => {
-      this.streetCredit.hidden = !target.checked;
-      this.mark({ streets: target.checked ? tiles : null });
-    };
-    this.streets = labelled(element("input", { type: "checkbox", onchange: toggleStreets }), "Show streets (online)");
-    this.streets.className = "streets";
-    this.streets.title = "Shown when zoomed in. This asks an outside server for map tiles.";
-    const link = { href: "https://www.openstreetmap.org/copyright", target: "_blank", rel: "noopener", hidden: "" };
-    this.streetCredit = element("a", link, " © OpenStreetMap contributors");
-    this.mapCredit = element("span");
-    const attribution = element("div", { class: "attribution" }, this.mapCredit, this.streetCredit);
-    this.tools = element(
-      "div",
-      { class: "tools" },
-      this.search.element,
-      labelled(this.events, "Events"),
-      button("Reset view", () => this.reset()),
-      element("div", { class: "modes" }, this.modes.globe, this.modes.map),
-    );
-    const heading = element("div", { class: "heading" }, element("div", {}, this.title, this.credit), this.tools);
-    const panes = element(
-      "div",
-      { class: "panes" },
-      ...this.panes.map((pane) => pane.element),
-      this.status,
-      this.streets,
-      attribution,
-    );
-    const options = [labelled("Speed", this.speed), labelled("Frame", this.length)];
-    const controls = element("div", { class: "controls" }, this.toggle, this.allTime, this.date, ...options);
-    const charts = element("div", { class: "charts" }, this.timeline.element, this.week.element);
-    const transport = element("div", { class: "transport" }, controls, this.timeline.caption, charts);
-    this.element = element("div", { class: "player empty" }, heading, panes, transport);
+    this.notice = element("div", { class: "notice", role: "status" });
+    this.grid = element("div", { class: "grid" }, this.panes[0].element);
+    const heading = element("div", { class: "heading" }, this.title, this.chips.element, this.notice);
+    const attribution = element("div", { class: "attribution" }, this.credit, this.tools.streetCredit);
+    const panes = element("div", { class: "panes" }, this.grid, heading, this.tools.element, this.status, attribution);
+    this.element = element("div", { class: "player empty" }, panes, this.transport.element);
+    this.element.classList.toggle("served", Boolean(this.act));
   }
 
   setScene(scene) {
@@ -119,24 +83,28 @@ export class Player {
       const wide = scene.spherical && scene.bounds[2] - scene.bounds[0] > 200;
       this.setMode(wide ? "globe" : "map");
     }
-    if (!samePlace || old.average !== scene.average) {
-      this.speed.value = SPEEDS.find((speed) => speed >= Math.min(scene.frames / USUAL_SECONDS, 25));
-    }
-    this.buffer.restart(scene.frames, null);
+    // Playing goes round the chosen period.
+    const [from, until] = scene.periods?.places ?? [0, scene.frames];
+    const start = Math.min(Math.floor(from + 1e-6), scene.frames - 1);
+    this.loop = [start, Math.max(Math.ceil(until - 1e-6), start + 1)];
+    const isNewPeriod = `${old?.periods?.chosen ?? ""}` !== `${scene.periods?.chosen ?? ""}`;
+    if (!samePlace || old.average !== scene.average || isNewPeriod) this.transport.chooseSpeed(this.loop[1] - start);
+    this.buffer.restart(this.loop, null);
     const keepsTime = this.frame && this.index !== ALL_TIME && !old.average && !scene.average;
     const time = keepsTime ? (this.frame.start + this.frame.end) / 2 : Number.NaN;
     this.seeking = !sameFrames && time > scene.period[0] && time < scene.period[1] ? time : null;
     const first = Math.min(scene.timeline?.firstWhole ?? 0, scene.frames - 1);
     if (samePlace && sameFrames) this.index = Math.min(this.index, scene.frames - 1);
-    else this.index = !samePlace && scene.allTime ? ALL_TIME : (this.wantedHour ?? first);
+    else this.index = !samePlace && scene.allTime ? ALL_TIME : first;
     this.lastIndex = samePlace && sameFrames ? Math.min(this.lastIndex, scene.frames - 1) : first;
-    this.wantedHour = null;
-    if (scene.frames < 2) this.play(false);
+    if (isNewPeriod && scene.panes.length) Object.assign(this, { index: ALL_TIME, seeking: null, lastIndex: start });
+    if (isNewPeriod || scene.frames < 2) this.play(false);
     if (samePlace && sameFrames && scene.period[1] > old.period[1]) {
       this.seeking = scene.timeline?.ahead ?? old.period[1] + 1e-6;
     }
     this.takeView();
     this.refine(true);
+    this.remember();
   }
 
   // From the page's address or a saved project: view=globe,x,y,zoom&time=T, where T may be "all".
@@ -154,28 +122,24 @@ export class Player {
       this.measure();
       if (near && Number.isFinite(x + y + zoom)) this.camera.moveTo(x, y, zoom);
     }
+    if (fields.get("dots") === "0") this.tools.dots.checked = false;
     const time = Number.parseFloat(fields.get("time"));
     if (time >= this.scene.period[0] && time <= this.scene.period[1]) this.seeking = time;
     else if (fields.get("time") === "all") Object.assign(this, { index: ALL_TIME, seeking: null });
   }
 
-  playWeekAt(hour) {
-    if (this.scene.length === "average week") this.seek(hour);
-    else if (!this.scene.offline) {
-      this.wantedHour = hour;
-      this.send({ kind: "length", length: "average week" });
-    }
-  }
-
   writeAddress() {
-    if (!this.frame || this.playing) return;
+    if (!this.frame || (this.playing && this.scene.address === this.written)) return;
     const { x, y, zoom } = this.camera.view;
     const numbers = [x, y, zoom].map((value) => Number(value.toPrecision(9)));
     const time = this.frame.index === ALL_TIME ? "all" : (this.frame.start + this.frame.end) / 2;
     const place =
       this.camera.view === this.camera.first ? "" : `,${numbers}&size=${this.camera.width},${this.camera.height}`;
-    this.viewText = `view=${this.camera.mode}${place}&time=${time}&theme=${this.themeName}`;
-    if (this.setup.address) history.replaceState(null, "", `#${this.viewText}`);
+    const settings = `theme=${this.themeName}&speed=${this.transport.speed.value}${this.tools.dots.checked ? "" : "&dots=0"}`;
+    this.viewText = `view=${this.camera.mode}${place}&time=${time}&${settings}`;
+    this.written = this.scene.address;
+    if (this.setup.address)
+      history.replaceState(null, "", `#${[this.viewText, this.written].filter(Boolean).join("&")}`);
     if (!this.element.matches(":hover")) this.tellView();
   }
 
@@ -196,46 +160,58 @@ export class Player {
     this.redraw();
   }
 
-  obey({ fly, view, error }) {
+  // `event` is one to go to: its place, its name and its time.
+  obey({ fly, view, error, event }) {
     if (fly) {
       this.measure();
       this.camera.show(fly);
     }
+    if (event) {
+      this.mark({ found: event });
+      this.play(false);
+      if (this.index !== ALL_TIME && !this.scene.average) this.seeking = event.time;
+    }
     if (view) {
       this.wantedView = view;
       this.takeView();
-      this.refine(true);
     }
+    if (view || event) this.refine(true);
     if (!error) return;
+    // The controls may show a change that was refused.
+    if (this.scene) this.transport.describe(this.scene);
     setText(this.status, error);
     setTimeout(() => this.status.textContent === error && setText(this.status, ""), 8000);
   }
 
   describe(scene) {
-    this.element.classList.remove("empty");
-    this.element.classList.toggle("timeless", !scene.timeline);
-    this.element.classList.toggle("curve", !scene.panes.length);
+    const { classList } = this.element;
+    classList.remove("empty");
+    classList.toggle("timeless", !scene.timeline);
+    classList.toggle("curve", !scene.panes.length);
+    // A rate that is out of date is marked at once, and stays marked until a frame of the new one is on show.
+    if (scene.stale) this.element.dataset.stale = true;
+    while (this.panes.length < scene.panes.length) {
+      this.panes.push(new Pane(this.camera, CanvasMap.holder(), this.asks));
+      this.grid.append(this.panes.at(-1).element);
+    }
     this.panes.forEach((pane, number) => {
       pane.element.hidden = number >= scene.panes.length;
     });
+    this.grid.dataset.count = scene.panes.length;
     if (this.title.textContent !== scene.title) this.search.input.value = "";
     setText(this.title, scene.title);
-    setText(this.credit, [scene.average, scene.credit].filter(Boolean).join(". "));
-    this.modes.globe.disabled = !scene.spherical;
-    setText(this.mapCredit, scene.mapCredit);
-    this.search.element.hidden = !scene.spherical || Boolean(scene.offline);
-    this.allTime.hidden = !scene.panes.length;
-    this.week.describe(scene.week);
-    this.length.replaceChildren(...scene.lengths.map((length) => new Option(length)));
-    this.length.value = scene.length;
-    if (scene.timeline) this.timeline.describe(scene.timeline, scene.frames);
+    setText(this.credit, [scene.average, scene.credit, scene.mapCredit].filter(Boolean).join(" · "));
+    this.credit.title = this.credit.textContent;
+    this.tools.modes.globe.disabled = !scene.spherical;
+    this.search.element.hidden = !scene.spherical;
+    this.chips.update(scene.chips ?? []);
+    this.transport.describe(scene);
   }
 
   setMode(wanted) {
     const mode = wanted === "globe" && this.panes[0].globe.available ? "globe" : "map";
-    this.modes.globe.title = mode === wanted ? "" : "The globe needs WebGL2, which this browser does not offer.";
     this.camera.mode = this.element.dataset.mode = mode;
-    for (const [name, button] of Object.entries(this.modes)) button.setAttribute("aria-pressed", name === mode);
+    this.tools.showMode(mode, wanted);
     this.moved();
   }
 
@@ -257,11 +233,9 @@ export class Player {
     this.measure();
     const detail = this.scene.panes.length && !this.scene.offline ? this.camera.detail(this.scene.columns) : null;
     this.geography.follow(this.camera, this.scene);
-    const [west, , east] = this.camera.visibleBounds();
-    const close = this.scene.spherical && east - west < STREET_DEGREES;
-    this.streets.hidden = !this.setup.tiles || !(close || this.marks.streets);
+    this.tools.offerStreets();
     if (!always && JSON.stringify(detail) === JSON.stringify(this.buffer.detail)) return;
-    this.buffer.restart(this.scene.frames, detail);
+    this.buffer.restart(this.loop, detail);
     if (this.seeking === null) this.buffer.want(this.index, this.playing);
     else this.buffer.wantTime(this.seeking);
     this.element.dataset.sharp = false;
@@ -301,28 +275,29 @@ export class Player {
 
   seek(index) {
     if (index === ALL_TIME) this.play(false);
-    else this.timeline.point(index);
+    else this.transport.timeline.point(index);
     Object.assign(this, { index, seeking: null });
     if (this.buffer.get(index)) this.show(this.buffer.get(index));
     this.buffer.want(index, this.playing);
   }
 
   play(playing) {
+    const pauses = this.playing && !playing;
     this.playing = playing;
-    setText(this.toggle, playing ? "Pause" : "Play");
+    this.transport.showPlaying(playing);
     cancelAnimationFrame(this.ticking);
     // A frame that is still on its way must not appear after Pause.
-    if (!playing && this.frame?.scene === this.scene.id) this.index = this.frame.index;
+    if (pauses && this.frame?.scene === this.scene.id) this.index = this.frame.index;
     this.remember();
     if (!playing) return;
-    if (this.index === ALL_TIME) this.seek(this.lastIndex);
+    if (this.index === ALL_TIME) this.seek(clamp(this.lastIndex, this.loop[0], this.loop[1] - 1));
     let due = performance.now();
     const tick = (now) => {
       this.ticking = requestAnimationFrame(tick);
-      const next = this.buffer.get((this.index + 1) % this.scene.frames);
+      const next = this.buffer.get(this.buffer.after(this.index, 1));
       if (now < due - 4 || !next) return;
       // Falling behind slows the clock down; it never skips frames.
-      due = Math.max(due, now - 40) + 1000 / this.speed.value;
+      due = Math.max(due, now - 40) + 1000 / this.transport.speed.value;
       this.index = next.index;
       this.show(next);
       this.buffer.want(this.index, true);
@@ -338,22 +313,31 @@ export class Player {
   show(frame, themeChanged = false) {
     if (frame.scene !== this.frame?.scene || themeChanged) {
       const name = this.themeName;
-      const layers = this.scene.layers.map(([layer]) => layer);
-      const colours = this.scene.layers.map(([, dark, light]) => (name === "dark" ? dark : light));
+      const { layers, themes, colourBy, stale, hidden } = this.scene;
+      const dots = layers.map(([text, dark, light, action, kept]) => ({
+        name: text,
+        rgb: name === "dark" ? dark : light,
+        action,
+        kept,
+      }));
+      const isSingle = this.scene.panes.length === 1;
       this.scene.panes.forEach((description, number) => {
-        this.panes[number].describe(description, { ...this.scene.themes[name], name }, layers, colours);
+        this.panes[number].describe(description, { ...themes[name], name }, dots, {
+          listsDots: isSingle,
+          colourBy,
+          hidden,
+        });
       });
+      Object.assign(this.element.dataset, { stale: Boolean(stale), coloured: Boolean(colourBy) && isSingle });
       this.linesStale = true;
     }
     this.frame = frame;
     if (!this.drawn) setText(this.status, "");
     this.remember();
-    setText(this.date, frame.label);
     const whole = frame.index === ALL_TIME;
-    if (this.allTime.ariaPressed !== `${whole}`) this.allTime.ariaPressed = this.element.dataset.whole = whole;
+    if (this.element.dataset.whole !== `${whole}`) this.element.dataset.whole = whole;
     if (!whole) this.lastIndex = frame.index;
-    if (this.scene.timeline && whole) this.timeline.sumUp();
-    else if (this.scene.timeline) this.timeline.point(frame.index, frame.label);
+    this.transport.show(frame, this.scene);
     this.draw();
     if (!this.drawn) {
       performance.mark("first picture");
@@ -370,9 +354,10 @@ export class Player {
   draw() {
     if (!this.frame) return;
     if (this.linesStale) this.measure();
+    const covers = [this.tools.element, ...this.chips.element.children];
     this.frame.panes.forEach((pane, number) => {
-      this.panes[number].draw(pane, this.events.checked ? this.frame.events : []);
-      if (this.linesStale) this.panes[number].drawSurroundings(this.geography.sheets, this.marks);
+      this.panes[number].draw(pane, this.tools.dots.checked ? this.frame.events : []);
+      if (this.linesStale) this.panes[number].drawSurroundings(this.geography.sheets, this.marks, covers);
     });
     this.linesStale = false;
     const waiting = this.frame.panes.some((_, number) => this.panes[number].waitingForMap);

@@ -5,7 +5,7 @@ import { playOffline } from "./offline.js";
 // A shadow keeps its styles and controls apart from the dashboard's.
 const cover = element("div", { class: "starting", style: "position: fixed; inset: 0; z-index: 5" });
 const shadow = cover.attachShadow({ mode: "closed" });
-shadow.append(document.querySelector("style"));
+shadow.append(document.querySelector("style:not([id])"));
 document.body.append(cover);
 const { player: standIn, page: standInPage } = playOffline(shadow, localStorage.getItem("ratefield-theme"));
 standIn.element.classList.add("standing-in");

@@ -1,10 +1,15 @@
-// Observed bars and the fitted curve, with a slider laid over them so that dragging anywhere scrubs.
-import { element, formatNumber, setText } from "../ui/dom.js";
+// Observed bars and the fitted curve. The handle under them scrubs, and a drag across them chooses a period.
+import { element, formatCount, formatNumber, setText } from "../ui/dom.js";
+import { Brush } from "./brush.js";
 
 export class Timeline {
   // `explain` is given the text of the change in the recording that has the focus, or nothing when it is left.
-  constructor(scrub, explain) {
-    Object.assign(this, { scrub, explain });
+  constructor(scrub, explain, act) {
+    Object.assign(this, { scrub, explain, act });
+    this.brush = new Brush(
+      (bars) => act({ do: "period", period: bars.map((bar) => this.data.edges[bar]) }),
+      (place) => scrub(Math.min(Math.floor(place), this.count - 1)),
+    );
     this.changes = element("div", { class: "changes" });
     this.slider = element("input", { type: "range", min: 0, step: 1, "aria-label": "Time" });
     this.slider.addEventListener("input", () => scrub(this.slider.valueAsNumber));
@@ -14,28 +19,41 @@ export class Timeline {
       class: "caption",
       title: "The band shows how well the expected count is known. Observed counts scatter more widely.",
     });
-    this.element = element("div", { class: "timeline" }, this.chart, this.cursor, this.slider, this.changes);
+    this.element = element(
+      "div",
+      { class: "timeline" },
+      this.chart,
+      this.brush.element,
+      this.cursor,
+      this.slider,
+      this.changes,
+    );
   }
 
-  describe(data, count) {
-    Object.assign(this, { data, count });
+  describe(data, count, periods, brushes) {
+    Object.assign(this, { data, count, periods });
+    this.brush.describe(data.starts, periods, brushes && Boolean(this.act));
     this.slider.max = count - 1;
+    this.element.style.setProperty("--frames", count);
     const { starts, observed, fitted, band, top } = data;
     const middle = (bar) => (starts[bar] + starts[bar + 1]) / 2;
     const height = (value) => (1 - Math.min(value / top, 1)) * 100;
-    const gap = observed.length > 150 ? 0 : 0.08 * starts[1];
+    const gap = observed.length > 200 ? 0 : 0.1 * starts[1];
     const bars = observed.map((value, bar) =>
       value ? `M${starts[bar] + gap},100V${height(value)}H${starts[bar + 1] - gap}V100Z` : "",
     );
     const points = (values) =>
       values.flatMap((value, bar) => (value === null ? [] : [`${middle(bar)},${height(value)}`]));
+    const [from, until] = periods?.places ?? [0, 0];
+    const chosen = bars.filter((_, bar) => middle(bar) > from && middle(bar) < until);
     const shapes = [
       element("svg:path", { class: "observed", d: bars.join("") }),
+      element("svg:path", { class: "observed chosen", d: chosen.join("") }),
       element("svg:polygon", {
         class: "band",
         points: band ? [...points(band[0]), ...points(band[1]).reverse()].join(" ") : "",
       }),
-      element("svg:polyline", { class: "fitted", points: points(fitted).join(" ") }),
+      element("svg:polyline", { class: "fitted", points: points(fitted ?? []).join(" ") }),
     ];
     const future =
       data.future === null
@@ -79,21 +97,30 @@ export class Timeline {
   }
 
   sumUp() {
-    setText(this.caption, "The whole period. Press Play, or drag along the chart, to go through it frame by frame.");
+    const hint = this.brush.enabled && !this.periods.chosen ? " · Drag across the bars to choose a period" : "";
+    this.say(this.periods.summary + hint);
+  }
+
+  say(text) {
+    setText(this.caption, text);
   }
 
   point(index, label) {
-    const { starts, observed, fitted, band, unit, level, shortfalls } = this.data;
+    const { starts, observed, fitted, band, unit, level, shortfalls, noun } = this.data;
     const bar = Math.floor(index / starts[1]);
     this.slider.value = index;
     if (label) this.slider.setAttribute("aria-valuetext", label);
     this.cursor.style.transform = `translateX(${(100 * (index + 0.5)) / this.count}%)`;
-    const count = (value) => (value < 1000 ? formatNumber(value, 3) : Math.round(value).toLocaleString("en"));
+    const count = (value) => (value < 1000 ? formatNumber(value, 3) : formatCount(value));
+    if (!fitted) {
+      this.say(`Observed ${count(observed[bar] ?? 0)} ${unit}.`);
+      return;
+    }
     const seen = observed[bar] === null ? "Expected" : `Observed ${count(observed[bar])}, expected`;
     const known = band && band[0][bar] !== null;
     const range = known ? ` (${level} band: ${count(band[0][bar])} to ${count(band[1][bar])})` : "";
     const counts = `${seen} ${count(fitted[bar])}`;
     const short = shortfalls[bar];
-    setText(this.caption, short ? `${short} ${counts} events${range}.` : `${counts} ${unit}${range}.`);
+    this.say(short ? `${short} ${counts} ${noun}${range}.` : `${counts} ${unit}${range}.`);
   }
 }

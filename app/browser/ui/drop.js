@@ -1,55 +1,8 @@
-// Sends dropped files in chunks, each after the receipt for the last.
-import { element, setText } from "./dom.js";
-
-// A judgement: few round trips, and well under Bokeh's limit on the size of a message.
-const CHUNK_BYTES = 4 * 2 ** 20;
+// A place to drop files, as a Panel component.
+import { dropZone } from "./upload.js";
 
 export function render({ model }) {
-  const input = element("input", { type: "file", multiple: "", "aria-label": model.prompt });
-  const hint = element("small", { role: "status" }, model.hint);
-  const zone = element("label", {}, element("span", {}, model.prompt), hint, input);
-  let receipt;
-  model.on("msg:custom", (message) => receipt?.(message));
-
-  async function deliver(message) {
-    const answer = await new Promise((resolve) => {
-      receipt = resolve;
-      model.send_msg(message);
-    });
-    if (answer.error) throw new Error(answer.error);
-  }
-
-  async function upload(files) {
-    if (!files.length || input.disabled) return;
-    const total = files.reduce((sum, file) => sum + file.size, 0);
-    let sent = 0;
-    input.disabled = true;
-    zone.classList.remove("failed");
-    try {
-      await deliver({ files: files.map((file) => [file.name, file.size]) });
-      for (const [number, file] of files.entries()) {
-        for (let start = 0; start < file.size; start += CHUNK_BYTES) {
-          const chunk = await file.slice(start, start + CHUNK_BYTES).arrayBuffer();
-          await deliver({ file: number, chunk });
-          sent += chunk.byteLength;
-          setText(hint, `Uploading: ${Math.round((100 * sent) / total)}%`);
-        }
-      }
-      setText(hint, model.hint);
-    } catch (error) {
-      zone.classList.add("failed");
-      setText(hint, error.message);
-    }
-    Object.assign(input, { disabled: false, value: "" });
-  }
-
-  input.addEventListener("change", () => upload([...input.files]));
-  for (const name of ["dragover", "dragleave", "drop"]) {
-    zone.addEventListener(name, (event) => {
-      event.preventDefault();
-      zone.classList.toggle("over", name === "dragover");
-      if (name === "drop") upload([...event.dataTransfer.files]);
-    });
-  }
-  return zone;
+  const zone = dropZone(model.prompt, model.hint, (message) => model.send_msg(message));
+  model.on("msg:custom", zone.receive);
+  return zone.element;
 }

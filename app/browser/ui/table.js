@@ -1,4 +1,5 @@
 // A table of text that sorts by any column, as numbers where its cells begin with them.
+// One page of a longer table has an `order`, and the server sorts it.
 import { element } from "./dom.js";
 
 export function render({ model }) {
@@ -15,8 +16,8 @@ export function render({ model }) {
   function heading(name, column) {
     const onclick = () => {
       Object.assign(order, { column, sign: order.column === column ? -order.sign : column ? -1 : 1 });
-      draw();
-      holder.querySelectorAll("th button")[column].focus();
+      if (model.order) model.send_msg([column, order.sign < 0]);
+      else draw();
     };
     const sorted = order.column === column && (order.sign > 0 ? "ascending" : "descending");
     return element("th", { "aria-sort": sorted }, element("button", { type: "button", onclick }, name));
@@ -31,11 +32,15 @@ export function render({ model }) {
 
   function draw() {
     const rows = [...model.rows.keys()];
-    if (order.column !== null) rows.sort(compare);
+    if (model.order) Object.assign(order, { column: model.order[0], sign: model.order[1] ? -1 : 1 });
+    else if (order.column !== null) rows.sort(compare);
+    const focused = [...holder.querySelectorAll("th button")].findIndex((each) => each.matches(":focus"));
     const headings = [...model.header.map(heading), ...(model.curves.length ? [element("th", {}, "Over time")] : [])];
     holder.replaceChildren(element("table", {}, element("tr", {}, ...headings), ...rows.map(line)));
+    holder.querySelectorAll("th button")[focused]?.focus();
+    holder.scrollTop = 0;
   }
-  model.on("rows", draw);
+  for (const name of ["rows", "order"]) model.on(name, draw);
   draw();
   return holder;
 }

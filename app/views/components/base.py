@@ -140,6 +140,13 @@ class Tab(View):
 
     title: ClassVar[str]
     follows: ClassVar[list[str]] = ["workspace", "tab"]
+    # Whether it keeps its last answer, which the page dims, while the rate is catching up with the filters.
+    waits_for_rate: ClassVar[bool] = True
+
+    def __init__(self, store: Store) -> None:
+        super().__init__(store)
+        for job in (store.fitting, store.following):
+            job.param.watch(lambda event: None if event.new else self.refresh(), "running")
 
     @override
     def key(self, workspace: Workspace) -> Any:
@@ -147,11 +154,16 @@ class Tab(View):
 
     @override
     def refresh(self) -> None:
-        if self.store.tab == self.title:
+        if self.is_open:
             super().refresh()
         elif self.store.workspace is not None and self.key(self.store.workspace) != self._key:
             # By the time it opens the key may be equal again, if only because a freed object's id has been reused.
             self._key = None
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it is the open tab, and has a rate to answer from."""
+        return self.store.tab == self.title and not (self.waits_for_rate and self.store.is_catching_up)
 
     @property
     def fitted(self) -> Fitted:

@@ -7,8 +7,6 @@ import numpy as np
 from holoviews.plotting import bokeh as _bokeh_backend  # noqa: F401
 from panel.pane import HoloViews
 
-from ratefield.app.render.palettes import DIVERGING
-from ratefield.app.render.timeline import Timeline
 from ratefield.data.core import times
 from ratefield.models.core.forecasts import Forecast
 from ratefield.models.evaluation.recent_counts import RecentCounts
@@ -88,32 +86,6 @@ def into_forecast(recent: RecentCounts, forecast: Forecast, unit: str) -> HoloVi
     return _pane(hv.Overlay(layers), 150, xlabel="", ylabel=unit, xticks=4, ylim=(0, top), padding=(0.02, 0))
 
 
-def counts_through_time(timeline: Timeline) -> HoloViews:
-    """Chart observed counts in grey, and expected counts in orange, inside the band of their uncertainty.
-
-    Parameters
-    ----------
-    timeline : Timeline
-        The counts.
-
-    Returns
-    -------
-    HoloViews
-        The chart.
-    """
-    edges = timeline.frames.edges(timeline.starts)
-    middles = times.from_numbers((edges[1:] + edges[:-1]) / 2, timeline.frames.dated)
-    observed = _line(middles, timeline.observed, _GREY, interpolation="steps-mid", alpha=0.7)
-    band = [] if timeline.band is None else [_band(middles, *timeline.band)]
-    return _pane(
-        hv.Overlay([*band, observed, _line(middles, timeline.fitted)]),
-        xlabel="",
-        ylabel=timeline.unit,
-        xticks=4,
-        ylim=(0, None),
-    )
-
-
 def curve(x: Any, y: Any, xlabel: str, ylabel: str, **options: Any) -> HoloViews:
     """Chart one line.
 
@@ -172,23 +144,3 @@ def calibration(places: Any) -> HoloViews:
     )
     level = _line([0, 1], [len(places) / 10] * 2, _GREY, line_dash="dashed")
     return _pane(hv.Overlay([bars, level]), 140, xlabel="each count's place in its predicted range", ylabel="counts")
-
-
-def residual_map(residual: Any) -> HoloViews:
-    """Map residuals, in colours that run from -4 to 4.
-
-    Parameters
-    ----------
-    residual : object
-        A DataArray over `y` and `x`, in standard deviations.
-
-    Returns
-    -------
-    HoloViews
-        The chart.
-    """
-    image = hv.Image((residual.x.to_numpy(), residual.y.to_numpy(), residual.to_numpy()))
-    image.opts(cmap=DIVERGING, clim=(-4, 4), backend="bokeh")
-    return _pane(
-        hv.Overlay([image]), int(np.clip(320 * residual.shape[0] / residual.shape[1], 100, 260)), xaxis=None, yaxis=None
-    )

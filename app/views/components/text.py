@@ -47,28 +47,6 @@ class Note(HTML):
         role = "alert" if tone == "error" else "status"
         self.param.update(object=f'<div class="{tone}" role="{role}">{body}</div>', visible=bool(body))
 
-    def image(self, address: str, description: str) -> None:
-        """Show an image in place of what was there.
-
-        Parameters
-        ----------
-        address : str
-            Its address. An empty one hides the note.
-        description : str
-            Its alternative text.
-        """
-        self.param.update(object=f'<img src="{escape(address)}" alt="{escape(description)}">', visible=bool(address))
-
-    def progress(self, fraction: float) -> None:
-        """Show a progress bar in place of what was there.
-
-        Parameters
-        ----------
-        fraction : float
-            How much is done, from 0 to 1.
-        """
-        self.param.update(object=f'<progress aria-label="Progress" value="{fraction:.2f}"></progress>', visible=True)
-
     def tabulate(self, header: list[str], rows: list[list[str]]) -> None:
         """Show a small table in place of what was there.
 

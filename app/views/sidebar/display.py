@@ -9,24 +9,22 @@ from ratefield.app.formatting.numbers import describe_length, round_step
 from ratefield.app.render.colour_scale import SPACINGS
 from ratefield.app.render.display_modes import (
     DISPLAY_MODES,
+    category_of,
     comparable_layers,
     covariate_of,
     divisor_of,
-    periods_of,
     threshold_of,
 )
 from ratefield.app.render.palettes import RATE_PALETTES
 from ratefield.app.render.raster import overview_grid
 from ratefield.app.render.scene import Scene
 from ratefield.app.render.smoothing import cell_height
+from ratefield.app.state.columns import columns_of
 from ratefield.app.state.workspace import Workspace
 from ratefield.app.views.components.base import View
-from ratefield.app.views.components.component import Section
 from ratefield.app.views.components.text import Note
-from ratefield.app.views.components.widgets import column, row, widget
-from ratefield.data import InputError, Window
-from ratefield.data.core import times
-from ratefield.data.io.parse.periods import parse_instant
+from ratefield.app.views.components.widgets import row, widget
+from ratefield.data import InputError
 
 
 class DisplayView(View):
@@ -47,6 +45,10 @@ class DisplayView(View):
             workspace.layer.name,
             id(workspace.layer.events),
             covariate_of(workspace),
+            workspace.display.colour_by,
+            workspace.display.quantity == "share" and workspace.layer.breakdown and workspace.layer.breakdown.labels,
+            (workspace.display.other, workspace.display.category, workspace.display.threshold),
+            [layer.name for layer in workspace.layers],
             scene.colours.sharp_unit if scene and scene.colours and workspace.display.quantity == "above" else None,
         )
 
@@ -60,7 +62,12 @@ class DisplayView(View):
         quantity = workspace.display.quantity if workspace.display.quantity in choices.values() else "rate"
         widgets = [
             widget(
-                "Select", "Picture", lambda name: redisplay(quantity=name, beside=None), options=choices, value=quantity
+                "Select",
+                "Picture",
+                lambda name: self.store.change(lambda latest: latest.picturing(name)),
+                options=choices,
+                value=quantity,
+                css_classes=["unlabelled"],
             )
         ]
         if quantity == "above":
@@ -90,10 +97,52 @@ class DisplayView(View):
                     value=covariate_of(workspace),
                 )
             )
-        elif quantity == "change":
-            widgets += self._period_widgets(workspace)
-        colours = Section("Colours", lambda: column(*self._colour_widgets()))
-        return [*widgets, self._smoothing_widget(workspace, scene), colours]
+        elif quantity == "share" and (breakdown := workspace.layer.breakdown):
+            values, chosen = list(breakdown.labels), category_of(workspace)
+            widgets.append(widget("Select", "Share of", lambda v: redisplay(category=v), options=values, value=chosen))
+        if names := columns_of(workspace.layer.events).names:
+            colours = {"Plain dots": None} | {f"Dots by {name}": name for name in names}
+            widgets.append(
+                widget(
+                    "Select",
+                    "Colour dots by",
+                    lambda name: redisplay(colour_by=name),
+                    options=colours,
+                    value=workspace.display.colour_by,
+                    css_classes=["unlabelled"],
+                )
+            )
+            widgets[:1] = [row(widgets[0], widgets.pop())]
+        return widgets
+
+
+class ColoursView(View):
+    """The smoothing and the colours of the picture.
+
+    Parameters
+    ----------
+    store : Store
+        The state of the browser tab.
+    """
+
+    @override
+    def key(self, workspace: Workspace) -> Any:
+        display = workspace.display
+        return (
+            id(workspace.layer.events),
+            display.smoothing,
+            display.spacing,
+            display.palette,
+            display.low,
+            display.high,
+        )
+
+    @override
+    def build(self, workspace: Workspace) -> list[Any]:
+        scene = self.store.scene
+        if scene is None or scene.colours is None:
+            return [Note("These events have no positions, so there is no map to colour.", tone="quiet")]
+        return [self._smoothing_widget(workspace, scene), *self._colour_widgets()]
 
     def _smoothing_widget(self, workspace: Workspace, scene: Scene) -> Any:
         """Round distances from a fraction of a pixel in the first view to a tenth of it."""
@@ -148,22 +197,6 @@ class DisplayView(View):
             ),
             row(*ends),
         ]
-
-    def _period_widgets(self, workspace: Workspace) -> list[Any]:
-        dated = workspace.layer.events.window.is_dated
-
-        def apply() -> None:
-            ends = [parse_instant(field.value, dated, field.label) for field in fields]
-            spans = np.ravel([Window.period(*pair).spans for pair in (ends[:2], ends[2:])])
-            self.store.redisplay(periods=tuple(spans.tolist()))
-
-        labels = ("Earlier, from", "Earlier, until", "Later, from", "Later, until")
-        texts = [times.describe_instant(t)[:16] for t in times.from_numbers(periods_of(workspace), dated)]
-        fields = [
-            widget("TextInput", label, lambda _: self.attempt(apply), value=text)
-            for label, text in zip(labels, texts, strict=True)
-        ]
-        return [row(*fields[:2]), row(*fields[2:])]
 
 
 def _choices(workspace: Workspace) -> dict[str, str]:

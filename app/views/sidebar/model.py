@@ -1,15 +1,15 @@
-"""Choosing a model and its options, and running the fit."""
+"""Choosing a model and its options."""
 
 from typing import Any
 
 import panel as pn
 
 from ratefield.app.formatting.messages import for_page
-from ratefield.app.formatting.models import MODEL_LABELS, describe_settings, label_model
+from ratefield.app.formatting.models import MODEL_LABELS, describe_settings
 from ratefield.app.session.store import Store
 from ratefield.app.views.components.component import Section
 from ratefield.app.views.components.text import Note
-from ratefield.app.views.components.widgets import button, column, option_widget, row, value_of, widget
+from ratefield.app.views.components.widgets import column, option_widget, value_of, widget
 from ratefield.data import InputError
 from ratefield.models import create
 from ratefield.models.core.options import Option, applies
@@ -37,11 +37,13 @@ class ModelView(pn.viewable.Viewer):
         self._plain = column()
         self._advanced = column()
         self._details = Section("Advanced", lambda: self._advanced)
+        self._facts = Note()
         store.param.watch(lambda *_: self._refresh(), ["model_name", "options", "workspace"])
         self._refresh()
 
     def __panel__(self) -> Any:
-        return column(self._kind, self._summary, self._objection, self._plain, self._details)
+        facts = Section("Details of the fit on show", lambda: self._facts)
+        return column(self._kind, self._summary, self._objection, self._plain, self._details, facts)
 
     def _choose(self, name: str) -> None:
         if name != self._store.model_name:
@@ -51,6 +53,8 @@ class ModelView(pn.viewable.Viewer):
         store = self._store
         kind = MODELS[self._store.model_name]
         declared = [option for option in kind.option_type.declared() if not option.names_a_path]
+        if store.workspace is not None:
+            self._facts.say("; ".join(describe_settings(store.workspace.layer.fitted.model.details)), tone="quiet")
         values = {option.name: store.options.get(option.name, option.default) for option in declared}
         self._kind.value = store.model_name
         if self._built_for != store.model_name or self._shown() != values:
@@ -58,7 +62,9 @@ class ModelView(pn.viewable.Viewer):
             self._widgets = {option: option_widget(option, values[option.name]) for option in declared}
             for control in self._widgets.values():
                 control.param.watch(lambda _: store.param.update(options=self._shown()), "value")
-            self._plain.objects = [control for option, control in self._widgets.items() if not option.advanced]
+            # The side panel has the slider for detail.
+            plain = [option for option in self._widgets if not option.advanced and option.name != "detail"]
+            self._plain.objects = [self._widgets[option] for option in plain]
             self._advanced.objects = [control for option, control in self._widgets.items() if option.advanced]
             self._details.visible = bool(self._advanced.objects)
         for option, control in self._widgets.items():
@@ -84,49 +90,3 @@ def _checked(option: Option, value: Any) -> Any:
         return option.check(value)
     except InputError:
         return value
-
-
-class FitView(pn.viewable.Viewer):
-    """Refit and Cancel, with the progress and the outcome.
-
-    Parameters
-    ----------
-    store : Store
-        The state of the browser tab.
-    """
-
-    def __init__(self, store: Store) -> None:
-        super().__init__()
-        self._store = store
-        self._refit = button("Refit", store.refit, color="primary")
-        self._cancel = button("Cancel", store.fitting.cancel)
-        self._bar = Note()
-        self._preview = Note()
-        self._status = Note(min_height=38)
-        self._facts = Note()
-        self._details = Section("Details", lambda: self._facts, css_classes=["slight"])
-        store.fitting.param.watch(lambda *_: self._refresh(), ["running", "fraction", "doing", "error"])
-        store.param.watch(lambda *_: self._refresh(), ["workspace", "fit_preview"])
-        self._refresh()
-
-    def __panel__(self) -> Any:
-        return column(self._preview, row(self._refit, self._cancel), self._bar, self._status, self._details)
-
-    def _refresh(self) -> None:
-        job = self._store.fitting
-        fitted = self._store.workspace and self._store.workspace.layer.fitted
-        self._preview.image(self._store.fit_preview * job.running, "The fit so far")
-        self._details.visible = bool(fitted)
-        self._refit.disabled = not fitted
-        self._cancel.disabled = not job.running
-        self._bar.progress(job.fraction if job.running else 0)
-        if job.error:
-            self._status.say(job.error, tone="error")
-        elif job.doing or not fitted:
-            self._status.say(job.doing + "…" * job.running)
-        else:
-            details = fitted.model.details
-            headline = f"Fitted in {details.pop('seconds'):.1f} s: {label_model(fitted.model.name)}"
-            found = details.pop("found", "")
-            self._status.say(headline, f"Found {found}." if found else "", *job.warnings, tone="quiet")
-            self._facts.say("; ".join(describe_settings(details)), tone="quiet")

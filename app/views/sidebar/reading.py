@@ -1,20 +1,24 @@
-"""The report on an upload: one line that unfolds into the notices and the reader's choices."""
+"""The report on a file: its notices, and for an upload the reader's choices."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import panel as pn
+from typing_extensions import override
 
 from ratefield.app.formatting.messages import CONTROLS, KEEP_OUTLIERS, for_page
+from ratefield.app.formatting.windows import describe_window
 from ratefield.app.session.store import Store
 from ratefield.app.session.uploads import Preview
+from ratefield.app.state.workspace import Workspace
+from ratefield.app.views.components.base import View
 from ratefield.app.views.components.component import Section
 from ratefield.app.views.components.text import Note
 from ratefield.app.views.components.widgets import button, checkbox, column, row, widget
 from ratefield.data.io.options import CHOICES, NONE
 from ratefield.data.io.regions import keeps_everything
-from ratefield.data.io.report import NO_EVENT
+from ratefield.data.io.report import NO_EVENT, Report
 from ratefield.data.io.safe_csv import to_safe_csv
 
 from .crs import CrsView
@@ -34,22 +38,58 @@ _MEANINGS = {
 }
 
 
+class ReadingSheet(View):
+    """The report on the last upload, if that failed or is the active layer. Otherwise, the active layer's notices.
+
+    Parameters
+    ----------
+    store : Store
+        The state of the browser tab.
+    """
+
+    follows: ClassVar[list[str]] = ["workspace", "preview"]
+    _shown: "ReadingView | None" = None
+
+    @override
+    def key(self, workspace: Workspace | None) -> Any:
+        preview, read = self.store.preview, self.store.read_layer
+        events = workspace and workspace.layer.events
+        # Until its fit ends, a file that has been read has no layer.
+        is_other = read is not None and events is not read.events and not self.store.fitting.running
+        return id(events) if preview is None or (is_other and not preview.reading.problem) else preview
+
+    @override
+    def refresh(self) -> None:
+        workspace = self.store.workspace
+        if (key := self.key(workspace)) is not self._key and (isinstance(key, Preview) or key != self._key):
+            self._key = key
+            self._shown = ReadingView(self.store, key, self._shown) if isinstance(key, Preview) else None
+            self._body.objects = [self._shown] if self._shown else self.build(workspace) if workspace else []
+
+    @override
+    def build(self, workspace: Workspace) -> list[Any]:
+        layer = workspace.layer
+        report = layer.events.report or Report()
+        again = "To read a file in another way, drop it on the page again." * (layer.origin.example is None)
+        return [
+            Note(f"{layer.events.total:,} {layer.noun} {describe_window(layer.events.window)}", layer.credit),
+            Note(*report.describe_skipped()),
+            Note(*map(for_page, report.notices), tone="notice"),
+            Note(again, tone="quiet"),
+        ]
+
+
 class ReadingView(pn.viewable.Viewer):
-    """What was read from an upload, in one line that opens by itself only for a question.
+    """What was read from an upload, and the choices that read it in another way.
 
     Parameters
     ----------
     store : Store
         The state of the browser tab.
     preview : Preview
-        The attempt to read it.
+        The reading.
     earlier : ReadingView, optional
-        The view that this replaces. If the user was changing the choices for the same upload, they stay open.
-
-    Attributes
-    ----------
-    fold, more : Section
-        The whole report, and the rarer choices inside it.
+        The view that this one replaces. For the same upload, what was unfolded stays so.
     """
 
     def __init__(self, store: Store, preview: Preview, earlier: "ReadingView | None" = None) -> None:
@@ -57,41 +97,15 @@ class ReadingView(pn.viewable.Viewer):
         self._store = store
         self.preview = preview
         self._complaint = Note()
-        self._editing = False
-        self._more_open = False
-        if earlier is not None and earlier.preview.upload is preview.upload:
-            # Once a question has been answered, the report folds away.
-            answered = earlier.preview.lacks_crs and preview.settings.crs is not None
-            self._editing = earlier.fold.open and not answered
-            self._more_open = earlier.more.open
-        problem = preview.reading.problem
+        self._editing = earlier is not None and earlier.preview.upload is preview.upload
         # A remedy that a problem names must be in sight.
-        self.more: Section = Section(
-            "More reading options", self._more_choices, open=self._more_open or bool(problem), css_classes=["slight"]
-        )
-        self.fold: Section = Section(
-            self._headline(),
-            self._body,
-            open=bool(problem) or preview.lacks_crs or self._editing,
-            css_classes=["slight"],
-        )
+        is_open = bool(preview.reading.problem or (self._editing and earlier and earlier.more.open))
+        self.more: Section = Section("More reading options", self._more_choices, open=is_open, css_classes=["slight"])
 
     def __panel__(self) -> Any:
-        return self.fold
-
-    def _headline(self) -> str:
-        reading = self.preview.reading
-        title = self.preview.upload.title
-        if reading.problem:
-            return f"{title} ✗ not read"
-        parts = [f"{title} ✓ {reading.report.total:,}"]
-        if empty := reading.report.skipped.get(NO_EVENT, 0):
-            parts.append(f"{empty:,} row{'s' * (empty > 1)} with no event")
-        if skipped := sum(reading.report.skipped.values()) - empty:
-            parts.append(f"{skipped:,} skipped")
-        if notices := len(reading.report.notices):
-            parts.append(f"{notices} notice{'s' * (notices > 1)}")
-        return " · ".join([parts[0], *(part.replace(" ", "\N{NO-BREAK SPACE}") for part in parts[1:])])
+        events, title = self.preview.reading.events, self.preview.upload.title
+        found = "was not read" if events is None else f"has {events.total:,} events {describe_window(events.window)}"
+        return column(Note(f"{title} {found}."), self._body())
 
     def _body(self) -> Any:
         preview = self.preview

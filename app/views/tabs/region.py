@@ -1,6 +1,5 @@
 """The Region tab, which asks how many events there are in a place."""
 
-import re
 from functools import partial
 from typing import Any, ClassVar
 from weakref import ref
@@ -9,9 +8,15 @@ import numpy as np
 import pandas as pd
 from typing_extensions import override
 
-from ratefield.app.analysis.regions import RegionCount, count_with_population, district_table, districts_in, timeline_in
+from ratefield.app.analysis.regions import (
+    RegionCount,
+    count_with_population,
+    district_table,
+    districts_in,
+    typed_region,
+)
 from ratefield.app.formatting.numbers import DisplayUnit, describe_number
-from ratefield.app.render.timeline import LEVEL, frames_of
+from ratefield.app.render.timeline import LEVEL
 from ratefield.app.session.store import Store
 from ratefield.app.session.uploads import Upload
 from ratefield.app.state.workspace import Workspace
@@ -20,11 +25,8 @@ from ratefield.app.views.components.drop import FileDrop
 from ratefield.app.views.components.table import TextTable
 from ratefield.app.views.components.text import Note
 from ratefield.app.views.components.widgets import button, column, row, widget
-from ratefield.data import InputError, Window
-from ratefield.data.datasets.boundaries import countries
-from ratefield.data.geometry.crs import LONLAT
+from ratefield.data import Window
 from ratefield.data.io.options import ReadOptions
-from ratefield.data.io.regions import read_area
 
 
 class RegionTab(Tab):
@@ -42,10 +44,9 @@ class RegionTab(Tab):
     def __init__(self, store: Store) -> None:
         super().__init__(store)
         self._answer = Note()
-        self._chart = column()
         self._table = column()
         self._counting = self.job()
-        self._charting = store.job()
+        self._finding = self.job()
         self._reading = self.job()
         self._tabulating = self.job()
         self._destination: Window | None = None
@@ -65,12 +66,12 @@ class RegionTab(Tab):
         tools = {"Box": "box", "Polygon": "polygon"} | ({"Country": "country"} if window.crs else {})
         typed = widget(
             "TextInput",
-            "Or type a box" + " or country" * bool(window.crs),
-            lambda text: self.attempt(lambda: self._type(text)),
-            placeholder="west, south, east, north",
+            "Or type a place or a box",
+            self._type,
+            placeholder="A name, or west, south, east, north",
         )
         return [
-            Note("Mark a region on the picture:", tone="quiet"),
+            Note("Mark a region on the map:", tone="quiet"),
             row(
                 *(
                     button(label, partial(store.param.update, tool=tool), margin=(4, 3))
@@ -80,7 +81,6 @@ class RegionTab(Tab):
             ),
             typed,
             self._answer,
-            self._chart,
             FileDrop(self._read_districts, prompt="Drop districts", hint="A file of polygons, for a table"),
             self._table,
         ]
@@ -89,18 +89,18 @@ class RegionTab(Tab):
     def refresh(self) -> None:
         super().refresh()
         store = self.store
-        if store.tab != self.title or store.workspace is None:
+        if not self.is_open or store.workspace is None:
             return
         fitted = self.fitted
         region = store.region
         districts = store.districts
         if (ref(fitted), region) != self._counted:
             self._counted = ref(fitted), region
-            for job in (self._counting, self._charting):
-                job.cancel(quietly=True)
+            self._counting.cancel(quietly=True)
             if region is None:
-                self._answer.say("Click the picture for the curve at one place.", tone="quiet")
-                self._chart.objects = []
+                self._answer.say(
+                    "Click the map for one place. The timeline and counts follow the region.", tone="quiet"
+                )
             else:
                 self._counting.start(
                     lambda _: count_with_population(fitted, region[1]), lambda found: self._tell(region, found)
@@ -113,18 +113,10 @@ class RegionTab(Tab):
                 self._tabulating.start(partial(district_table, fitted, districts), partial(self._tabulate, districts))
 
     def _type(self, text: str) -> None:
-        own = self.fitted.model.window
-        named = [name for name in countries() if name.casefold().startswith(text.strip().casefold())] if own.crs else []
-        if not text.strip():
-            return
-        if named:
-            self._choose(named[0], Window.polygon(countries()[named[0]], LONLAT))
-        elif len(corners := text.replace(",", " ").split()) == 4:
-            # Degrees, unless the numbers can only be the layer's own coordinates.
-            large = any(re.match(r"[+-]?[1-9]\d{3}", corner) for corner in corners)
-            self._choose("The box", read_area(corners, own.crs if large else own.crs and LONLAT))
-        else:
-            raise InputError("Type four numbers (west, south, east, north), or a country's name in English.")
+        districts = self.store.districts
+        if text.strip() and self.store.workspace is not None:
+            events = self.store.workspace.layer.events
+            self._finding.start(lambda _: typed_region(text, events, districts), lambda found: self._choose(*found))
 
     def _choose(self, name: str, area: Window) -> None:
         self._destination = area
@@ -132,40 +124,27 @@ class RegionTab(Tab):
 
     def _tell(self, region: tuple[str, Window], found: RegionCount | None) -> None:
         if found is None:
-            self._answer.say(f"{region[0]} lies outside the watched area.", tone="notice")
-            self._chart.objects = []
+            self._answer.say(f"{region[0]} lies outside the study area.", tone="notice")
             return
-        fitted = self.fitted
+        assert self.store.workspace is not None
+        noun = self.store.workspace.layer.noun
         rate = found.expected / found.window.volume
         unit = DisplayUnit.suiting(found.window, rate)
         share = found.window.area / region[1].area
         observed = "" if found.observed is None else f"{found.observed:,} observed, "
         self._answer.say(
             f"{region[0]}: {observed}{describe_number(found.expected)} expected",
-            f"{LEVEL:.0%} interval of the count: {found.low:,} to {found.high:,} events",
-            f"Mean rate: {describe_number(rate * unit.factor)} {unit.name}",
+            f"{LEVEL:.0%} interval of the count: {found.low:,} to {found.high:,} {noun}",
+            f"Mean rate: {describe_number(rate * unit.factor)} {noun}{unit.name.removeprefix('events')}",
             "" if found.per_head is None else _describe_ratio(found.per_head),
-            f"Only the {share:.0%} of it that was watched is counted." * (share < 0.995),
+            f"Only the {share:.0%} of it that is in the study area is counted." * (share < 0.995),
+            "These are for the whole study period." * bool(self.store.workspace.display.period),
         )
 
         # Only now, so that drawing the new view does not delay the answer.
         if region[1] is self._destination:
             self._destination = None
             self.store.tell_browser(fly=list(region[1].outline.bounds))
-
-        def chart(_: Any) -> list[Any]:
-            from ratefield.app.views.components import charts
-
-            curve = timeline_in(fitted, found.window, frames_of(fitted, None))
-            if curve is None:
-                return []
-            band = (
-                f"The band is the {LEVEL:.0%} uncertainty of the expected count. Observed counts scatter more widely."
-            )
-            key = Note("Grey: observed. Orange: expected.", band * (curve.band is not None), tone="quiet")
-            return [charts.counts_through_time(curve), key]
-
-        self._charting.start(chart, lambda made: self._chart.param.update(objects=made))
 
     def _read_districts(self, upload: Upload) -> None:
         window = self.fitted.model.window
