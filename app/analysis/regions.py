@@ -11,7 +11,7 @@ import pandas as pd
 import shapely
 
 from ratefield.app.formatting.numbers import describe_length
-from ratefield.app.render.timeline import LEVEL, Timeline
+from ratefield.app.render.timeline import LEVEL
 from ratefield.app.state.layers import Fitted
 from ratefield.data import Events, InputError, Window
 from ratefield.data.core.event_set import EventSet
@@ -28,7 +28,6 @@ from ratefield.data.io.table import SourceTable
 from ratefield.models.core.internals import rate_of
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.rate import RiskRate
-from ratefield.models.core.time_bins import Frames
 
 from .ground import circle, ground_of
 from .place_columns import area_columns, tidy_name
@@ -109,29 +108,6 @@ def count_with_population(fitted: Fitted, region: Window) -> RegionCount | None:
     return replace(found, per_head=against_population(rate, fitted.model.window, [found.window], observed).iloc[0])
 
 
-def timeline_in(fitted: Fitted, region: Window, frames: Frames) -> Timeline | None:
-    """Count the events observed and expected in a region, frame by frame.
-
-    Parameters
-    ----------
-    fitted : Fitted
-        The fit.
-    region : Window
-        An area.
-    frames : Frames
-        The frames to count in.
-
-    Returns
-    -------
-    Timeline or None
-        The counts, or None if the events have no times or the region lies outside the window.
-    """
-    own = fitted.model.window
-    if not own.has_time or (window := _watched_part(fitted, region)) is None:
-        return None
-    return Timeline.of(rate_of(fitted.model).near(window), own, fitted.event_index, frames, window)
-
-
 def _watched_part(fitted: Fitted, region: Window) -> Window | None:
     own = fitted.model.window
     return fill_window(region, own).clip(own)
@@ -151,10 +127,12 @@ def district_table(fitted: Fitted, districts: list[tuple[str, Window]], monitor:
 
     Returns
     -------
-    pandas.DataFrame
+    geopandas.GeoDataFrame
         A row for each district, with its counts, watched area, mean rate, unit and outline. One outside the window
         keeps its row, with no numbers.
     """
+    import geopandas
+
     rows: list[dict[str, Any]] = []
     watched = {}
     for name, district in monitor.each(districts, "Counting"):
@@ -171,7 +149,8 @@ def district_table(fitted: Fitted, districts: list[tuple[str, Window]], monitor:
         observed = table.observed[list(watched)].to_numpy(float, na_value=np.nan)
         ratios = against_population(rate, fitted.model.window, list(watched.values()), observed)
         table = table.drop(columns="geometry").join([ratios.set_axis(list(watched)), table.geometry])
-    return table.assign(unit=fitted.model.unit).astype(dict.fromkeys(["observed", "low", "high"], "Int64"))
+    table = table.assign(unit=fitted.model.unit).astype(dict.fromkeys(["observed", "low", "high"], "Int64"))
+    return geopandas.GeoDataFrame(table, crs=fitted.model.window.crs and LONLAT)
 
 
 def districts_in(tables: list[SourceTable], window: Window) -> list[tuple[str, Window]]:

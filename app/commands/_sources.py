@@ -131,14 +131,13 @@ def in_period(workspace: "Workspace", period: str | None, against: str | None) -
 
 
 def region_of(project: "Project", text: str | None) -> "tuple[str, Window] | None":
-    """The region that --region names, or else the one that a project was saved with."""
+    """The region that --region names."""
     from ratefield.app.analysis.regions import typed_region
-    from ratefield.app.state.address import read_address
     from ratefield.data.io.regions import read_area
 
     events = project.workspace.layer.events
     if text is None:
-        return read_address(project.view, project.workspace)[1] if "outline=" in project.view else None
+        return None
     return (Path(text).stem, read_area(text, events.crs)) if Path(text).exists() else typed_region(text, events)
 
 

@@ -9,7 +9,7 @@ import typer
 from ._garbage import collect_seldom
 from ._output import check_output, progress_bar, say, warn
 from ._reading import with_reading_options
-from ._sources import EventsFile, Noun, is_saved, open_saved, region_of
+from ._sources import EventsFile, Noun, is_saved, open_saved
 
 if TYPE_CHECKING:
     from ratefield.app.state.workspace import Workspace
@@ -113,7 +113,7 @@ def export(
     chosen = {"view": view, "time": moment, "theme": theme, "speed": speed}
     address = "&".join([*(f"{name}={value}" for name, value in chosen.items() if value is not None), project.view])
     regions = districts_in(load_tables(region, ReadOptions()), window) if region else []
-    request = Request(workspace, address, size, regions, region_of(project, None), with_events=with_events)
+    request = Request(workspace, address, size, regions, with_events=with_events)
     with progress_bar() as progress:
         write_atomically(output, exports.export(request, kind, Monitor(progress)))
     if caution := exports.given_away(kind, with_events):

@@ -60,8 +60,8 @@ def hotspots(
     with progress_bar() as progress:
         ranking = hot_spots(workspace, kind, size, request.region and request.region[1], top, Monitor(progress))
     table = words.ranking_table(ranking)
-    result = {"hotspots": records(table), "list": ranking.kind, "width": size.width or None, "column": size.column}
-    result |= {"counted": request.noun, "filters": request.narrowing}
+    result: dict[str, Any] = {"hotspots": records(table), "list": ranking.kind, "width": size.width or None}
+    result |= {"column": size.column, "counted": request.noun, "filters": request.narrowing}
     header, cells = words.ranking_cells(ranking)
     rows = [
         [str(rank), spot.name, spot.district, *(value + f" ({ends})" * bool(ends) for value, ends in own)]

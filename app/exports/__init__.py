@@ -5,9 +5,8 @@ matplotlib is slow to load, so the modules that draw are imported only when they
 
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ratefield.app.analysis.regions import district_table
 from ratefield.app.formatting import sharing
@@ -15,7 +14,6 @@ from ratefield.app.render.timeline import frames_of
 from ratefield.app.state.project_file import Project, encode_project
 from ratefield.app.state.where import filters_to_remember
 from ratefield.data import InputError, Window
-from ratefield.data.geometry.crs import LONLAT
 from ratefield.models.core import serialization
 from ratefield.models.core.internals import to_stored
 from ratefield.models.core.progress import Monitor
@@ -25,8 +23,7 @@ from .request import Request as Request
 from .tables import encode_table
 
 
-@dataclass(frozen=True)
-class Format:
+class Format(NamedTuple):
     """One kind of export.
 
     Attributes
@@ -158,14 +155,11 @@ def _brief_html(request: Request, monitor: Monitor) -> bytes:
 
 def _regions(ending: str) -> Callable[[Request, Monitor], bytes]:
     def make(request: Request, monitor: Monitor) -> bytes:
-        import geopandas
-
         if not request.regions:
             raise InputError(
                 "There are no regions to tabulate. Draw one or drop districts in the Region tab, or give --region."
             )
         table = district_table(request.workspace.layer.fitted, request.regions, monitor)
-        table = geopandas.GeoDataFrame(table, crs=_window(request).crs and LONLAT)
         return encode_table(table, "regions", ending, request.noun, request.filters)
 
     return make

@@ -293,7 +293,7 @@ def _timeline(request: Request, area: Window) -> Timeline:
     ahead = request.forecast.window.duration if request.forecast else np.nan
     matching = (length for length in bars if abs(ahead / days_in(length) - 1) < 0.09 and 4 < bars[length] <= _BARS[1])
     length = next(matching, None) or next((length for length in bars if bars[length] <= _BARS[0]), None)
-    frames = frames_of(fitted, length or (list(bars) or [None])[-1])
+    frames = frames_of(fitted, length or next(reversed(bars), None))
     return Timeline.of(rate_of(fitted.model).near(area), window, fitted.event_index, frames, area)
 
 

@@ -55,7 +55,7 @@ def encode_table(table: Any, name: str, ending: str, noun: str = "events", filte
     Parameters
     ----------
     table : pandas.DataFrame or geopandas.GeoDataFrame
-        The table. A CSV leaves out its geometry.
+        The table. A CSV gives points as two columns, and leaves other shapes out.
     name : str
         The name of a GeoPackage's layer.
     ending : str
@@ -73,7 +73,11 @@ def encode_table(table: Any, name: str, ending: str, noun: str = "events", filte
     about = {"counted": noun * (noun != "events"), "filters": "; ".join(filters)}
     table = table.assign(**{column: text for column, text in about.items() if text and column not in table})
     if ending == "csv":
-        return to_safe_csv(table.drop(columns=table.geometry.name) if hasattr(table, "crs") else table)
+        if "geometry" in table and len(table) and (table.geom_type == "Point").all():
+            names = ("longitude", "latitude") if table.crs and table.crs.is_geographic else ("x", "y")
+            free = [f"{name} (position)" if name in table else name for name in names]
+            table = table.assign(**dict(zip(free, (table.geometry.x, table.geometry.y), strict=True)))
+        return to_safe_csv(table.drop(columns="geometry", errors="ignore"))
     if table.crs is not None and len(table) and (table.total_bounds[0] < -180 or table.total_bounds[2] > 180):
         is_split = table.crs.is_geographic & (table.geom_type != "Point")
         shapes = [wrapped(shape) if split else shape for shape, split in zip(table.geometry, is_split, strict=True)]
@@ -82,8 +86,20 @@ def encode_table(table: Any, name: str, ending: str, noun: str = "events", filte
         return str(table.to_json(drop_id=True, default=str)).encode()
     with tempfile.TemporaryDirectory(prefix="ratefield-", ignore_cleanup_errors=True) as folder:
         path = Path(folder) / "table.gpkg"
-        table.to_file(path, layer=name)
+        _with_distinct_columns(table).to_file(path, layer=name)
         return path.read_bytes()
+
+
+def _with_distinct_columns(table: Any) -> Any:
+    """A GeoPackage ignores case in names, and keeps two for itself."""
+    taken = {"fid", "geom"}
+    names = []
+    for name in map(str, table.columns):
+        while name.lower() in taken:
+            name += "_"
+        taken.add(name.lower())
+        names.append(name)
+    return table.set_axis(names, axis=1)
 
 
 def cell_table(layer: Layer, forecast: Forecast, cells: Any) -> Any:

@@ -1,7 +1,5 @@
 """Forecasts and back-tests in words, for the terminal and the page."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -11,10 +9,11 @@ from ratefield.models.core.forecasts import Forecast
 from ratefield.models.core.time_bins import CALENDAR
 from ratefield.models.evaluation.recent_counts import MEMORY, RecentCounts
 
+from .dates import describe_span
 from .numbers import describe_number
 
 
-def describe_forecast(forecast: Forecast, region: str | None = None) -> list[str]:
+def describe_forecast(forecast: Forecast, region: str | None = None, noun: str = "events") -> list[str]:
     """Put a forecast into words.
 
     Parameters
@@ -22,7 +21,9 @@ def describe_forecast(forecast: Forecast, region: str | None = None) -> list[str
     forecast : Forecast
         The forecast.
     region : str, optional
-        A name for its area. By default the window describes itself.
+        A name for its area. It is then said in plain words, and otherwise the window describes itself.
+    noun : str, default "events"
+        What the events are called.
 
     Returns
     -------
@@ -32,10 +33,12 @@ def describe_forecast(forecast: Forecast, region: str | None = None) -> list[str
     chance = (
         "over 99%" if forecast.chance > 0.99 else "under 1%" if forecast.chance < 0.01 else f"{forecast.chance:.0%}"
     )
-    where = forecast.window if region is None else f"{region}, {replace(forecast.window, geometry=None, crs=None)}"
+    start, end = forecast.window.spans[0]
+    when = describe_span(start, end, forecast.window.is_dated)
+    where = forecast.window if region is None else ", ".join(filter(None, (region, when)))
     return [
-        f"{describe_number(forecast.expected)} events expected in {where}",
-        f"{100 * forecast.level:g}% interval: {forecast.low:,} to {forecast.high:,} events",
+        f"{describe_number(forecast.expected)} {noun} expected in {where}",
+        f"{100 * forecast.level:g}% interval: {forecast.low:,} to {forecast.high:,} {noun}",
         f"Chance of at least one: {chance}",
     ]
 
@@ -83,10 +86,10 @@ def describe_plain_interval(recent: RecentCounts, level: float) -> str:
     low, high = recent.plain_interval(level)
     if np.isnan(low):
         return ""
-    return f"Plain quantiles of the last {np.isfinite(recent.counts).sum()} counts give {_range(low, high)}."
+    return f"The usual range of the last {np.isfinite(recent.counts).sum()} counts is {_range(low, high)}."
 
 
-def describe_top_cells(cells: pd.DataFrame, forecast: Forecast) -> str:
+def describe_top_cells(cells: pd.DataFrame, forecast: Forecast, noun: str = "events") -> str:
     """Say how much of the area and of the forecast some cells hold.
 
     Parameters
@@ -95,6 +98,8 @@ def describe_top_cells(cells: pd.DataFrame, forecast: Forecast) -> str:
         The result of `evaluation.top_cells`.
     forecast : Forecast
         The forecast that they come from.
+    noun : str, default "events"
+        What the events are called.
 
     Returns
     -------
@@ -104,7 +109,7 @@ def describe_top_cells(cells: pd.DataFrame, forecast: Forecast) -> str:
     area = cells["area"].sum() / forecast.window.area
     events = min(cells["expected"].sum() / forecast.expected, 1) if forecast.expected else 0
     subject = "The top cell covers" if len(cells) == 1 else f"The top {len(cells):,} cells cover"
-    return f"{subject} {area:.1%} of the area, with {events:.0%} of the expected events."
+    return f"{subject} {area:.1%} of the area, with {events:.0%} of the expected {noun}."
 
 
 def summarise_backtest(table: pd.DataFrame) -> dict[str, float]:
@@ -199,24 +204,24 @@ def describe_backtest(
             peer_held = _yes_or_no(row.peer_held) if peer else ""
             rows.append([start, describe_number(row.expected), own, observed, _yes_or_no(row.held), peer, peer_held])
     header = (
-        ["Start", "Observed", "Model", "Plain quantiles"]
+        ["Start", "Observed", "Model", "Usual range"]
         if brief
-        else ["Start", "Expected", "Interval", "Observed", "Held", "Plain quantiles", "Held"]
+        else ["Start", "Expected", "Interval", "Observed", "Held", "Usual range", "Held"]
     )
     return _measurements(table, level), header, rows
 
 
 def _measurements(table: pd.DataFrame, level: float) -> list[str]:
     if table.empty:
-        return ["Gaps in the watch cut into every past forecast, so none was tested. Try a shorter horizon."]
+        return ["Gaps in the record cut into every past forecast, so none was tested. Try a shorter horizon."]
     pooled = summarise_backtest(table)
     held = describe_coverage(int(pooled["held"]), len(table), level)
     lines = [f"The {100 * level:g}% interval held in {pooled['held']} of {len(table)} past forecasts. {held}"]
     if pooled["compared"]:
         lines += [
-            f"Plain quantiles of up to {MEMORY} earlier counts held in {pooled['peer_held']} of {pooled['compared']}.",
+            f"The usual range of up to {MEMORY} earlier counts held in {pooled['peer_held']} of {pooled['compared']}.",
             f"Interval score: {describe_number(pooled['score'])} for the model, and "
-            f"{describe_number(pooled['peer_score'])} for plain quantiles. It adds width and misses; lower is better.",
+            f"{describe_number(pooled['peer_score'])} for the usual range. It adds width and misses; lower is better.",
         ]
     return lines
 

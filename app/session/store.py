@@ -10,6 +10,7 @@ from weakref import WeakSet
 import param
 
 from ratefield.app.analysis.checks import forget_held_out
+from ratefield.app.formatting.nouns import noun_for
 from ratefield.app.render.display_modes import comparable_layers, divisor_of
 from ratefield.app.render.fit_preview import FitPreview
 from ratefield.app.render.scene import Painting, Scene
@@ -351,7 +352,7 @@ class Store(param.Parameterized):
             if (events := result.reading.events) is not None:
                 given = {name: value for name, value in vars(settings).items() if value not in (None, False)}
                 origin = Origin(files=tuple(name for name, _ in upload.main_files()), options=given)
-                layer = Layer(upload.title, events, origin)
+                layer = Layer(upload.title, events, origin, noun=noun_for(result.reading.report.count_column))
                 self._fit(layer, "sneppp", {}, lambda *ready: self._add(*ready, corrected, read=True))
 
         self.fitting.start(work, done)

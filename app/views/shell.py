@@ -102,7 +102,7 @@ class Shell(Component):
     def _command(self, command: dict[str, Any]) -> None:
         if "download" in command:
             self._send_msg(command)
-            self.sheet = "" if self.sheet == "Export" else self.sheet
+            self.sheet = "" if self.sheet == "Export" and not command.get("has_notice") else self.sheet
         if "error" in command:
             # A box or a handle may show the change that was refused.
             self.side = json.dumps(describe_side(self._store) | {"refused": id(command)})

@@ -22,21 +22,25 @@ export function drawLettering(context, camera, labels, { pins = [], found, cover
   };
   context.setLineDash([]);
   Object.assign(context, { textAlign: "center", textBaseline: "middle", lineJoin: "round", lineWidth: 2.5 });
-  pins.forEach((place, number) => {
-    const at = project(...place);
-    if (!at) return;
-    // Beside the spot and not on it, so that its colour still shows.
-    const [left, top] = [at[0] + 1.3 * PIN_RADIUS, at[1] - 1.3 * PIN_RADIUS];
+  const placed = placePins(pins.map((place) => project(...place)));
+  for (const { spot, at } of placed.filter(({ spot, at }) => spot !== at)) {
     context.beginPath();
-    context.arc(left, top, PIN_RADIUS, Math.PI, Math.PI / 2);
+    context.arc(...spot, 1.5, 0, 2 * Math.PI);
+    context.moveTo(...spot);
     context.lineTo(...at);
-    Object.assign(context, { fillStyle: theme.ink, strokeStyle: theme.halo }).closePath();
-    context.stroke();
+    Object.assign(context, { strokeStyle: theme.halo, lineWidth: 3.5 }).stroke();
+    Object.assign(context, { strokeStyle: theme.ink, lineWidth: 1.3 }).stroke();
+  }
+  context.lineWidth = 2.5;
+  for (const { number, at } of placed) {
+    context.beginPath();
+    context.arc(...at, PIN_RADIUS, 0, 2 * Math.PI);
+    Object.assign(context, { fillStyle: theme.ink, strokeStyle: theme.halo }).stroke();
     context.fill();
     Object.assign(context, { font: "600 11px Inter, system-ui, sans-serif", fillStyle: theme.paper });
-    context.fillText(number + 1, left, top + 0.5);
-    taken.push([left, top, left, top]);
-  });
+    context.fillText(number, at[0], at[1] + 0.5);
+    taken.push([at[0] + 14, at[1] + 8, at[0] - 14, at[1] - 8]);
+  }
   if (!camera.spherical) {
     for (const { text, at } of axisNumbers(camera)) write(text, at, FONTS.town, theme.quiet);
   }
@@ -62,6 +66,24 @@ export function drawLettering(context, camera, labels, { pins = [], found, cover
     }
   }
   return drawn;
+}
+
+// A pin stands on its spot, unless it would cover another. It then stands aside, on a line.
+function placePins(spots) {
+  const placed = [];
+  const isApart = (a, b, reach) => !b || Math.hypot(a[0] - b[0], a[1] - b[1]) >= reach * PIN_RADIUS;
+  for (const [index, spot] of spots.entries()) {
+    if (!spot) continue;
+    const aside = Array.from({ length: 48 }, (_, step) => {
+      const [reach, turn] = [PIN_RADIUS * (2.2 + 1.4 * Math.floor(step / 12)), ((step - 1.5) * Math.PI) / 6];
+      return [spot[0] + reach * Math.cos(turn), spot[1] + reach * Math.sin(turn)];
+    });
+    const isFree = (at) =>
+      placed.every((other) => isApart(at, other.at, 2.15)) &&
+      spots.every((other) => other === spot || isApart(at, other, 1.25));
+    placed.push({ number: index + 1, spot, at: [spot, ...aside].find(isFree) ?? spot });
+  }
+  return placed;
 }
 
 function isAtTheLimb(camera, [left, top]) {

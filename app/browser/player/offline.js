@@ -11,7 +11,7 @@ export function playOffline(parent, theme) {
 
   function answer(request) {
     const reply = (more) => player.receive({ ...request, ...structuredClone(more) });
-    if (request.kind === "geography") reply(request.detail ? { sheet: content.nearby } : content.geography);
+    if (request.kind === "geography") reply(request.detail ? { sheet: finestSheet(content.nearby, request.detail) } : content.geography);
     if (request.kind === "shown") player.status.textContent = content.status ?? "";
     if (request.kind !== "frames") return;
     const frameAt = (index) => (index === ALL_TIME ? content.allTime : (content.frames[index] ?? content.frames[0]));
@@ -29,7 +29,13 @@ export function playOffline(parent, theme) {
   const page = element("div", { class: "page", "data-theme": named === "light" ? "light" : "dark" }, player.element);
   parent.append(page);
   player.setScene(content.scene);
-  if (content.pins) player.receive({ kind: "pins", places: content.pins });
-  if (content.clusters) player.receive({ kind: "clusters", lines: content.clusters });
-  return { player, page };
+  return { player, page, content };
+}
+
+// The sheets come finest first. A view asks for a margin of a fifth on each side, which it can do without.
+function finestSheet(sheets, { bounds }) {
+  const [across, up] = [(bounds[2] - bounds[0]) / 7, (bounds[3] - bounds[1]) / 7];
+  const holds = ([west, south, east, north]) =>
+    west <= bounds[0] + across && east >= bounds[2] - across && south <= bounds[1] + up && north >= bounds[3] - up;
+  return sheets?.find(({ ground }) => holds(ground.bounds)) ?? null;
 }

@@ -4,13 +4,14 @@ from typing import Any
 
 from typing_extensions import override
 
-from ratefield.app.exports.cells import CELL_FORMATS, encode_clusters
+from ratefield.app.exports.tables import cluster_table
 from ratefield.app.formatting import clusters as words
 from ratefield.app.formatting.messages import for_page
 from ratefield.app.render import borders
 from ratefield.app.session.store import Store
 from ratefield.app.state.workspace import Workspace
 from ratefield.app.views.components.base import View
+from ratefield.app.views.components.downloads import TableDownloads
 from ratefield.app.views.components.table import TextTable
 from ratefield.app.views.components.text import Note
 from ratefield.app.views.components.widgets import button, checkbox, column, row, value_of, widget
@@ -35,7 +36,6 @@ class ClustersView(View):
         super().__init__(store)
         self._progress = Note()
         self._scanning = self.job(slow=True, status=self._progress)
-        self._exporting = self.job()
         self._found = column()
         self._cancel = button("Cancel", lambda: self._scanning.cancel(quietly=True), visible=False)
         self._scanning.param.watch(lambda event: self._cancel.param.update(visible=event.new), "running")
@@ -50,10 +50,9 @@ class ClustersView(View):
         layer = workspace.layer
         self._scanning.cancel(quietly=True)
         self._clear()
-        heading = Note("Clusters", tone="heading")
         forms = forms_for(layer.fitted.model.window, layer.population)
         if not forms:
-            return [heading, Note("To test for clusters in events with no times, add a population.", tone="quiet")]
+            return [Note("To test for clusters in events with no times, add a population.", tone="quiet")]
         now = checkbox("Only what is flaring up now", visible=forms[0] in IN_TIME)
         form = widget(
             "Select",
@@ -65,7 +64,7 @@ class ClustersView(View):
             "Select", "Largest circle", options=_SHARES, description="As a share of the population, or of the events."
         )
         find = button("Find clusters", lambda: self._scan(form.value, value_of(now) and now.visible, share.value))
-        return [heading, form, share, now, row(find, self._cancel), self._progress, self._found]
+        return [form, share, now, row(find, self._cancel), self._progress, self._found]
 
     def _clear(self) -> None:
         self._progress.say()
@@ -101,6 +100,8 @@ class ClustersView(View):
         if not len(table):
             self._found.objects = [Note(words.NO_CLUSTERS), notices]
             return
+        assert self.store.workspace is not None
+        window = self.store.workspace.layer.fitted.model.window
         clear = table["p"] <= words.SIGNIFICANT
 
         def outline(shown: Any) -> None:
@@ -112,13 +113,6 @@ class ClustersView(View):
             shape = table.geometry[number]
             self.store.tell_browser(fly=list(shape.buffer(shape.length / 8).bounds))
 
-        def download() -> None:
-            name = f"clusters.{ending.value}"
-            self._exporting.start(
-                lambda _: encode_clusters(table, ending.value),
-                lambda data: self.store.tell_browser(download=name, data=data),
-            )
-
         rows = [
             [f"{place}\n{', '.join(filter(None, (reach, period)))}", f"{observed}\n{expected} expected", p]
             for place, reach, period, observed, expected, p in described
@@ -126,12 +120,11 @@ class ClustersView(View):
         verdict = f"Those with p of {words.SIGNIFICANT} or less are circled on the map."
         if not clear.any():
             verdict = f"None has p of {words.SIGNIFICANT} or less, so chance could explain them all."
-        ending = widget("Select", "Polygons as", options={label: name for name, label in CELL_FORMATS.items()})
         outline(clear)
         self._found.objects = [
             Note(f"{verdict} Click a row to go there.", tone="quiet"),
             TextTable(["Cluster", "Observed", "p"], rows, go),
+            TableDownloads(self, "clusters", lambda: cluster_table(table, window), has_places=True),
             Note(words.P_CAUTION),
             notices,
-            row(ending, button("Download clusters", download, align="end")),
         ]

@@ -15,6 +15,7 @@ from ratefield.app.session.store import Store
 from ratefield.app.state.layers import Fitted
 from ratefield.app.state.workspace import Workspace
 from ratefield.app.views.components.base import Tab
+from ratefield.app.views.components.downloads import TableDownloads
 from ratefield.app.views.components.table import TextTable
 from ratefield.app.views.components.text import Note
 from ratefield.app.views.components.widgets import button, column, row, widget
@@ -65,6 +66,7 @@ class CompareTab(Tab):
                 tone="quiet",
             ),
             self._history,
+            TableDownloads(self, "fits", lambda: pd.DataFrame(self._history.rows, columns=self._history.header)),
             widget(
                 "Select",
                 "Side by side with",
@@ -127,6 +129,7 @@ class CompareTab(Tab):
             notes = [f"{cells[0]}: {for_page(cells[-1])}" for cells in rows if cells[-1]]
             self._board.objects = [
                 TextTable(header[:-1], [cells[:-1] for cells in rows]),
+                TableDownloads(self, "leaderboard", lambda: table),
                 Note(caption, *notes, tone="quiet"),
             ]
 

@@ -13,6 +13,7 @@ from ratefield.app.session.store import Store
 from ratefield.app.session.uploads import Upload
 from ratefield.app.state.workspace import Workspace
 from ratefield.app.views.components.base import Tab
+from ratefield.app.views.components.downloads import TableDownloads
 from ratefield.app.views.components.drop import FileDrop
 from ratefield.app.views.components.table import TextTable
 from ratefield.app.views.components.text import Note
@@ -114,14 +115,18 @@ class EffectsTab(Tab):
             from ratefield.app.views.components import charts
 
             effect = evaluation.effect(fitted.model, name)
+            saving = TableDownloads(
+                self, "effect", lambda: pd.DataFrame({name: effect.index, "times the mean rate": effect.to_numpy()})
+            )
             if name not in shiftable(fitted):
                 rows = [[str(label), describe_number(value)] for label, value in effect.items()]
-                return [
-                    TextTable([name, "Times the mean rate"], rows)
-                    if rows
-                    else Note("Text has no single curve.", tone="quiet")
-                ]
-            return [charts.curve(effect.index, effect.to_numpy(), "its value", "times the mean rate", ylim=(0, None))]
+                if not rows:
+                    return [Note("Text has no single curve.", tone="quiet")]
+                return [TextTable([name, "Times the mean rate"], rows), saving]
+            return [
+                charts.curve(effect.index, effect.to_numpy(), "its value", "times the mean rate", ylim=(0, None)),
+                saving,
+            ]
 
         def done(parts: list[Any]) -> None:
             if name in shiftable(fitted):
@@ -147,7 +152,11 @@ class EffectsTab(Tab):
         def done(table: pd.DataFrame) -> None:
             rows = [[r.covariate, f"{r.importance:.3f} ± {r.error:.3f}"] for r in table.itertuples()]
             note = "The held-out gain, in nats per event, that is lost when a covariate is slid to the wrong place."
-            self._ranks.objects = [TextTable(["Covariate", "Importance"], rows), Note(note, tone="quiet")]
+            self._ranks.objects = [
+                TextTable(["Covariate", "Importance"], rows),
+                TableDownloads(self, "importance", lambda: table),
+                Note(note, tone="quiet"),
+            ]
 
         self._ranking.start(
             lambda m: evaluation.importance(fitted.model, fitted.events, progress=m.report, cancel=m.cancel), done

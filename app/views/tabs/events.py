@@ -9,10 +9,11 @@ from ratefield.app.analysis.event_pages import PAGE_ROWS, EventPages
 from ratefield.app.session.store import Store
 from ratefield.app.state.workspace import Workspace
 from ratefield.app.views.components.base import Tab
+from ratefield.app.views.components.downloads import TableDownloads
 from ratefield.app.views.components.table import TextTable
 from ratefield.app.views.components.text import Note
 from ratefield.app.views.components.widgets import button, row
-from ratefield.data import Archive
+from ratefield.data import Archive, InputError
 
 # A click on a row shows this share of the first view's width round the event.
 _CLOSE_UP = 1 / 12
@@ -55,7 +56,13 @@ class EventsTab(Tab):
         events = workspace.layer.events
         is_part = isinstance(events, Archive) or events.weight != 1
         note = Note("These are a random part of the events." * is_part, tone="quiet")
-        return [row(self._position, self._back, self._next), note, self._table]
+        saving = TableDownloads(self, "events", self._listed_events, events.window.has_space, in_region=True)
+        return [row(self._position, saving, self._back, self._next), note, self._table]
+
+    def _listed_events(self) -> Any:
+        if self._pages is None:
+            raise InputError("The table is not ready yet. Try again in a moment.")
+        return self._pages.table()
 
     @override
     def refresh(self) -> None:

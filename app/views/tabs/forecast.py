@@ -1,6 +1,7 @@
 """The Forecast tab, which asks what comes next."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,18 +9,22 @@ import shapely
 from typing_extensions import override
 
 from ratefield.app.analysis.forecasts import by_the_calendar, counts_before, usual_horizon
-from ratefield.app.exports.cells import CELL_FORMATS, encode_cells
+from ratefield.app.analysis.hotspots import LISTED, Ranking, top_places
+from ratefield.app.analysis.ranking_words import describe_ranking, explain_ranking
+from ratefield.app.exports.tables import cell_table
 from ratefield.app.formatting import forecasts as words
 from ratefield.app.formatting.changes import FORECAST_CAUTION, describe_change
 from ratefield.app.render.timeline import LEVEL
 from ratefield.app.session.store import Store
 from ratefield.app.state.workspace import Workspace
 from ratefield.app.views.components.base import Tab
+from ratefield.app.views.components.dates import DateField
+from ratefield.app.views.components.downloads import TableDownloads
+from ratefield.app.views.components.ranking import RankedList
 from ratefield.app.views.components.table import TextTable
 from ratefield.app.views.components.text import Note
 from ratefield.app.views.components.widgets import button, column, row, widget
 from ratefield.data import Archive, InputError, Window
-from ratefield.data.core import times
 from ratefield.data.io.parse.periods import parse_instant
 from ratefield.models.core.forecasts import LONGEST_HORIZON, Forecast
 from ratefield.models.core.internals import rate_of
@@ -64,7 +69,8 @@ class ForecastTab(Tab):
         self._forecasting = self.job(slow=True, status=self._forecasting_status)
         self._testing = self.job(slow=True, status=self._testing_status)
         self._flagging = self.job()
-        self._exporting = self.job()
+        self._list = RankedList(store, "Top cells")
+        self._downloads = column()
         self._answer = Note()
         self._warnings = Note()
         self._chart = column()
@@ -92,16 +98,16 @@ class ForecastTab(Tab):
             return [Note("These events have no times, so there is nothing to forecast.")]
         typed_for, typed = self._typed
         horizon = typed if typed_for == window else usual_horizon(window, fitted.events.resolution.time)
-        start = widget("TextInput", "Start", value=times.describe_instant(window.end))
+        start = DateField("Start", window.end, lambda _: run(), window.is_dated)
+        at_the_end = start.value
         length = widget(
             "TextInput", "Horizon", value=horizon, description="Such as 12h, 7d, 2w, 3mo or 1y.", max_width=100
         )
 
         def run() -> None:
-            self.attempt(lambda: self._run(start.value, length.value))
+            self.attempt(lambda: self._run(None if start.value in (at_the_end, "") else start.value, length.value))
 
-        for box in (start, length):
-            box.param.watch(lambda _: run(), "enter_pressed")
+        length.param.watch(lambda _: run(), "enter_pressed")
         changes = [describe_change(change) for change in fitted.changes]
         run()
         return [
@@ -127,12 +133,14 @@ class ForecastTab(Tab):
         ]
 
     def _cell_controls(self) -> list[Any]:
-        downloads = [
-            button(label, lambda ending=ending: self._export(ending), align="end", margin=(4, 3))  # type: ignore[misc]
-            for ending, label in CELL_FORMATS.items()
-        ]
-        share = widget("Select", "Share of area", self._choose_share, options=_SHARES, value=self._share, margin=(4, 3))
-        return [Note("Top cells", tone="heading"), row(share, *downloads, margin=(0, 7)), self._flags, self._hits]
+        share = widget("Select", "Share of area", self._choose_share, options=_SHARES, value=self._share)
+        return [Note("Top cells", tone="heading"), self._list, self._downloads, share, self._flags, self._hits]
+
+    @override
+    def refresh(self) -> None:
+        super().refresh()
+        if self.is_open:
+            self._pin()
 
     def _clear(self) -> None:
         for job in (self._forecasting, self._flagging):
@@ -142,6 +150,9 @@ class ForecastTab(Tab):
         self._chart.objects = []
         self._forecast = None
         self.store.flagged = None
+        self._downloads.objects = []
+        self._list.list(None)
+        self._pin()
 
     def _forget_backtest(self) -> None:
         self._testing.cancel(quietly=True)
@@ -157,28 +168,28 @@ class ForecastTab(Tab):
         name, region = self.store.region
         area = region.clip(self.fitted.model.window)
         if area is None:
-            raise InputError(f"{name} lies outside the watched area. Choose another in the Region tab.")
+            raise InputError(f"{name} lies outside the study area. Choose another in the Region tab.")
         return _Question(horizon, area)
 
-    def _run(self, start: str, horizon: str) -> None:
+    def _run(self, start: str | None, horizon: str) -> None:
         fitted = self.fitted
         own = fitted.model.window
         self._clear()
         question = self._question(horizon)
         name = self.store.region[0] if self.store.region else None
+        noun = self.store.workspace.layer.noun if self.store.workspace else "events"
         if question != self._tested:
             self._forget_backtest()
 
         def work(_: Monitor) -> tuple[Forecast, list[Any]]:
             from ratefield.app.views.components import charts
 
-            at_the_end = own.end is not None and start == times.describe_instant(own.end)
-            moment = None if at_the_end else parse_instant(start, own.is_dated, "Start")
+            moment = None if start is None else parse_instant(start, own.is_dated, "Start")
             length = by_the_calendar(horizon, own.end if moment is None else moment)
             forecast = fitted.model.forecast(length, start=moment, region=question.area, level=LEVEL)
             recent = counts_before(forecast, fitted.events)
             key = f"Grey: past counts. Orange: the expected count, in the {LEVEL:.0%} interval of the count itself."
-            unit = f"events per {words.describe_horizon(forecast, recent.months)}"
+            unit = f"per {words.describe_horizon(forecast, recent.months)}"
             chart = charts.into_forecast(recent, forecast, unit)
             return forecast, [chart, Note(key, words.describe_plain_interval(recent, LEVEL), tone="quiet")]
 
@@ -188,8 +199,9 @@ class ForecastTab(Tab):
                 return
             forecast, self._chart.objects = result
             self._forecast = forecast
+            self._pin()
             self._typed = own, horizon
-            self._answer.say(*words.describe_forecast(forecast, name or ("the whole area" if own.has_space else None)))
+            self._answer.say(*words.describe_forecast(forecast, name or "the whole area" * own.has_space, noun))
             self._warnings.say(*self._forecasting.warnings, tone="notice")
             ahead = forecast.window.spans[-1, 1] - own.spans[-1, 1]
             limit = LONGEST_HORIZON * own.duration + forecast.window.duration
@@ -213,27 +225,32 @@ class ForecastTab(Tab):
         if forecast is None or not forecast.window.has_space:
             return
 
-        def work(_: Monitor) -> tuple[Any, shapely.Geometry]:
-            cells = top_cells(forecast, share)
-            return cells, shapely.union_all(cells.geometry.to_numpy())
+        assert self.store.workspace is not None
+        layer = self.store.workspace.layer
 
-        def done(result: tuple[Any, shapely.Geometry]) -> None:
-            cells, self.store.flagged = result
+        def work(_: Monitor) -> tuple[Any, shapely.Geometry, Ranking]:
+            cells = top_cells(forecast, share)
+            return cells, shapely.union_all(cells.geometry.to_numpy()), top_places(layer, forecast, cells[:LISTED])
+
+        def done(result: tuple[Any, shapely.Geometry, Ranking]) -> None:
+            cells, self.store.flagged, ranking = result
             drawn = "The outlines on the map are for the whole horizon, whichever frame is on show."
-            self._flags.say(f"{words.describe_top_cells(cells, forecast)} {drawn}")
+            self._flags.say(f"{words.describe_top_cells(cells, forecast, layer.noun)} {drawn}")
+            self._list.list(ranking)
+            self._pin()
+            table = partial(cell_table, layer, forecast, cells)
+            self._downloads.objects = [
+                Note(describe_ranking(ranking, layer.noun), explain_ranking(ranking), tone="quiet"),
+                TableDownloads(self, "top cells", table, has_places=True, in_region=True),
+            ]
 
         self._flagging.start(work, done)
 
-    def _export(self, ending: str) -> None:
-        forecast = self._forecast
-        share = self._share
-        if forecast is None:
-            self.status.say("There are no cells to download yet. Run the forecast first.", tone="error")
-            return
-        self._exporting.start(
-            lambda _: encode_cells(top_cells(forecast, share), forecast, ending),
-            lambda data: self.store.tell_browser(download=f"top-cells.{ending}", data=data),
-        )
+    def _pin(self) -> None:
+        ranking = self._list.ranking
+        if self.store.tab == self.title:
+            outlook = None if self._forecast is None else (self._forecast, ranking)
+            self.store.param.update(outlook=outlook, pins=ranking.pins if ranking else [])
 
     def _backtest(self, question: _Question) -> None:
         fitted = self.fitted
@@ -253,7 +270,11 @@ class ForecastTab(Tab):
             table = TextTable(header, rows)
             # Starts with times take two lines, and a box that scrolled would hide the last rows.
             table.css_classes = ["whole"]
-            self._verdict.objects = [Note(*lines), table]
+            self._verdict.objects = [
+                Note(*lines),
+                table,
+                TableDownloads(self, "back-test", lambda: record.counts, in_region=True),
+            ]
             self._tell_hits()
 
         self._testing.start(work, done)

@@ -21,6 +21,7 @@ from ratefield.app.session.store import Store
 from ratefield.app.session.uploads import Upload
 from ratefield.app.state.workspace import Workspace
 from ratefield.app.views.components.base import Tab
+from ratefield.app.views.components.downloads import TableDownloads
 from ratefield.app.views.components.drop import FileDrop
 from ratefield.app.views.components.table import TextTable
 from ratefield.app.views.components.text import Note
@@ -174,7 +175,11 @@ class RegionTab(Tab):
                 if not pd.isna(r.expected):
                     ratio = f"{r.ratio:.2f}\n{r.ratio_low:.2f} to {r.ratio_high:.2f}" if np.isfinite(r.ratio) else ""
                     cells[2:] = [describe_number(r.expected_from_population), ratio]
-        self._table.objects = [TextTable(header, rows, lambda n: self._choose(*districts[n])), Note(note, tone="quiet")]
+        self._table.objects = [
+            TextTable(header, rows, lambda n: self._choose(*districts[n])),
+            TableDownloads(self, "regions", lambda: table, has_places=True),
+            Note(note, tone="quiet"),
+        ]
 
 
 def _describe_ratio(found: pd.Series) -> str:

@@ -7,12 +7,12 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from ratefield.app.exports.request import file_name
 from ratefield.app.formatting.forecasts import describe_backtest
 from ratefield.app.formatting.messages import for_page
 from ratefield.app.formatting.models import MODEL_LABELS, label_model
 from ratefield.app.formatting.windows import describe_window
 from ratefield.app.views.components.text import Note
-from ratefield.app.views.sidebar.export import _stem
 from ratefield.data import Window
 from ratefield.models.registry import MODELS
 
@@ -92,4 +92,11 @@ def test_a_date_is_kept_on_one_line():
 
 def test_a_download_is_named_without_the_endings_of_the_file():
     names = ["nyc_collisions.csv.gz", "a.CSV (2)", "crimes.2019.csv", "Above M4.5", ".csv"]
-    assert list(map(_stem, names)) == ["nyc_collisions", "a-2", "crimes-2019", "Above-M4-5", "rate"]
+    assert [file_name(name, "", "gif")[:-4] for name in names] == [
+        "nyc_collisions",
+        "a-2",
+        "crimes-2019",
+        "Above-M4-5",
+        "rate",
+    ]
+    assert file_name("crimes.csv", "regions", "csv") == "crimes-regions.csv"

@@ -12,7 +12,8 @@ from playwright.sync_api import expect
 
 from ratefield.app.analysis.hotspots import hot_spots
 from ratefield.app.state.event_index import EventIndex
-from ratefield.app.state.layers import Fitted
+from ratefield.app.state.layers import Layer
+from ratefield.app.state.workspace import Workspace
 from ratefield.data import Window, read_events
 from ratefield.data.core import times
 from ratefield.data.geometry.surface import Surface
@@ -64,9 +65,10 @@ def test_the_index_counts_every_event(frame, folder, hold, monkeypatch):
 def test_hot_spots_have_the_same_rate_from_disk_and_after_thinning(folder):
     archive = read_events(folder, hold="disk")
     model = create().fit(archive)
-    whole, thinned = (hot_spots(Fitted(model, EventIndex(e)))["strongest"][0] for e in (archive, archive.thinned(4500)))
+    layers = (Layer("", events).with_fit(model, EventIndex(events)) for events in (archive, archive.thinned(4500)))
+    whole, thinned = (hot_spots(Workspace((layer,)), most=1).spots[0] for layer in layers)
     assert whole.observed == len(archive.within(whole.area))
-    assert thinned.rate[0] == pytest.approx(whole.rate[0], rel=0.25)
+    assert thinned.observed == pytest.approx(whole.observed, rel=0.25)
 
 
 def test_inspect_and_thin(run, folder, tmp_path):
