@@ -54,10 +54,11 @@ def offline_page(request: Request, monitor: Monitor) -> bytes:
     check_length(scene)
     coarseness = 1 + (len(scene.frames) > _FULL_SIZE_FRAMES)
     content = offline_content(scene, monitor.each(range(len(scene.frames)), "Drawing frames"), coarseness)
-    content["nearby"] = [Geography.of(grid).to_json() for grid in _sheets(scene, request.view)]
     ranking = request.ranking
     content |= {
         "view": request.view,
+        "nearby": None,
+        "sheets": [Geography.of(grid).to_json() for grid in _sheets(scene, request.view)],
         "pins": ranking.pins if ranking else [],
         "marks": {name: borders.pack(lines) for name, lines in request.lines.items()},
         "key": {
@@ -110,7 +111,7 @@ def offline_content(scene: Scene, frames: Iterable[int], coarseness: int = 1) ->
     return {
         "scene": description | {"lengths": [description["length"]], "offline": True},
         "geography": {"edge": borders.pack(borders.edge(window)), "sheet": world() if window.crs else None},
-        "nearby": [Geography.of(surroundings(grid)).to_json()] if window.crs and not window.is_globe else [],
+        "nearby": Geography.of(surroundings(grid)).to_json() if window.crs and not window.is_globe else None,
         "allTime": scene.frame(ALL_TIME, pictures),
         "frames": [scene.frame(index, pictures, coarseness) for index in frames],
     }

@@ -55,7 +55,7 @@ class ExportView(View):
             self._with_events,
             self._caution,
             button("Download", lambda: self._export(self._format.value)),
-            button("Save project", lambda: self._export("ratefield"), margin=(16, 10, 4)),
+            button("Save project", lambda: self._export("ratefield"), margin=(16, 10, 4, 10)),
             Note(given_away("ratefield"), tone="quiet"),
         ]
 
