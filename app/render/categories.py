@@ -20,6 +20,9 @@ from .smoothing import Blur
 
 # The bar of a share runs from a tenth of the usual odds to ten times them, as that of a ratio does.
 _ODDS_REACH = np.log(10)
+# The least automatic blur. A judgement: rarer values are fitted more smoothly, and with less, every sharp peak of a
+# common one would be ringed by the others.
+_COMPARING_PIXELS = 8.0
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,7 @@ def leading_raster(breakdown: Breakdown, plain: Raster, strength: ColourScale) -
     -------
     Raster
     """
+    plain = _for_comparing(plain)
     parts = tuple(replace(plain, prepare=blurred(rate_of(fit.model))) for fit in breakdown.fits)
     unit = "has the highest rate"
     scale = CategoryScale(0, 255, unit, spacing="linear", palette="categories", categories=breakdown.labels)
@@ -132,6 +136,10 @@ def share_raster(breakdown: Breakdown, label: str, plain: Raster, faint: float, 
         return paint
 
     stops = tuple(100 * expit(logit(usual) + np.linspace(-_ODDS_REACH, _ODDS_REACH, 17)))
-    unit = f"% of the {noun} here ({100 * usual:.2g}% overall)"
+    unit = f"percent of the {noun} here ({100 * usual:.2g}% overall)"
     scale = ColourScale(stops[0], stops[-1], unit, 100, palette="diverging", stops=stops)
-    return replace(plain, title=f"Share of {label}", prepare=prepare, scale=scale)
+    return replace(_for_comparing(plain), title=f"Share of {label}", prepare=prepare, scale=scale)
+
+
+def _for_comparing(plain: Raster) -> Raster:
+    return replace(plain, smoothing=replace(plain.smoothing, pixels=max(plain.smoothing.pixels, _COMPARING_PIXELS)))

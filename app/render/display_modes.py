@@ -314,11 +314,12 @@ def _change(subject: Subject) -> Raster:
 
 
 def _reach_of_change(rate: Rate, window: Window, spans: Array, faint: float) -> float:
-    """Tenfold, or a hundredfold where a tenth of the events would otherwise lie in the colour at the bar's end."""
+    """The least of twofold, tenfold and a hundredfold that leaves nine events in ten short of the bar's end."""
     canvas = Canvas(blurred(rate), overview_grid(window), window, 0, 4)
     before, after = (canvas.values(span) for span in spans)
     decades = np.abs(np.log10(_telling_ratio(after, before, faint)))
-    return 100 if weighted_quantiles(decades, (before + after) * canvas.grid.cell_area, [0.9])[0] > 1 else 10
+    most = 10 ** weighted_quantiles(decades, (before + after) * canvas.grid.cell_area, [0.9])[0]
+    return next((reach for reach in (2, 10) if most <= reach), 100)
 
 
 def _describe_span(span: Array, window: Window) -> str:
@@ -421,9 +422,9 @@ def shiftable(fitted: Fitted) -> list[str]:
 DISPLAY_MODES = {
     "rate": DisplayMode("Rate", lambda _: True, lambda subject: subject.raster),
     # Its maps each have colours of their own, so `staging` makes them.
-    "split": DisplayMode("A map for each value", _is_split, lambda subject: subject.raster),
-    "leading": DisplayMode("The leading value", _is_split, _leading),
-    "share": DisplayMode("One value's share", _is_split, _share),
+    "split": DisplayMode("Small maps", _is_split, lambda subject: subject.raster),
+    "leading": DisplayMode("Leading value", _is_split, _leading),
+    "share": DisplayMode("Share", _is_split, _share),
     "risk": DisplayMode("Relative risk", _is(RiskRate), partial(_risk, per_head=False)),
     "per-head": DisplayMode("Events per 100,000", _counts_people, partial(_risk, per_head=True)),
     "low": _bound((1 - LEVEL) / 2, "Low"),
@@ -433,9 +434,7 @@ DISPLAY_MODES = {
     "background": _part("background"),
     "triggered": _part("triggered"),
     "forecast": DisplayMode("Forecast over the horizon", lambda workspace: workspace.display.horizon > 0, _forecast),
-    "change": DisplayMode(
-        "Change between two periods", lambda workspace: workspace.layer.fitted.model.window.has_time, _change
-    ),
+    "change": DisplayMode("Change", lambda workspace: workspace.layer.fitted.model.window.has_time, _change),
     "ratio": DisplayMode("Ratio to another layer", lambda workspace: bool(comparable_layers(workspace)), _ratio),
     "covariate": DisplayMode("A covariate", lambda workspace: covariate_of(workspace) is not None, _covariate),
 }

@@ -106,7 +106,7 @@ def palette_colours(name: str, theme: str) -> Array:
         kind, step = np.divmod(np.arange(255), CATEGORY_LEVELS)
         source = ["#{:02x}{:02x}{:02x}".format(*map(int, KIND_COLOURS[n][theme == "light"].split(","))) for n in kind]
         source, along = [*source, source[-1]], np.arange(255) / 255
-        opacity = _OPACITY * np.sin(np.minimum(step / CATEGORY_LEVELS / 0.7, 1) * np.pi / 2) ** 2
+        opacity = _OPACITY * np.sin(np.minimum(step / CATEGORY_LEVELS / 0.45, 1) * np.pi / 2) ** 2
     elif name == "diverging":
         source, along = DIVERGING if theme == "dark" else colorcet.CET_D1, share
         opacity = np.interp(np.abs(share - 0.5), (0, 0.2), (0.25, _OPACITY))

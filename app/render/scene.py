@@ -236,8 +236,11 @@ class Scene:
     def opens_on_all_time(self) -> bool:
         """Whether a period is chosen, or single frames would be nearly empty."""
         usual = np.median(self.timeline.fitted) / self.timeline.starts[1]
-        is_wanted = self.period or usual < _FEWEST_IN_A_FRAME
-        return bool(self.rasters and self.window.has_time and not self.cycle and is_wanted)
+        return self._can_sum_up and bool(self.period or usual < _FEWEST_IN_A_FRAME)
+
+    @property
+    def _can_sum_up(self) -> bool:
+        return bool(self.rasters and self.window.has_time and not self.cycle)
 
     def pictures(self, view: Grid, magnified: float | None = None, closer: bool = True) -> list[Picture]:
         """Get ready to paint each raster in a view.
@@ -364,7 +367,8 @@ class Scene:
             "lengths": [*map(str, self.lengths), *averages],
             "average": self.cycle.title if self.cycle else "",
             "week": self._week(),
-            "allTime": self.opens_on_all_time,
+            # A region opens on the period that its counts are of. The globe has room for a frame's own dots.
+            "allTime": self.opens_on_all_time or (self._can_sum_up and not window.is_globe),
             "timeline": self.timeline.to_json(window, self.changes, self.noun) if window.has_time else None,
             "periods": self._periods() if window.has_time else None,
             "chips": self.chips,

@@ -48,9 +48,7 @@ def write_address(workspace: Workspace, region: Region | None) -> str:
         "period": "..".join(str(times.to_json(end)).removesuffix("T00:00:00") for end in period),
         "against": display.against,
         "split": display.split,
-        "region": region and region[0],
-        "outline": region and _outline(region[1].outline),
-    }
+    } | (_describe_region(*region) if region else {})
     fields += [(name, value) for name, value in named.items() if value]
     return urlencode([("example", layer.origin.example)] * bool(fields and layer.origin.example) + fields, safe=",:()")
 
@@ -126,9 +124,12 @@ def _selection(pairs: list[tuple[str, str]], workspace: Workspace) -> Selection:
     return selection
 
 
-def _outline(shape: shapely.Geometry) -> str:
+def _describe_region(name: str, area: Window) -> dict[str, str]:
+    """An outline that had to be simplified may hold other events, and so is given another name."""
+    simple = shape = area.outline
     size = shape.area**0.5
-    simple, tolerance = shape, size / 10_000
+    tolerance = size / 10_000
     while shapely.get_num_coordinates(simple) > _MOST_CORNERS and tolerance < size / 10:
         simple = shape.simplify(tolerance := 2 * tolerance, preserve_topology=False)
-    return str(shapely.to_wkt(simple, rounding_precision=int(np.clip(6 - np.log10(size), 0, 14))))
+    digits = int(np.clip(6 - np.log10(size), 0, 14))
+    return {"region": name + ", simplified" * (simple is not shape), "outline": shapely.to_wkt(simple, digits)}

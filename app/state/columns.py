@@ -25,7 +25,7 @@ _MOST_KINDS = 60
 # The lists, and then the lists and histograms together, that are shown unasked. More would leave the first screen.
 _USUAL_LISTS = 3
 _USUAL_FACETS = 4
-_BINS = 30
+_BINS = 48
 _SAMPLE_ROWS = 20_000
 # Each region or area that was asked about lately keeps a byte for each row.
 _REMEMBERED_WINDOWS = 4
@@ -81,11 +81,14 @@ class Numbers:
         Round edges for the bins. The two outer bins also take what lies beyond them.
     codes : ndarray
         Each row's bin. Blank cells have one past the last.
+    extremes : tuple[float, float]
+        The least and the greatest value.
     """
 
     values: Array
     edges: Array
     codes: Array
+    extremes: tuple[float, float]
 
 
 class Columns:
@@ -149,9 +152,9 @@ class Columns:
         def code() -> Numbers:
             values = self.cells(name).to_numpy(float, na_value=np.nan)
             known = values[np.isfinite(values)]
-            edges = _round_edges(known if len(known) else np.zeros(1))
+            edges = _round_edges(known := known if len(known) else np.zeros(1))
             bins = np.where(np.isnan(values), len(edges) - 1, np.searchsorted(edges[1:-1], values, "right"))
-            return Numbers(values, edges, bins.astype(np.uint8))
+            return Numbers(values, edges, bins.astype(np.uint8), (float(known.min()), float(known.max())))
 
         return self._once(("numbers", name), code)
 

@@ -195,6 +195,7 @@ def _histogram(columns: Columns, selection: Selection, name: str, rows: Array) -
         "name": name,
         "filtered": name in selection.columns,
         "edges": numbers.edges.tolist(),
+        "extremes": numbers.extremes,
         "counts": counts,
         "blank": blank,
         "range": [end if np.isfinite(end) else None for end in selection.ranges.get(name, (-np.inf, np.inf))],

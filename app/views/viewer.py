@@ -95,7 +95,7 @@ class Viewer(Component):
         store.param.watch(lambda *_: self._send_msg({"kind": "pins", "places": store.shown_pins}), ["pins", "tab"])
         store.param.watch(lambda *_: self._outline_clusters(), ["clusters", "tab"])
         store.param.watch(lambda event: self._command(event.new), "command")
-        for job in (store.fitting, store.following):
+        for job in (store.fitting, store.following, store.drawing):
             job.param.watch(lambda *_: self.param.update(notice=describe_rate(store)), ["running", "fraction", "error"])
         self._show()
 

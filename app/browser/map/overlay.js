@@ -62,6 +62,12 @@ export class Lines extends Sheet {
       stroke(context, shifted, marks.region, theme.region, 1.8);
     }
     stroke(context, project, marks.draft, theme.region, 1.5);
+    const chosen = marks.found?.time !== undefined && project(marks.found.x, marks.found.y);
+    if (chosen) {
+      context.beginPath();
+      context.arc(...chosen, 18, 0, 2 * Math.PI);
+      Object.assign(context, { strokeStyle: theme.region, lineWidth: 2 }).stroke();
+    }
     const labels = turns.flatMap((turn) => sheet?.labels.map((label) => ({ ...label, x: label.x + turn })) ?? []);
     this.canvas.dataset.names = drawLettering(context, camera, labels, marks, theme).join("|");
   }

@@ -337,7 +337,7 @@ export class Player {
     const whole = frame.index === ALL_TIME;
     if (this.element.dataset.whole !== `${whole}`) this.element.dataset.whole = whole;
     if (!whole) this.lastIndex = frame.index;
-    this.transport.show(frame, this.scene);
+    this.transport.show(frame, this.scene, this.lastIndex);
     this.draw();
     if (!this.drawn) {
       performance.mark("first picture");

@@ -96,7 +96,9 @@ export class Timeline {
     return element("div", { class: `change ${side}`, style: `left: ${(100 * at) / this.count}%` }, flag);
   }
 
-  sumUp() {
+  // The handle waits where playing would start.
+  sumUp(index) {
+    this.slider.value = index;
     const hint = this.brush.enabled && !this.periods.chosen ? " · Drag across the bars to choose a period" : "";
     this.say(this.periods.summary + hint);
   }

@@ -15,7 +15,7 @@ export class Transport {
     this.act = act;
     this.toggle = iconButton("play", "Play", () => player.play(!player.playing), { class: "play primary" });
     this.allTime = button("All time", () => player.seek(player.index === ALL_TIME ? player.lastIndex : ALL_TIME));
-    const speeds = SPEEDS.map((speed) => new Option(`${speed} frames/s`, speed));
+    const speeds = SPEEDS.map((speed) => new Option(`${speed} frame${speed > 1 ? "s" : ""}/s`, speed));
     this.speed = element("select", { "aria-label": "Speed", title: "Speed", onchange: player.remember }, ...speeds);
     this.length = element("select", { "aria-label": "Frame", title: "The length of a frame" });
     this.length.addEventListener("change", () => player.send({ kind: "length", length: this.length.value }));
@@ -52,11 +52,11 @@ export class Transport {
     relabel(this.toggle, ...(playing ? ["pause", "Pause"] : ["play", "Play"]));
   }
 
-  show({ index, label }, scene) {
+  show({ index, label }, scene, lastIndex) {
     const whole = index === ALL_TIME;
     setText(this.date, label);
     if (this.allTime.ariaPressed !== `${whole}`) this.allTime.ariaPressed = whole;
-    if (scene.timeline && whole) this.timeline.sumUp();
+    if (scene.timeline && whole) this.timeline.sumUp(lastIndex);
     else if (scene.timeline) this.timeline.point(index, label);
   }
 }

@@ -5,6 +5,7 @@ import { element, setText } from "../ui/dom.js";
 export function fitCard(act, openSheet) {
   const name = element("strong");
   const [status, alert] = [element("p", { role: "status" }), element("p", { role: "alert" })];
+  const warning = element("p", { class: "warning" });
   const preview = element("img", { alt: "The fit so far" });
   const progress = element("progress", { "aria-label": "Progress" });
   const detail = element("input", { type: "range", step: 0.5 });
@@ -22,8 +23,8 @@ export function fitCard(act, openSheet) {
     "section",
     { class: "card fit", "aria-label": "Fit" },
     element("div", { class: "fit-title" }, name, options),
-    ...[status, alert, preview, setting],
-    element("div", { class: "fit-buttons" }, refit, cancel),
+    ...[status, warning, alert, preview],
+    element("div", { class: "fit-buttons" }, setting, refit, cancel),
     progress,
   );
 
@@ -31,11 +32,13 @@ export function fitCard(act, openSheet) {
     setText(name, fit.name);
     setText(status, fit.status);
     status.title = fit.status;
+    setText(warning, fit.warning);
+    warning.hidden = !fit.warning;
     setText(alert, fit.error);
     Object.assign(alert, { hidden: !fit.error });
     Object.assign(preview, fit.preview ? { src: fit.preview, hidden: false } : { hidden: true });
     Object.assign(progress, { value: fit.fraction, hidden: !fit.running });
-    setting.hidden = !fit.detail;
+    setting.hidden = !fit.detail || fit.running;
     // Progress arrives many times a second, and must not move a handle that is being dragged.
     if (fit.detail && `${fit.detail}` !== detail.dataset.told) {
       [detail.min, detail.max, detail.value] = fit.detail;

@@ -30,7 +30,6 @@ export function histogram(column, act) {
     ends.forEach(({ handle, box }, end) => {
       const place = ((end ? high : low) - edges[0]) / (edges[1] - edges[0]);
       Object.assign(handle, { max: edges.length - 1, value: Math.round(place), ariaValueText: end ? high : low });
-      box.placeholder = edges.at(-end);
       if (!box.matches(":focus")) box.value = range[end] === null ? "" : Number(range[end].toPrecision(12));
     });
     // Where the handles meet at the top, only the lower one can still move.
@@ -50,6 +49,7 @@ export function histogram(column, act) {
         title: `${edges[bin]} to ${edges[bin + 1]}: ${formatCount(count)}`,
       });
     bars.replaceChildren(...facet.counts.map(bar));
+    for (const [end, { box }] of ends.entries()) box.placeholder = Number(facet.extremes[end].toPrecision(6));
     setText(blank, facet.blank ? `${formatCount(facet.blank)} blank` : "");
     show();
   }

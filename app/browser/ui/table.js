@@ -1,10 +1,18 @@
 // A table of text that sorts by any column, as numbers where its cells begin with them.
-// One page of a longer table has an `order`, and the server sorts it.
-import { element } from "./dom.js";
+// One page of a longer table has a `page`, and the server sorts and turns it.
+import { button } from "./buttons.js";
+import { element, setText } from "./dom.js";
 
 export function render({ model }) {
   const holder = element("div", { class: "holder" });
   const order = { column: null, sign: 1 };
+  const turn = (step) => () => model.send_msg([model.page.column, model.page.descending, model.page.number + step]);
+  const [caption, back, next] = [
+    element("span", { role: "status" }),
+    button("Previous", turn(-1)),
+    button("Next", turn(1)),
+  ];
+  const pager = element("div", { class: "pager" }, caption, back, next);
   const number = (text) => Number.parseFloat(text.replaceAll(",", ""));
 
   function compare(first, second) {
@@ -16,7 +24,7 @@ export function render({ model }) {
   function heading(name, column) {
     const onclick = () => {
       Object.assign(order, { column, sign: order.column === column ? -order.sign : column ? -1 : 1 });
-      if (model.order) model.send_msg([column, order.sign < 0]);
+      if (model.page) model.send_msg([column, order.sign < 0, 0]);
       else draw();
     };
     const sorted = order.column === column && (order.sign > 0 ? "ascending" : "descending");
@@ -32,17 +40,22 @@ export function render({ model }) {
 
   function draw() {
     const rows = [...model.rows.keys()];
-    if (model.order) Object.assign(order, { column: model.order[0], sign: model.order[1] ? -1 : 1 });
-    else if (order.column !== null) rows.sort(compare);
+    const { page } = model;
+    pager.hidden = !page;
+    if (page) {
+      Object.assign(order, { column: page.column, sign: page.descending ? -1 : 1 });
+      setText(caption, page.caption);
+      [back.disabled, next.disabled] = [page.number === 0, page.number === page.pages - 1];
+    } else if (order.column !== null) rows.sort(compare);
     const focused = [...holder.querySelectorAll("th button")].findIndex((each) => each.matches(":focus"));
     const headings = [...model.header.map(heading), ...(model.curves.length ? [element("th", {}, "Over time")] : [])];
     holder.replaceChildren(element("table", {}, element("tr", {}, ...headings), ...rows.map(line)));
     holder.querySelectorAll("th button")[focused]?.focus();
     holder.scrollTop = 0;
   }
-  for (const name of ["rows", "order"]) model.on(name, draw);
+  for (const name of ["rows", "page"]) model.on(name, draw);
   draw();
-  return holder;
+  return element("div", {}, pager, holder);
 }
 
 // A second line is a quiet remark under the first.

@@ -23,15 +23,20 @@ class TextTable(Component):
         Is given a clicked row's position in `rows`. Without it, rows cannot be clicked.
     curves : list[list[int]], optional
         For each row, counts through time to draw as a small curve.
-    sort : callable, optional
-        For one page of a longer table: is given the column to sort by, and whether the greatest comes first. It sets
-        `rows`, and `order` to those two.
+    turn : callable, optional
+        For one page of a longer table: is given the column to sort by, whether the greatest comes first, and the
+        page's number. It sets `rows` and `page`.
+
+    Attributes
+    ----------
+    page : dict or None
+        Those three as "column", "descending" and "number", with the number of "pages" and a "caption".
     """
 
     header = param.List([])
     rows = param.List([])
     curves = param.List([])
-    order = param.List(None, allow_None=True)
+    page = param.Dict(None)
     clickable = param.Boolean(False)
 
     _esm = assets.module("ui/table.js")
@@ -43,23 +48,22 @@ class TextTable(Component):
         rows: list[list[str]],
         clicked: Callable[[int], Any] | None = None,
         curves: list[list[int]] | None = None,
-        sort: Callable[[int, bool], Any] | None = None,
+        turn: Callable[[int, bool, int], Any] | None = None,
     ) -> None:
         super().__init__(
             header=header,
             rows=rows,
             curves=curves or [],
-            order=sort and [0, True],
             clickable=clicked is not None,
             sizing_mode="stretch_width",
             margin=(4, 10),
         )
         self._clicked = clicked
-        self._sort = sort
+        self._turn = turn
 
     def _handle_msg(self, data: Any) -> None:
         if isinstance(data, list):
-            if self._sort is not None and 0 <= data[0] < len(self.header):
-                self._sort(int(data[0]), bool(data[1]))
+            if self._turn is not None and 0 <= data[0] < len(self.header):
+                self._turn(int(data[0]), bool(data[1]), int(data[2]))
         elif self._clicked is not None and 0 <= data < len(self.rows):
             self._clicked(data)

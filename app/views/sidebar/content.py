@@ -67,6 +67,7 @@ def describe_fit(store: Store) -> dict[str, Any]:
         "name": "",
         "status": job.doing + "…" * job.running,
         "error": "" if job.error == NO_EVENT_PASSES else job.error,
+        "warning": "",
         "running": job.running,
         "fraction": job.fraction,
         "preview": store.fit_preview * store.fitting.running,
@@ -91,9 +92,9 @@ def describe_fit(store: Store) -> dict[str, Any]:
         status = "Press Refit to use the new settings."
     else:
         found = model.details.get("found", "")
-        status = " ".join([f"Found {found}." * bool(found), f"Fitted in {model.details['seconds']:.1f} s."])
-        status = " ".join([status, *(store.following if layer.fitted.follows_filters else store.fitting).warnings])
-    return content | {"name": label_model(model.name), "status": content["status"] or status.strip()}
+        status = f"Fitted in {model.details['seconds']:.1f} s." + f" Found {found}." * bool(found)
+        content["warning"] = " ".join((store.following if layer.fitted.follows_filters else store.fitting).warnings)
+    return content | {"name": label_model(model.name), "status": content["status"] or status}
 
 
 def describe_rate(store: Store) -> str:
@@ -118,6 +119,8 @@ def describe_rate(store: Store) -> str:
         return f"Working: {store.fitting.fraction:.0%}"
     if store.is_catching_up:
         return "Updating the rate…" if scene.is_stale else "A first rate. Refining…"
+    if store.drawing.running:
+        return "Drawing…"
     if not scene.is_stale:
         return "A rough first rate. Press Refit for the full one." * workspace.layer.fitted.is_sketch
     slow = " This model is slow, so it waits for Refit." if not workspace.layer.fitted.model.quick else " Press Refit."

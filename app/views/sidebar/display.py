@@ -101,18 +101,17 @@ class DisplayView(View):
             values, chosen = list(breakdown.labels), category_of(workspace)
             widgets.append(widget("Select", "Share of", lambda v: redisplay(category=v), options=values, value=chosen))
         if names := columns_of(workspace.layer.events).names:
-            colours = {"Plain dots": None} | {f"Dots by {name}": name for name in names}
-            widgets.append(
-                widget(
-                    "Select",
-                    "Colour dots by",
-                    lambda name: redisplay(colour_by=name),
-                    options=colours,
-                    value=workspace.display.colour_by,
-                    css_classes=["unlabelled"],
-                )
+            colour_by = workspace.display.colour_by
+            dots = widget(
+                "Select",
+                "Colour dots by",
+                lambda place: redisplay(colour_by=None if place < 0 else names[place]),
+                options={"Plain dots": -1} | {f"Dots by {name}": place for place, name in enumerate(names)},
+                value=names.index(colour_by) if colour_by in names else -1,
+                css_classes=["unlabelled"],
+                margin=(4, 10, 4, 0),
             )
-            widgets[:1] = [row(widgets[0], widgets.pop())]
+            widgets[0] = row(widgets[0], dots)
         return widgets
 
 

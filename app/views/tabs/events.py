@@ -11,7 +11,6 @@ from ratefield.app.state.workspace import Workspace
 from ratefield.app.views.components.base import Tab
 from ratefield.app.views.components.table import TextTable
 from ratefield.app.views.components.text import Note
-from ratefield.app.views.components.widgets import button, row
 from ratefield.data import Archive
 
 # A click on a row shows this share of the first view's width round the event.
@@ -34,15 +33,11 @@ class EventsTab(Tab):
     def __init__(self, store: Store) -> None:
         super().__init__(store)
         self._job = store.job()
-        self._table = TextTable([], [], self._go_to, sort=self._sort)
+        self._table = TextTable([], [], self._go_to, turn=self._turn)
         self._table.css_classes = ["wide"]
-        self._position = Note(align="center")
-        small = {"sizing_mode": "fixed", "width": 84, "margin": (4, 10, 4, 0)}
-        self._back = button("Previous", lambda: self._turn(self._number - 1), **small)
-        self._next = button("Next", lambda: self._turn(self._number + 1), **small)
         self._pages: EventPages | None = None
+        self._order = (0, True)
         self._listed: Any = None
-        self._number = 0
 
     @override
     def key(self, workspace: Workspace) -> Any:
@@ -50,47 +45,42 @@ class EventsTab(Tab):
 
     @override
     def build(self, workspace: Workspace) -> list[Any]:
-        self._table.param.update(header=[], rows=[], order=[0, True])
-        self._pages = self._listed = None
+        self._table.param.update(header=[], rows=[], page=None)
+        self._listed = None
+        self._order = (0, True)
         events = workspace.layer.events
         is_part = isinstance(events, Archive) or events.weight != 1
-        note = Note("These are a random part of the events." * is_part, tone="quiet")
-        return [row(self._position, self._back, self._next), note, self._table]
+        return [Note("These are a random part of the events." * is_part, tone="quiet"), self._table]
 
     @override
     def refresh(self) -> None:
         super().refresh()
         scene = self.store.scene
-        if self.store.tab == self.title and scene and not np.array_equal(scene.tally.rows, self._listed):
-            self._listed = scene.tally.rows
-            self._sort(*self._table.order)
+        if self.is_open and scene and not np.array_equal(scene.tally.rows, self._listed):
+            self._listed, self._pages = scene.tally.rows, None
+            self._turn(*self._order, 0)
 
-    def _sort(self, by: int, descending: bool) -> None:
+    def _turn(self, column: int, descending: bool, number: int) -> None:
         assert self.store.workspace is not None
         events, rows = self.store.workspace.layer.events, self._listed
+        known = self._pages if self._order == (column, descending) else None
+        self._order, self._pages = (column, descending), known
 
-        def done(pages: EventPages) -> None:
+        def show(pages: EventPages) -> None:
             self._pages = pages
-            self._table.param.update(header=pages.header, order=[by, descending])
-            self._turn(0)
+            shown = int(np.clip(number, 0, pages.pages - 1))
+            first, size = shown * PAGE_ROWS, len(pages.order)
+            caption = f"Rows {first + 1:,} to {min(first + PAGE_ROWS, size):,} of {size:,}" if size else "No rows"
+            page = {"column": column, "descending": descending, "number": shown, "pages": pages.pages}
+            self._table.param.update(header=pages.header, rows=pages.page(shown), page=page | {"caption": caption})
 
-        self._job.start(lambda _: EventPages.of(events, rows, by, descending), done)
-
-    def _turn(self, number: int) -> None:
-        if (pages := self._pages) is None or not 0 <= number < pages.pages:
-            return
-        self._number = number
-        self._table.rows = pages.page(number)
-        self._back.disabled, self._next.disabled = number == 0, number == pages.pages - 1
-        first, size = number * PAGE_ROWS, len(pages.order)
-        shown = f"Rows {first + 1:,} to {min(first + PAGE_ROWS, size):,} of {size:,}"
-        self._position.say(shown if size else "No event passes the filters.", tone="quiet")
+        self._job.start(lambda _: known or EventPages.of(events, rows, column, descending), show)
 
     def _go_to(self, line: int) -> None:
         scene = self.store.scene
         if self._pages is None or scene is None or scene.bulk is None:
             return
-        event = self._pages.place(self._number * PAGE_ROWS + line) | {"name": self._table.rows[line][0]}
+        event = self._pages.place(self._table.page["number"] * PAGE_ROWS + line) | {"name": self._table.rows[line][0]}
         reach = _CLOSE_UP / 2 * np.subtract(scene.bulk[2:], scene.bulk[:2])
         middle = np.array([event["x"], event["y"]])
         self.store.tell_browser(fly=[*(middle - reach).tolist(), *(middle + reach).tolist()], event=event)
