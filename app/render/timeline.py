@@ -339,8 +339,9 @@ def _ticks(frames: Frames) -> list[tuple[float, str]]:
             first, last = ends.astype(f"datetime64[{unit}]").astype(np.int64)
             if step := next((step for step in steps if (last - first) / step <= 8), None):
                 break
-        year_zero = 1970 * (unit == "Y")
-        counts = np.arange(first - (first + year_zero) % (step or 1), last + 1, step)
+        # Years are counted from year 0, and days from a Monday.
+        origin = {"Y": 1970, "D": 3}.get(unit, 0)
+        counts = np.arange(first - (first + origin) % (step or 1), last + 1, step)
         instants = counts.astype(f"datetime64[{unit}]")
         numbers = times.to_numbers(instants.astype(times.DATE_TYPE))
         labels = [_tick_label(t, unit) for t in numbers]

@@ -25,6 +25,8 @@ _MOST_KINDS = 60
 # The lists, and then the lists and histograms together, that are shown unasked. More would leave the first screen.
 _USUAL_LISTS = 3
 _USUAL_FACETS = 4
+# A list that tells a smaller share of the events from the rest gives way to a histogram.
+_LEAST_SPREAD = 0.05
 _BINS = 48
 _SAMPLE_ROWS = 20_000
 # Each region or area that was asked about lately keeps a byte for each row.
@@ -200,9 +202,10 @@ class Columns:
                 is_id = seen.is_unique and not (seen % 1).any()
                 measures += [name] * bool(not is_id and seen.notna().mean() > 0.5)
             elif 2 <= len(kinds := mark_as_text(seen).value_counts()) <= min(_MOST_KINDS, len(seen) / 2):
-                # Blank cells and one overwhelming value tell few events apart.
+                # Blank cells and one overwhelming value tell few events apart. Words say more than codes.
                 spread[name] = (kinds.sum() - kinds.iloc[0]) / len(seen) * (1 if self.is_numeric(name) else 2)
         lists = sorted(spread, key=spread.__getitem__, reverse=True)[:_USUAL_LISTS]
+        lists = [name for name in lists if spread[name] > _LEAST_SPREAD or not measures]
         return (*sorted(lists, key=self.names.index), *measures)[:_USUAL_FACETS]
 
     @cached_property

@@ -11,7 +11,7 @@ export class PlaceSearch {
       placeholder: "Find a place",
       "aria-label": "Find a place",
       "aria-controls": "places",
-      "aria-expanded": false,
+      "aria-expanded": "false",
       oninput: debounce(() => send({ kind: "search", text: this.input.value }), 120),
       onkeydown: (event) => this.press(event),
       onblur: () => this.open(false),

@@ -127,15 +127,9 @@ function valueRow(column, value, text, act) {
   const ask = (name) => () => act({ do: name, column, value });
   const box = element("input", { type: "checkbox", "aria-label": text, onchange: ask("toggle") });
   const [count, bar] = [element("span", { class: "number" }), element("span", { class: "share" })];
-  const only = element(
-    "button",
-    { type: "button", class: "only", "aria-label": `Only ${text}`, title: `Only ${text}`, onclick: ask("only") },
-    element("span", { class: "label" }, text),
-    count,
-    bar,
-  );
+  const only = button(text, ask("only"), { class: "only", "aria-label": `Only ${text}`, title: `Only ${text}` });
   const compare = iconButton("columns-2", `Compare with ${text}`, ask("compare"), { class: "slight" });
-  const row = element("li", {}, box, only, compare);
+  const row = element("li", {}, box, element("div", {}, only, count, bar), compare);
   function update(latest) {
     box.checked = latest.kept;
     row.classList.toggle("left-out", !latest.kept);
@@ -143,7 +137,6 @@ function valueRow(column, value, text, act) {
     compare.hidden = !latest.compares || latest.kept;
     compare.disabled = !latest.count;
     setText(count, formatCount(latest.count));
-    only.ariaDescription = count.textContent;
     bar.style.transform = `scaleX(${latest.share})`;
   }
   return { element: row, update };

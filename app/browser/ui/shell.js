@@ -40,10 +40,11 @@ export function render({ model }) {
   );
   function showSide(open) {
     side.hidden = !open;
-    fold.ariaExpanded = open;
+    fold.ariaExpanded = filters.ariaPressed = open;
     if (open && PHONE.matches && model.tab) openTab("");
   }
   const fold = iconButton("panel-left", "Side panel", () => showSide(side.hidden));
+  const filters = button("Filters", () => showSide(side.hidden), { icon: "funnel", class: "on-phone" });
   showSide(!PHONE.matches);
   PHONE.addEventListener("change", () => showSide(!PHONE.matches));
 
@@ -70,7 +71,7 @@ export function render({ model }) {
     class: "primary",
   });
   const finder = element("div", { class: "finder" });
-  const nav = element("nav", { "aria-label": "Questions" }, ...tabs.filter((tab) => tab !== tableButton));
+  const nav = element("nav", { "aria-label": "Questions" }, filters, ...tabs.filter((tab) => tab !== tableButton));
   const tools = [undo, redo, helpLink(model), theme, exporter];
   const header = element("header", {}, fold, element("h1", {}, "ratefield"), finder, nav, ...tools);
   const main = element("main", {}, model.get_child("viewer"));

@@ -30,6 +30,8 @@ def _pane(plot: Any, height: int = 160, **options: Any) -> HoloViews:
                 axis_label_text_color=_GREY,
                 axis_label_text_font_style="normal",
                 axis_label_text_font_size="11px",
+                axis_label_text_font="Inter",
+                major_label_text_font="Inter",
             )
 
     plot = plot.opts(
