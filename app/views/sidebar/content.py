@@ -93,7 +93,8 @@ def describe_fit(store: Store) -> dict[str, Any]:
     else:
         found = model.details.get("found", "")
         status = f"Fitted in {model.details['seconds']:.1f} s." + f" Found {found}." * bool(found)
-        content["warning"] = " ".join((store.following if layer.fitted.follows_filters else store.fitting).warnings)
+        made_by = store.following if layer.fitted.follows_filters else store.fitting
+        content["warning"] = " ".join([model.details.get("records", ""), *made_by.warnings]).strip()
     return content | {"name": label_model(model.name), "status": content["status"] or status}
 
 

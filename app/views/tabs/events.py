@@ -9,9 +9,10 @@ from ratefield.app.analysis.event_pages import PAGE_ROWS, EventPages
 from ratefield.app.session.store import Store
 from ratefield.app.state.workspace import Workspace
 from ratefield.app.views.components.base import Tab
+from ratefield.app.views.components.downloads import TableDownloads
 from ratefield.app.views.components.table import TextTable
 from ratefield.app.views.components.text import Note
-from ratefield.data import Archive
+from ratefield.data import Archive, InputError
 
 # A click on a row shows this share of the first view's width round the event.
 _CLOSE_UP = 1 / 12
@@ -50,7 +51,14 @@ class EventsTab(Tab):
         self._order = (0, True)
         events = workspace.layer.events
         is_part = isinstance(events, Archive) or events.weight != 1
-        return [Note("These are a random part of the events." * is_part, tone="quiet"), self._table]
+        note = Note("These are a random part of the events." * is_part, tone="quiet")
+        saving = TableDownloads(self, "events", self._listed_events, events.window.has_space, in_region=True)
+        return [note, self._table, saving]
+
+    def _listed_events(self) -> Any:
+        if self._pages is None:
+            raise InputError("The table is not ready yet. Try again in a moment.")
+        return self._pages.table()
 
     @override
     def refresh(self) -> None:
