@@ -25,7 +25,9 @@ _MOST_KINDS = 60
 # The lists, and then the lists and histograms together, that are shown unasked. More would leave the first screen.
 _USUAL_LISTS = 3
 _USUAL_FACETS = 4
-_BINS = 30
+# A list that tells a smaller share of the events from the rest gives way to a histogram.
+_LEAST_SPREAD = 0.05
+_BINS = 48
 _SAMPLE_ROWS = 20_000
 # Each region or area that was asked about lately keeps a byte for each row.
 _REMEMBERED_WINDOWS = 4
@@ -81,11 +83,14 @@ class Numbers:
         Round edges for the bins. The two outer bins also take what lies beyond them.
     codes : ndarray
         Each row's bin. Blank cells have one past the last.
+    extremes : tuple[float, float]
+        The least and the greatest value.
     """
 
     values: Array
     edges: Array
     codes: Array
+    extremes: tuple[float, float]
 
 
 class Columns:
@@ -149,9 +154,9 @@ class Columns:
         def code() -> Numbers:
             values = self.cells(name).to_numpy(float, na_value=np.nan)
             known = values[np.isfinite(values)]
-            edges = _round_edges(known if len(known) else np.zeros(1))
+            edges = _round_edges(known := known if len(known) else np.zeros(1))
             bins = np.where(np.isnan(values), len(edges) - 1, np.searchsorted(edges[1:-1], values, "right"))
-            return Numbers(values, edges, bins.astype(np.uint8))
+            return Numbers(values, edges, bins.astype(np.uint8), (float(known.min()), float(known.max())))
 
         return self._once(("numbers", name), code)
 
@@ -197,9 +202,10 @@ class Columns:
                 is_id = seen.is_unique and not (seen % 1).any()
                 measures += [name] * bool(not is_id and seen.notna().mean() > 0.5)
             elif 2 <= len(kinds := mark_as_text(seen).value_counts()) <= min(_MOST_KINDS, len(seen) / 2):
-                # Blank cells and one overwhelming value tell few events apart.
+                # Blank cells and one overwhelming value tell few events apart. Words say more than codes.
                 spread[name] = (kinds.sum() - kinds.iloc[0]) / len(seen) * (1 if self.is_numeric(name) else 2)
         lists = sorted(spread, key=spread.__getitem__, reverse=True)[:_USUAL_LISTS]
+        lists = [name for name in lists if spread[name] > _LEAST_SPREAD or not measures]
         return (*sorted(lists, key=self.names.index), *measures)[:_USUAL_FACETS]
 
     @cached_property
