@@ -20,6 +20,7 @@ _STREET_WORDS = (
 _CROSSING_WORDS = ("cross", "crossing", "secondary", "second", "intersecting", "at", "2", "b")
 _SITE_WORDS = ("location", "place", "site", "station", "name", "venue", "locality")
 _NOT_A_NAME = ("id", "code", "key", "type", "class", "condition", "surface", "direction", "category", "light")
+_NO_NAME = r"unknown.*|unspecified|unnamed.*|not (known|recorded|available)|n/?a|null|none|[-?.0]+"
 _ORDINALS = "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth"
 _SAME_WORDS = {
     **{word: str(number) for number, word in enumerate(_ORDINALS.split(), 1)},
@@ -170,7 +171,8 @@ def _plain(street: str) -> str:
 
 
 def _cleaned(cells: pd.Series) -> pd.Series:
-    return cells.astype("str").fillna("").str.replace(r"\s+", " ", regex=True).str.strip().reset_index(drop=True)
+    text = cells.astype("str").fillna("").str.replace(r"\s+", " ", regex=True).str.strip().reset_index(drop=True)
+    return text.mask(text.str.fullmatch(_NO_NAME, case=False), "")
 
 
 def _agreement(codes: Array, neighbour: Array) -> float:

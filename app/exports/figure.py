@@ -228,7 +228,9 @@ class Figure:
             self.sheet.text(str(number + 1), x + 15, y, _TEXT, "quiet", "right")
             self.sheet.text(spot.name, x + 22, y, _TEXT, room=room - 85)
             self.sheet.text(cells[-1][0], x + room - 16, y, _TEXT, "quiet", "right")
-        return top + 17 * rows + 4
+        heading = ranking_cells(ranking)[0][-1].lower()
+        remark = f"Beside each name is its {heading}{' count' * (heading == 'expected')}."
+        return self.sheet.paragraph([remark], _MARGIN, top + 17 * rows + 3, 10.5, "quiet") - 2
 
 
 def _sentence(text: str) -> str:

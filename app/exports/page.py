@@ -55,6 +55,7 @@ def offline_page(request: Request, monitor: Monitor) -> bytes:
     coarseness = 1 + (len(scene.frames) > _FULL_SIZE_FRAMES)
     content = offline_content(scene, monitor.each(range(len(scene.frames)), "Drawing frames"), coarseness)
     ranking = request.ranking
+    on_chips = {f"{chip['name']}: {chip['text']}" for chip in scene.chips}
     content |= {
         "view": request.view,
         "nearby": None,
@@ -62,7 +63,7 @@ def offline_page(request: Request, monitor: Monitor) -> bytes:
         "pins": ranking.pins if ranking else [],
         "marks": {name: borders.pack(lines) for name, lines in request.lines.items()},
         "key": {
-            "filters": request.narrowing,
+            "filters": [phrase for phrase in request.narrowing if phrase not in on_chips],
             "marks": explain_marks(request),
             "places": [spot.name for spot in ranking.spots] if ranking else [],
         },

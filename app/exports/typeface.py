@@ -57,7 +57,9 @@ def set_in_type(text: str, size: float, bold: bool = False) -> tuple[str, FontPr
         _register()
         text = "".join(letter if _family_with(letter) else _UNDRAWABLE for letter in one_line(text))
         others = sorted({_family_with(letter) or "" for letter in text} - {_BUNDLED[0]})
-    return text, FontProperties([_STRESSED if bold else _BUNDLED[0], *others], size=size, weight=400, style="normal")
+    return text, FontProperties(
+        family=[_STRESSED if bold else _BUNDLED[0], *others], size=size, weight=400, style="normal"
+    )
 
 
 def warn_of_missing(letters: Iterable[str]) -> None:
@@ -82,7 +84,7 @@ def warn_of_missing(letters: Iterable[str]) -> None:
 @cache
 def _family_with(letter: str) -> str | None:
     for family in _BUNDLED:
-        if ord(letter) in _letters_of(font_manager.findfont(FontProperties([family]))):
+        if ord(letter) in _letters_of(font_manager.findfont(FontProperties(family=[family]))):
             return family
     if unicodedata.category(letter) == "Cf":
         return _BUNDLED[0]

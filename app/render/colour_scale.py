@@ -190,17 +190,16 @@ class ColourScale:
 
 
 def _thinnings(ticks: list[tuple[float, str]]) -> Iterator[list[tuple[float, str]]]:
-    """All the ticks, and then ever fewer. A tick at 1 is kept, since it is the middle of a ratio."""
-    one = next((number for number, (_, label) in enumerate(ticks) if label == "1"), 0)
+    """All the ticks, and then ever fewer. They keep 1, which is the middle of a ratio, or else a power of ten."""
+    labels = [label for _, label in ticks]
+    one = labels.index("1") if "1" in labels else next((n for n, t in enumerate(labels) if t.strip("0.,") == "1"), 0)
     for every in range(1, len(ticks) + 2):
         yield ticks[one % every :: every]
 
 
 def _have_room(ticks: list[tuple[float, str]]) -> bool:
-    return all(
-        (right - left) * _BAR_LETTERS >= (len(first) + len(second)) / 2 + 1
-        for (left, first), (right, second) in pairwise(ticks)
-    )
+    widths = [(place, sum(0.5 if letter in ".," else 1 for letter in label)) for place, label in ticks]
+    return all((right - left) * _BAR_LETTERS >= (one + two) / 2 + 1 for (left, one), (right, two) in pairwise(widths))
 
 
 def weighted_quantiles(values: Array, weights: Array, shares: list[float]) -> Array:

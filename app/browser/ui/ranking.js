@@ -11,7 +11,10 @@ export function render({ model }) {
     const hasCurves = rows.some(({ curve }) => curve.length);
     const places = rows.map(({ name, district, cells, curve }, number) => {
       const figures = cells.map(([value, remark], column) => {
-        const figure = stacked("figure", value, remark);
+        // An expected count's interval waits under the pointer, to leave the names room.
+        const waits = header[column] === "Expected";
+        const figure = stacked("figure", value, !waits && remark);
+        if (waits && remark) figure.title = `Its interval is ${remark}`;
         figure.prepend(element("span", { class: "unseen" }, ` ${header[column]} `));
         return figure;
       });

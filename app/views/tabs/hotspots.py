@@ -51,8 +51,8 @@ class HotSpotsTab(Tab):
         self._more = button("Show more", lambda: self._ask(_LONG_LIST))
         self._events = button("List its events", self._list_events, visible=False)
         self._actions = column(
-            row(self._more, self._events),
             TableDownloads(self, "hot spots", self._table, has_places=True, in_region=True),
+            row(self._more, self._events),
             Section("How to read this", lambda: self._help, css_classes=["slight"]),
         )
         self._places = column(self._progress, self._about, self._list, self._actions)

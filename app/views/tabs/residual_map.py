@@ -38,7 +38,6 @@ def residual_map(residual: Any, window: Window) -> HoloViews:
         rendered.state.update(tools=[], **clear)
 
     bar = {
-        "title": "standard deviations from the fit",
         "height": 8,
         "padding": 4,
         "background_fill_alpha": 0,
@@ -53,7 +52,8 @@ def residual_map(residual: Any, window: Window) -> HoloViews:
         colorbar=True,
         colorbar_position="bottom",
         colorbar_opts=bar,
-        cticks=[(-4, "−4 fewer"), (-2, "−2"), (0, "0"), (2, "2"), (4, "4 more")],
+        cticks=[(-3, "3 fewer"), (0, "as fitted"), (3, "3 more")],
+        clabel="Standard deviations from the fit",
         backend="bokeh",
     )
     coast = hv.Path(geography_of(residual, window)).opts(color=_GREY, line_width=1, apply_ranges=False, backend="bokeh")

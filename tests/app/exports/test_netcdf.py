@@ -4,7 +4,7 @@ import pytest
 import xarray
 from layouts import WINDOWS, simulated
 
-from ratefield.app.exports import FORMATS, Request
+from ratefield.app.exports import Request, export
 from ratefield.app.state.layers import Layer
 from ratefield.app.state.workspace import Workspace
 from ratefield.models.core.progress import Monitor
@@ -14,7 +14,7 @@ from ratefield.models.core.progress import Monitor
 def test_the_export_follows_cf(tmp_path, layout):
     window = WINDOWS[layout]
     layer = Layer("events", simulated(layout)).refitted("constant", {}, Monitor())
-    (path := tmp_path / "rate.nc").write_bytes(FORMATS["nc"][1](Request(Workspace((layer,)), size=4), Monitor()))
+    (path := tmp_path / "rate.nc").write_bytes(export(Request(Workspace((layer,)), size=4), "nc", Monitor()))
     with h5netcdf.File(path) as file:
         for name, variable in file.variables.items():
             assert np.int64 not in [variable.dtype, *(np.asarray(value).dtype for value in variable.attrs.values())]

@@ -24,11 +24,12 @@ def test_a_flare_up_is_listed_drawn_and_downloaded(tab, tmp_path):
         tab.drop(tmp_path / "calls.csv")
     before = circle_pixels(tab.pixels())
     tab.button("Hot spots").click()
+    tab.button("Clusters").click()
     tab.page.get_by_role("checkbox", name="Only what is flaring up now").check()
     tab.button("Find clusters").click()
     tab.page.get_by_text("trigger each other cluster anyway").wait_for()
     expect(tab.page.get_by_text("2021-02-15 to 2021-02-20").first).to_be_visible()
-    saved = geopandas.read_file(tab.download("Download clusters", tmp_path))
+    saved = geopandas.read_file(tab.download("Save clusters as GeoPackage", tmp_path))
     assert saved.p[0] == 0.001
     assert saved.geometry[0].contains(geopandas.points_from_xy([4.895], [52.37])[0])
     assert circle_pixels(tab.pixels()) > before + 100
@@ -57,11 +58,12 @@ def test_cases_and_a_population_give_a_risk_and_a_cluster(tab, tmp_path):
     assert 0.7 < risks[0] < 1.1
     assert risks[1] > 2.5
     tab.button("Hot spots").click()
-    page.get_by_text("Highest risk").wait_for()
-    assert float(page.get_by_role("cell").nth(1).inner_text().split()[0]) == pytest.approx(risks[1], rel=0.3)
+    highest = page.get_by_role("list", name="Ranked places").locator(".figure b").nth(2).inner_text()
+    assert float(highest.removesuffix("×")) == pytest.approx(risks[1], rel=0.3)
+    tab.button("Clusters").click()
     tab.button("Find clusters").click()
     page.get_by_text("trigger each other cluster anyway").wait_for()
-    saved = geopandas.read_file(tab.download("Download clusters", tmp_path))
+    saved = geopandas.read_file(tab.download("Save clusters as GeoPackage", tmp_path))
     assert saved.p[0] == 0.001
     assert saved.geometry[0].contains(geopandas.points_from_xy([10.75], [50.3])[0])
     expect(page.get_by_role("cell", name="0.001").first).to_be_visible()

@@ -35,7 +35,9 @@ def test_it_opens_on_a_forecast_with_its_cells_and_record(tab, tmp_path):
     expect(page.get_by_text("“<b>van</b>” stop after 2021-03-11")).to_be_visible()
     tab.choose("Share of area", "10%")
     cells = page.get_by_text("cover 10.0% of the area").inner_text()
-    saved = geopandas.read_file(tab.download("GeoPackage", tmp_path))
+    saved = geopandas.read_file(tab.download("Save top cells as GeoPackage", tmp_path))
     assert f"top {len(saved):,} cells" in cells
+    expect(page.get_by_role("list", name="Top cells").get_by_role("button").first).to_contain_text(saved.name[0])
+    assert len(pd.read_csv(tab.download("Save back-test as CSV", tmp_path))) == page.locator(".holder tr").count() - 1
     assert saved.union_all().covers(geopandas.points_from_xy([4.9], [52.37])[0])
     assert flag_pixels(tab) > unflagged + 100
