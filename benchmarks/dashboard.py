@@ -96,11 +96,11 @@ def region_query(tab):
     queries = []
     tab.button("Reset view").click()
     tab.button("Region").click()
-    box = tab.page.get_by_label("Or type a box")
+    box = tab.page.get_by_label("Or type a place or a box")
     for west in range(120, 130, 2):
         box.fill(f"{west}, 25, 150, 48")
         tab.page.evaluate(
-            WATCH, ["keydown", tab.page.get_by_text(re.compile("Click the picture|observed,")).element_handle(), "text"]
+            WATCH, ["keydown", tab.page.get_by_text(re.compile("Click the map|observed,")).element_handle(), "text"]
         )
         box.press("Enter")
         queries.append(tab.page.evaluate("window.answered"))
@@ -112,8 +112,8 @@ def upload(tab, folder):
     path = Path(folder) / "simulated.csv"
     write(path, 4_000_000)
     tab.drop(path)
-    seconds, _ = timed(tab.page.get_by_text("✓ 4,000,000").wait_for)
-    row(f"upload and read {path.stat().st_size / 2**20:.0f} MB, s", seconds)
+    seconds, _ = timed(tab.page.get_by_text("4,000,000 events").wait_for)
+    row(f"upload, read and fit {path.stat().st_size / 2**20:.0f} MB, s", seconds)
 
 
 def main():

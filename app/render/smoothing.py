@@ -92,7 +92,9 @@ class Blur:
         self._bands = [(slice(a, b), float(wide[a:b].mean())) for a, b in pairwise(starts)]
         self._mode = "wrap" if spherical and grid.east - grid.west >= 360 else "constant"
         area = (grid.cell_area / grid.cell_area.max()).astype(np.float32)
-        across, up = np.tile(watched.astype(np.float32), (2, 1, 1))
+        # Round the whole globe, every column has the same weights.
+        distinct = watched[:, :1] if self._mode == "wrap" and watched.all() else watched
+        across, up = np.tile(distinct.astype(np.float32), (2, 1, 1))
         for _ in range(_BALANCING_ROUNDS):
             across = np.sqrt(across / np.maximum(self._across(across), 1e-12))
             up = np.sqrt(up / np.maximum(self._up(area * up), 1e-12))

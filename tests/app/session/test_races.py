@@ -21,8 +21,8 @@ from ratefield.app.state.project_file import Project, encode_project
 from ratefield.app.state.workspace import Workspace
 from ratefield.app.views.sidebar.crs import CrsView
 from ratefield.app.views.sidebar.display import DisplayView
-from ratefield.app.views.sidebar.filters import FiltersView
 from ratefield.app.views.sidebar.population import PopulationView
+from ratefield.app.views.sidebar.study import StudyView
 from ratefield.app.views.tabs.clusters import ClustersView
 from ratefield.app.views.tabs.compare import CompareTab
 from ratefield.app.views.tabs.effects import EffectsTab
@@ -135,6 +135,7 @@ def test_a_project_replaces_only_an_untouched_example(monkeypatch, touched):
     monkeypatch.setattr(SHARED_EXAMPLES["earthquakes"], "ready", (store.workspace, store.scene))
     if touched:
         store.edit_layer(selection=Selection(area=Window.box(0, 0, 5, 5)))
+        store.settle()
     assert open_project(store, Workspace((layer_of("saved"),))) == ["example"] * touched + ["saved"]
 
 
@@ -146,7 +147,7 @@ def test_a_file_goes_to_the_layer_that_it_was_dropped_on(store, dropped):
     elif dropped == "population":
         PopulationView(store)._take(upload("a.csv", f"x,y,population\n{cells}".encode()))
     else:
-        FiltersView(store)._read_area(upload("a.csv", b'wkt\n"POLYGON ((1 1, 9 1, 9 9, 1 1))"\n'))
+        StudyView(store)._read_area(upload("a.csv", b'wkt\n"POLYGON ((1 1, 9 1, 9 9, 1 1))"\n'))
     show(store, store.workspace.switched(1))
     store.settle()
     given = [
@@ -249,7 +250,7 @@ def test_the_menus_name_the_divisor_and_the_unit_in_use():
 
 def test_every_file_of_a_drop_counts(store):
     squares = {f"{x}.csv": f'people,wkt\n10,"{Window.box(x, 0, x + 3, 3).geometry}"\n'.encode() for x in (0, 3)}
-    filters, region, population = FiltersView(store), opened(store, RegionTab), PopulationView(store)
+    filters, region, population = StudyView(store), opened(store, RegionTab), PopulationView(store)
     store.refit = lambda: None
     filters._read_area(drop(squares))
     region._read_districts(drop(squares))

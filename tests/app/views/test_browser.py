@@ -43,16 +43,18 @@ def test_play_pause_and_scrub(tab, view):
 
 def test_japan_is_brighter_than_the_sahara_and_flares_in_march_2011(tab):
     tab.button("Map").click()
+    tab.button("What is drawn").click()
     tab.page.get_by_role("checkbox", name="Events").uncheck()
+    tab.page.keyboard.press("Escape")
     tab.button("All time").click()
-    tab.page.locator(".date", has_text=" to ").wait_for()
+    tab.page.locator(".date", has_text="2000 – 2024").wait_for()
     tab.settle()
     overall = tab.pixels()
     tab.seek(MARCH_2011 - 6)
     tab.settle()
     quiet = tab.pixels()
     tab.seek(MARCH_2011)
-    expect(tab.page.locator(".date")).to_have_text("2011-03")
+    expect(tab.page.locator(".date")).to_have_text("Mar 2011")
     flare = tab.pixels()
     assert brightness(overall, 142, 38) > brightness(overall, 15, 23) + 70
     # 2010 was a quiet year there, so the great earthquake must not light it in advance.
@@ -85,7 +87,7 @@ def test_cancel_then_refit_keeps_the_view(tab):
     tab.drag((0.5, 0.5), (0.6, 0.6))
     tab.seek(MARCH_2011)
     before, scene = tab.pixels(), tab.state("scene")
-    tab.page.locator(".noUi-handle").first.press("Home")
+    tab.page.get_by_role("slider", name="Detail").press("Home")
     tab.button("Refit").click()
     tab.button("Cancel").click()
     expect(tab.page.get_by_text("Cancelled")).to_be_visible(timeout=20_000)
@@ -102,7 +104,7 @@ def test_cancel_then_refit_keeps_the_view(tab):
 
 def test_frame_length_keeps_the_time(tab):
     tab.seek(MARCH_2011)
-    for length, label in (("year", "2011"), ("hour", "2011-07-02 12:00")):
+    for length, label in (("year", "2011"), ("hour", "Sat 2 Jul 2011, 12:00")):
         with tab.new_scene():
             tab.choose("Frame", length)
         expect(tab.page.locator(".date")).to_have_text(label)
@@ -129,6 +131,7 @@ def test_a_dropped_file_can_be_corrected_and_a_bad_one_changes_nothing(tab, tmp_
     pixels = tab.pixels()
     middle = pixels[pixels.shape[0] // 2, pixels.shape[1] // 2 + np.array([-25, 25]), 0]
     assert (middle > 100).all(), "both sides of 180° are drawn, side by side"
+    tab.page.get_by_role("button", name="1 skipped").click()
     with tab.page.expect_download() as download:
         tab.page.get_by_text("Download skipped rows").click()
     assert "202,no position,,,01/01/2024,'=1+1" in download.value.path().read_text()

@@ -27,18 +27,18 @@ def test_a_full_server_refuses_a_new_tab_but_not_a_reload(browser, trees, tmp_pa
     with log.open("w") as file, serve(trees, env={"RATEFIELD_MAX_TABS": "1"}, log=file) as (url, _):
         first = Tab(browser, url)
         with first.new_scene():
-            first.button("Duplicate layer").click()
+            first.layer_menu("Duplicate layer")
         second = Tab(browser, url, wait=False)
         second.page.get_by_role("alert").filter(has_text="RATEFIELD_MAX_TABS").wait_for()
 
         first.page.reload()
         first.settle()
-        first.page.get_by_text("All 2 layers").wait_for(timeout=20_000)
+        first.button("trees.csv (2)").wait_for(timeout=20_000)
         expect(second.viewer).to_have_count(0)
 
         first.page.close()
         second.settle()
-        expect(second.page.get_by_text("All 2 layers")).to_have_count(0)
+        expect(second.button("trees.csv (2)")).to_have_count(0)
         second.page.close()
     assert first.errors == second.errors == []
     assert "Traceback" not in log.read_text()
@@ -74,6 +74,7 @@ def test_a_large_screen_asks_for_each_street_tile_once_and_credits_it(browser, t
             page.evaluate(count_images)
             expect(link).to_be_hidden()
             assert asked == []
+            tab.button("What is drawn").click()
             streets.check()
             assert link.get_attribute("href") == "https://www.openstreetmap.org/copyright"
             page.wait_for_function("() => window.made > 200", timeout=30_000)

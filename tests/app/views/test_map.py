@@ -56,27 +56,30 @@ def test_geography_follows_the_theme_and_a_search(tab):
 def test_time_controls_and_hot_spots(city):
     page = city.page
     assert "Lisbon" in names(city)
+    city.button("What is drawn").click()
     expect(page.get_by_label("Show streets")).not_to_be_checked()
+    page.keyboard.press("Escape")
     expect(city.button("All time")).to_have_attribute("aria-pressed", "true")
-    expect(page.locator(".date")).to_have_text("2024-01-01 to 2024-03-30")
+    expect(page.locator(".date")).to_have_text("1 Jan – 30 Mar 2024")
     city.button("All time").click()
     # The period starts with the first event, that afternoon, so the second day is the first whole one.
-    expect(page.locator(".date")).to_have_text("2024-01-02")
+    expect(page.locator(".date")).to_have_text("Tue 2 Jan 2024")
     city.seek(0)
-    expect(page.get_by_text(re.compile(r"Only \d+% of this day was watched"))).to_be_visible()
+    expect(page.get_by_text(re.compile(r"Only \d+% of this day was recorded"))).to_be_visible()
     with city.new_scene():
         city.choose("Frame", "average day")
     city.seek(18)
     evening = city.pixels()
     city.seek(6)
     assert changed(evening, city.pixels()) > 0.05
-    expect(page.get_by_role("img", name=re.compile("hour and weekday.*18:00"))).to_be_visible()
     with city.new_scene():
-        page.locator(".week div").nth(4 * 24 + 18).click()
+        city.choose("Frame", "average week")
+    city.seek(4 * 24 + 18)
     expect(page.locator(".date")).to_have_text("Fridays, 18:00")
+
     city.button("Hot spots").click()
-    first = page.get_by_role("row", name=re.compile(r"^1\. [^\d]"))
-    expect(first.get_by_role("img", name="Events in equal parts")).to_be_visible(timeout=30_000)
+    first = page.get_by_role("list", name="Ranked places").get_by_role("button").first
+    expect(first).to_contain_text(re.compile(r"^1\s*[^\d]"), timeout=30_000)
     page.set_viewport_size({"width": 1366, "height": 768})
     cut = "p => [...p.querySelectorAll('.controls, .caption, .heading')].some(e => e.scrollWidth > e.clientWidth)"
     assert not city.viewer.evaluate(cut)
@@ -84,7 +87,7 @@ def test_time_controls_and_hot_spots(city):
 
 def test_a_rate_below_a_linear_bar_is_not_read_as_its_low_end(city):
     page = city.page
-    page.get_by_text("Colours", exact=True).click()
+    city.button("Colours").click()
     with city.new_scene():
         city.choose("Scale", "Linear")
     with city.new_scene():
@@ -96,7 +99,7 @@ def test_a_rate_below_a_linear_bar_is_not_read_as_its_low_end(city):
 
 def test_display_controls_reach_the_page_and_the_exports(city, browser, tmp_path):
     page, legend = city.page, city.page.locator(".legend").first
-    page.get_by_text("Colours", exact=True).click()
+    city.button("Colours").click()
     for label, choice in (("Smoothing", "200 m"), ("Scale", "Equalised"), ("Scale", "Linear"), ("Palette", "Viridis")):
         before = city.pixels()
         with city.new_scene():

@@ -30,17 +30,16 @@ def test_the_whole_job(tab, browser, server, crashes, tmp_path):
     with tab.new_scene():
         tab.drop(crashes)
     expect(page.locator(".date")).to_contain_text("2023")
-    page.get_by_text("crashes.csv ✓").click()
+    tab.layer_menu("Reading options…")
     with tab.new_scene():
         tab.choose("Time column", "happened")
     expect(page.locator(".date")).to_contain_text("2021")
 
-    page.get_by_text("Filters", exact=True).click()
-    tab.choose("Filter by", "vehicle")
-    page.get_by_role("listbox", name="Keep").select_option(label="bicycle (300)")
-    page.get_by_text("Refit to apply").wait_for()
+    tab.button("Close").click()
     with tab.new_scene():
-        tab.button("Refit").click()
+        tab.button("Only bicycle").click()
+    tab.catch_up()
+
     tab.button("Region").click()
     tab.button("Box").click()
     page.get_by_text("Drag out").wait_for()
@@ -50,7 +49,9 @@ def test_the_whole_job(tab, browser, server, crashes, tmp_path):
     assert 250 < observed <= 300
     assert expected == pytest.approx(observed, rel=0.05)
 
+    tab.button("Model options").click()
     tab.choose("Kind", "Plain heat map (KDE)")
+    page.keyboard.press("Escape")
     with tab.new_scene():
         tab.button("Refit").click()
     tab.button("Compare").click()
@@ -104,6 +105,7 @@ def test_street_tiles_are_asked_for_only_when_switched_on(browser, crashes):
             tab = Tab(browser, url)
             before = tab.pixels()
             assert asked == []
+            tab.button("What is drawn").click()
             tab.page.get_by_role("checkbox", name="Streets").check()
             tab.page.get_by_text("OpenStreetMap").first.wait_for()
             tab.page.wait_for_timeout(1500)
@@ -115,7 +117,7 @@ def test_street_tiles_are_asked_for_only_when_switched_on(browser, crashes):
     assert (131, 84) in {(x >> (z - 8), y >> (z - 8)) for z, x, y in asked}
 
 
-def test_a_country_is_clicked_and_a_watched_area_dropped(tab, crashes, tmp_path):
+def test_a_country_is_clicked_and_a_study_area_dropped(tab, crashes, tmp_path):
     with tab.new_scene():
         tab.drop(crashes)
     tab.button("Region").click()
@@ -124,9 +126,12 @@ def test_a_country_is_clicked_and_a_watched_area_dropped(tab, crashes, tmp_path)
     tab.page.mouse.click(*tab.at(0.5, 0.5))
     tab.page.get_by_text("Netherlands:").wait_for()
     (tmp_path / "area.csv").write_text("lon,lat\n4.8,52.3\n4.9,52.3\n4.9,52.45\n4.8,52.45\n")
-    tab.page.get_by_text("Filters", exact=True).click()
-    tab.drop(tmp_path / "area.csv", prompt="Drop the watched area")
-    tab.page.get_by_text("Refit to apply").wait_for()
-    with tab.new_scene():
-        tab.button("Refit").click()
-    tab.page.get_by_text(f"{(pd.read_csv(crashes).lon <= 4.9).sum()} events over").wait_for()
+    tab.button("Clear region").click()
+    tab.layer_menu("Study area and period…")
+    tab.drop(tmp_path / "area.csv", prompt="Drop the study area")
+    tab.page.get_by_text(f"{(pd.read_csv(crashes).lon <= 4.9).sum()} of 400 events").wait_for()
+    tab.catch_up()
+    tab.page.get_by_label("Recorded until").fill("2023-07-01T00:00")
+    tab.button("Clear study period").wait_for()
+    kept = pd.read_csv(crashes).query("lon <= 4.9 and date < '2023-07-01'")
+    tab.page.get_by_text(f"{len(kept)} of 400 events").wait_for()
