@@ -1,4 +1,4 @@
-"""Make the manual's pictures again, with the product itself. The tutorial's need Chromium.
+"""Make the manual's pictures again, with the product itself. They need Chromium.
 
 python scripts/make_pictures.py [animation] [tutorial]
 """
@@ -13,11 +13,7 @@ from tempfile import TemporaryDirectory
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
-from ratefield.app.exports import FORMATS, Request
-from ratefield.app.state.layers import Layer
-from ratefield.app.state.workspace import Workspace
-from ratefield.data.datasets.examples import EXAMPLES, example
-from ratefield.models.core.progress import Monitor
+from ratefield.data.datasets.examples import example
 
 ROOT = Path(__file__).resolve().parents[1]
 PICTURES = ROOT / "docs" / "pictures"
@@ -33,10 +29,48 @@ TITLE = "Earthquakes after March 2011"
 
 
 def animation() -> None:
-    layer = Layer("Where tropical cyclones form", example("cyclones"), credit=EXAMPLES["cyclones"].credit)
-    workspace = Workspace((layer.refitted("sneppp", {}, Monitor()),)).showing(cycle="year")
-    request = Request(workspace, "view=map,10,8,1.25&size=1000,400", size=900)
-    (PICTURES / "cyclones.gif").write_bytes(FORMATS["gif"][1](request, Monitor()))
+    """Record the page at work on the simulated city. The pauses are chosen for reading, and are not timings."""
+    frames, milliseconds = [], []
+
+    def hold(duration: int) -> None:
+        picture = Image.open(io.BytesIO(tab.page.screenshot())).convert("RGB")
+        frames.append(picture.quantize(255, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE))
+        milliseconds.append(duration)
+
+    def click(name: str) -> None:
+        tab.button(name).hover()
+        hold(700)
+        with tab.new_scene():
+            tab.button(name).click()
+        tab.catch_up()
+        tab.page.wait_for_timeout(500)
+        hold(1800)
+
+    sys.path.insert(0, str(ROOT / "tests"))
+    from browsing import Tab, launch_chromium, serve
+
+    with serve() as (url, _), sync_playwright() as playwright:
+        tab = Tab(launch_chromium(playwright), url, size=(1280, 760))
+        tab.open_example("Simulated city crime")
+        tab.page.mouse.move(0, 0)
+        hold(1500)
+        kinds = example("city").marks["type"].value_counts().index
+        click(f"Only {next(kind for kind in kinds if 'icycle' in kind)}")
+        click(f"Compare with {kinds[0]}")
+        bars = tab.page.locator(".brushing").bounding_box()
+        tab.page.mouse.move(bars["x"] + 0.85 * bars["width"], bars["y"] + 20)
+        tab.page.mouse.down()
+        for share in (0.9, 0.95, 1):
+            tab.page.mouse.move(bars["x"] + share * bars["width"], bars["y"] + 20)
+            hold(200)
+        with tab.new_scene():
+            tab.page.mouse.up()
+        hold(1500)
+        last = int(tab.page.get_by_role("slider", name="Time", exact=True).get_attribute("max"))
+        for index in range(last - 13, last, 2):
+            tab.seek(index)
+            hold(300)
+    frames[0].save(PICTURES / "page.gif", save_all=True, append_images=frames[1:], duration=milliseconds, loop=0)
 
 
 def tutorial() -> None:
