@@ -16,7 +16,7 @@ from scipy.special import ndtr
 
 from ratefield.data import Events, example
 from ratefield.models import create
-from ratefield.models.core.scores import standard_error
+from ratefield.models.core.queries.scores import standard_error
 from ratefield.models.core.training_data import dithered
 from ratefield.models.evaluation import split
 

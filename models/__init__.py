@@ -22,8 +22,15 @@ else:
 
 __all__ = ["Cancelled", "Model", "create", "load"]
 
-# The modules in which release e14c94e defined its public names.
+# The modules in which earlier releases defined their public names.
 keep_importable(
     __name__,
-    {"contract": "core.model", "forecasts": "core.forecasts", "monitor": "core.progress", "scores": "core.scores"},
+    {
+        "contract": "core.model",
+        "monitor": "core.progress",
+        "forecasts": "core.queries.forecasts",
+        "scores": "core.queries.scores",
+        "core.forecasts": "core.queries.forecasts",
+        "core.scores": "core.queries.scores",
+    },
 )

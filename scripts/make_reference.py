@@ -15,7 +15,7 @@ from typing import Any
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "python.md"
 PACKAGES = ("ratefield.data", "ratefield.models", "ratefield.models.evaluation", "ratefield.app")
 # Classes that users never import, but that public calls return.
-RESULTS = (("ratefield.models.core.forecasts", "Forecast"), ("ratefield.models.core.scores", "Score"))
+RESULTS = (("ratefield.models.core.queries.forecasts", "Forecast"), ("ratefield.models.core.scores", "Score"))
 # The numpydoc sections that are lists of "name : type", each with an indented description.
 LISTS = ("Parameters", "Attributes", "Returns", "Yields", "Raises", "Warns")
 INTRODUCTION = """\

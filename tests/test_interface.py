@@ -13,8 +13,8 @@ from layouts import simulated
 from ratefield.app.cli import cli
 from ratefield.data.io.report import Report
 from ratefield.models import create
-from ratefield.models.core.forecasts import Forecast
-from ratefield.models.core.scores import Score
+from ratefield.models.core.queries.forecasts import Forecast
+from ratefield.models.core.queries.scores import Score
 from ratefield.models.registry import MODELS
 
 PACKAGES = ("ratefield.app", "ratefield.data", "ratefield.models", "ratefield.models.evaluation")
@@ -77,6 +77,8 @@ def test_nothing_released_has_changed():
         ("ratefield.models.contract", "Model"),
         ("ratefield.models.forecasts", "Forecast"),
         ("ratefield.models.scores", "Score"),
+        ("ratefield.models.core.forecasts", "Forecast"),
+        ("ratefield.models.core.scores", "Score"),
     ],
 )
 def test_released_names_import_from_where_they_were_defined(module, name):

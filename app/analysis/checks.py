@@ -15,7 +15,7 @@ from ratefield.data.out_of_core.archive import in_memory
 from ratefield.models import Model
 from ratefield.models.core.internals import fit_with_monitor, rate_for, unfitted_copy
 from ratefield.models.core.progress import Monitor
-from ratefield.models.core.scores import Score
+from ratefield.models.core.queries.scores import Score
 from ratefield.models.core.time_bins import Frames
 from ratefield.models.evaluation import Split, rescale_times, residuals, split
 from ratefield.models.evaluation.checks import poisson_places

@@ -10,7 +10,7 @@ from ratefield.app.formatting.numbers import round_step
 from ratefield.data import Window
 from ratefield.data.core import times
 from ratefield.data.core.event_set import EventSet
-from ratefield.models.core.forecasts import Forecast
+from ratefield.models.core.queries.forecasts import Forecast
 from ratefield.models.evaluation.recent_counts import RecentCounts, recent_counts
 
 # Each horizon, its length in days, and how many of them the period must hold. Thirty give a chart and a plain interval

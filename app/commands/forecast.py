@@ -13,7 +13,7 @@ from .count import query_window
 
 if TYPE_CHECKING:
     from ratefield.data.core.event_set import EventSet
-    from ratefield.models.core.forecasts import Forecast
+    from ratefield.models.core.queries.forecasts import Forecast
 
 # The default of `evaluation.top_cells`, which is too heavy to import for --help.
 _USUAL_SHARE = 0.05

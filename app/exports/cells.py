@@ -9,7 +9,7 @@ import numpy as np
 from ratefield.data import InputError
 from ratefield.data.core import times
 from ratefield.data.geometry.polygons import wrapped
-from ratefield.models.core.forecasts import Forecast
+from ratefield.models.core.queries.forecasts import Forecast
 
 # By a file's ending.
 CELL_FORMATS = {"gpkg": "GeoPackage", "geojson": "GeoJSON"}

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from ratefield.data.core import times
-from ratefield.models.core.forecasts import Forecast
+from ratefield.models.core.queries.forecasts import Forecast
 from ratefield.models.core.time_bins import CALENDAR
 from ratefield.models.evaluation.recent_counts import MEMORY, RecentCounts
 

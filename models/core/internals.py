@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 from ratefield.data.core.event_set import EventSet
 
-from .arguments import share_outside as share_outside
 from .model import Model
 from .progress import Monitor
+from .queries.arguments import share_outside as share_outside
 from .rate import ExplainedRate, Rate
 
 ModelT = TypeVar("ModelT", bound=Model[Any])

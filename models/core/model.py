@@ -24,13 +24,13 @@ from ratefield.data.synthetic.poisson import events_from_chart
 from ratefield.models.numerics.devices import CPU, check_device, default_device
 
 from . import serialization
-from .arguments import checked_region, locate, one_by_one, realisations
 from .distributions import Posterior
-from .forecasts import Forecast, horizon_length
 from .options import Options
 from .progress import Monitor
+from .queries.arguments import checked_region, locate, one_by_one, realisations
+from .queries.forecasts import Forecast, horizon_length
+from .queries.scores import Score, scaled_up, score_rate
 from .rate import ExplainedRate, Rate, RiskRate, UncertainRate
-from .scores import Score, scaled_up, score_rate
 from .training_data import check_events
 
 if TYPE_CHECKING:
@@ -646,7 +646,7 @@ class Model(ABC, Generic[OptionsT]):
         >>> dict(rate.sizes), round(float((rate * rate.cell_area).sum()))
         ({'y': 10, 'x': 10}, 4)
         """
-        from .dataarray import to_dataarray
+        from .queries.dataarray import to_dataarray
 
         return to_dataarray(self._rate, checked_region(window, self.window), size, frame, self.name)
 

@@ -14,10 +14,10 @@ from ratefield.data.core import times
 from ratefield.data.core.event_set import EventSet
 from ratefield.data.core.resolution import step_ends
 from ratefield.data.out_of_core.archive import in_memory
-from ratefield.models.core.forecasts import Forecast, horizon_length
 from ratefield.models.core.internals import takes_history, unfitted_copy
 from ratefield.models.core.model import Model
 from ratefield.models.core.progress import Monitor
+from ratefield.models.core.queries.forecasts import Forecast, horizon_length
 from ratefield.models.core.training_data import check_events
 
 from .flagging import USUAL_SIZE, Cells, check_share

@@ -139,7 +139,7 @@ def residuals(model: Model[Any], events: EventSet, *, scale: float = 1.0, size: 
     import xarray
     from scipy import stats
 
-    from ratefield.models.core.dataarray import own_grid, to_dataarray
+    from ratefield.models.core.queries.dataarray import own_grid, to_dataarray
 
     check_events(events, "residuals")
     window = fill_window(events.window, model.window)

@@ -12,7 +12,7 @@ from ratefield.data.out_of_core.archive import in_memory
 from ratefield.models.core.internals import covariate_rate_of, unfitted_copy
 from ratefield.models.core.model import Model
 from ratefield.models.core.progress import Monitor
-from ratefield.models.core.scores import score_rate, standard_error
+from ratefield.models.core.queries.scores import score_rate, standard_error
 
 from .splits import split
 

@@ -12,7 +12,7 @@ from ratefield.data.core.event_set import EventSet
 from ratefield.data.out_of_core.archive import in_memory
 from ratefield.models.core.model import Model
 from ratefield.models.core.progress import Monitor
-from ratefield.models.core.scores import standard_error
+from ratefield.models.core.queries.scores import standard_error
 from ratefield.models.core.training_data import check_events
 from ratefield.models.registry import create, quick_models
 

@@ -10,7 +10,7 @@ from panel.pane import HoloViews
 from ratefield.app.render.palettes import DIVERGING
 from ratefield.app.render.timeline import Timeline
 from ratefield.data.core import times
-from ratefield.models.core.forecasts import Forecast
+from ratefield.models.core.queries.forecasts import Forecast
 from ratefield.models.evaluation.recent_counts import RecentCounts
 
 _GREY = "#8a8794"

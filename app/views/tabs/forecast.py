@@ -21,9 +21,9 @@ from ratefield.app.views.components.widgets import button, column, row, widget
 from ratefield.data import Archive, InputError, Window
 from ratefield.data.core import times
 from ratefield.data.io.parse.periods import parse_instant
-from ratefield.models.core.forecasts import LONGEST_HORIZON, Forecast
 from ratefield.models.core.internals import rate_of
 from ratefield.models.core.progress import Monitor
+from ratefield.models.core.queries.forecasts import LONGEST_HORIZON, Forecast
 from ratefield.models.evaluation import top_cells
 from ratefield.models.evaluation.backtest import USUAL_ORIGINS, Record, run_backtest
 from ratefield.models.evaluation.flagging import USUAL_SIZE

@@ -6,9 +6,8 @@ import numpy as np
 
 from ratefield.data import Events, InputError, Window
 from ratefield.data._utils.arrays import Array
-
-from .rate import Rate
-from .training_data import dithered
+from ratefield.models.core.rate import Rate
+from ratefield.models.core.training_data import dithered
 
 
 @dataclass(frozen=True)

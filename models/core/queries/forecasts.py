@@ -8,8 +8,7 @@ import numpy as np
 
 from ratefield.data import InputError, Window
 from ratefield.data.core import times
-
-from .rate import Rate
+from ratefield.models.core.rate import Rate
 
 if TYPE_CHECKING:
     import xarray

@@ -12,8 +12,7 @@ from ratefield.data.core import times
 from ratefield.data.core.event_set import EventSet
 from ratefield.data.core.events import MOST_REPEATED, fill_window
 from ratefield.data.out_of_core.archive import in_memory
-
-from .training_data import check_events
+from ratefield.models.core.training_data import check_events
 
 
 def realisations(events: EventSet | Sequence[Events]) -> list[Any]:

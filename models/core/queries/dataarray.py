@@ -12,10 +12,9 @@ from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
 from ratefield.data.geometry.crs import is_lonlat
 from ratefield.data.geometry.surface import Surface
-
-from .grid import Grid
-from .rate import Rate
-from .time_bins import Frames
+from ratefield.models.core.grid import Grid
+from ratefield.models.core.rate import Rate
+from ratefield.models.core.time_bins import Frames
 
 # A judgement: at four bytes each, this many values take 2 GB.
 MAX_VALUES = 500_000_000
