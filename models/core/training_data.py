@@ -102,33 +102,6 @@ class TrainingData:
         """The positions in three dimensions, of shape (3, n)."""
         return np.ascontiguousarray(self.window.surface.embed(self.x, self.y).T)
 
-    @cached_property
-    def elapsed(self) -> Array:
-        """The share of the watched time that had passed at each event."""
-        return times.share_elapsed(self.t, self.window.spans)
-
-    def split_in_time(self, share: float, until: float = 1.0) -> tuple["TrainingData", "TrainingData"]:
-        """Divide the events into earlier and later ones.
-
-        Parameters
-        ----------
-        share : float
-            The share of the watched time at which to cut.
-        until : float, default 1.0
-            The share at which the later part ends.
-
-        Returns
-        -------
-        earlier, later : TrainingData
-            Each with its own window.
-        """
-        window = self.window
-        cut, stop = times.from_numbers(times.along_spans(np.array([share, until]), window.spans), window.is_dated)
-        early = window.during(window.start, cut, gaps=window.gaps)
-        late = window.during(cut, stop, gaps=window.gaps)
-        before = self.elapsed < share
-        return self.take(before, early), self.take(~before & (self.elapsed <= until), late)
-
 
 def check_events(given: object, taker: str) -> None:
     """Refuse what is neither `Events` nor an `Archive`.

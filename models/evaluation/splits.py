@@ -14,6 +14,7 @@ from ratefield.data.core.events import check_seed
 from ratefield.data.core.resolution import step_ends
 from ratefield.data.geometry import polygons
 from ratefield.data.out_of_core.archive import in_memory
+from ratefield.models.core.hold_out import earlier_and_later
 from ratefield.models.core.training_data import check_events
 
 EventsT = TypeVar("EventsT", bound=EventSet, default=EventSet)
@@ -119,10 +120,7 @@ def split_at(events: EventsT, moment: float) -> Split[EventsT]:
         times.from_numbers(latest, window.is_dated), events.resolution.time
     ):
         moment = latest
-    cut = times.from_numbers(moment, window.is_dated).flat[0]
-    before = window.during(window.start, cut, gaps=window.gaps)
-    after = window.during(cut, window.end, gaps=window.gaps)
-    return Split(*events._divided(before, after))
+    return Split(*events._divided(*earlier_and_later(window, moment)))
 
 
 def _blocks(window: Window, share: float, rng: np.random.Generator) -> tuple[Window, Window]:

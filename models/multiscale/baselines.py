@@ -11,6 +11,7 @@ from ratefield.data import Events
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
 from ratefield.data.core.event_set import EventSet
+from ratefield.models.core.hold_out import earlier_and_later, folds_at_random
 from ratefield.models.core.model import Fit, Model
 from ratefield.models.core.options import Options, option
 from ratefield.models.core.progress import Monitor
@@ -33,6 +34,7 @@ _UNIFORM_SHARE = 0.005
 _MOST_EVENTS = 1_000_000
 # The held-out events that score each trial. A judgement: more would choose more steadily, and more slowly.
 _MOST_HELD_OUT = 1500
+_FOLDS = 5
 
 
 class Constant(Model[Options]):
@@ -107,13 +109,14 @@ class Kde(Model[KdeOptions]):
         training = TrainingData.of(events, rng)
         counts = (self.options.neighbours,) if self.options.neighbours else _NEIGHBOURS
         stretches = (0.0, *_STRETCHES) if window.has_time and window.has_space else (float(window.has_time),)
-        held = rng.random(len(training)) < 0.2
+        held = folds_at_random(len(training), _FOLDS, rng) == 0
         best = _choose(
             training.take(~held), training.take(held), list(product(counts, stretches)), monitor.part(0, 0.7)
         )
         parts = _parts(training, *best, window.spans if window.has_time else ALWAYS)
         if window.has_time:
-            past, future = training.split_in_time(0.8)
+            cut = float(times.along_spans(np.array(1 - 1 / _FOLDS), window.spans))
+            past, future = map(training.take, (training.t < cut, training.t >= cut), earlier_and_later(window, cut))
             ahead = _choose(past, future, [(count, 0.0) for count in counts], monitor.part(0.7, 1))
             parts += _parts(training, *ahead, times.unwatched(window.spans))
         return Fit(Mixture(tuple(parts)), {"neighbours": best[0], "local in time": bool(best[1])})

@@ -8,6 +8,7 @@ start.
 import numpy as np
 
 from ratefield.data._utils.arrays import Array
+from ratefield.models.core.hold_out import is_clearly_better
 from ratefield.models.core.progress import Monitor
 from ratefield.models.multiscale.scales import Scale
 from ratefield.models.multiscale.summary import AGES, CLUSTERINGS, CROWDINGS, KINDS, EventSummary
@@ -18,8 +19,6 @@ from .candidates import candidate_scales, unit_counts
 from .densities import class_portions, held_out_densities
 from .trials import MOST_HELD_OUT, Trial, forecast_trial
 
-# Any structure at all, and then bursts, must predict better by this many standard errors: the usual 5% test.
-_EVIDENCE = 2.0
 # In nats over all held-out events. A needless weight gains more than this about one time in twenty.
 _SCALE_PRICE = 1.5
 # In nats per event. It keeps playback quick: a hundred thousand units must add 0.003 to the gain.
@@ -28,8 +27,8 @@ _UNIT_PRICE = 3e-8
 _SPECKLE_SHARE = 0.2
 # Imagined events that only the floor explains, so that no later event has rate zero.
 _FLOOR_EVENTS = 1.0
-# Imagined events that follow the pooled weights, and keep a rare class from taking a wild one. It is a judgement.
-_STEADYING_EVENTS = 30.0
+_CLASS_AXES = ("sc", "k", "a")
+_ORIGINS = ((0.55, 0.7), (0.7, 0.85), (0.85, 1.0))
 
 
 def watched_weights(trials: list[Trial], scales: list[Scale], summary: EventSummary, monitor: Monitor) -> ScaleWeights:
@@ -58,7 +57,7 @@ def watched_weights(trials: list[Trial], scales: list[Scale], summary: EventSumm
     best = 1.0 * (rows == 0)
     for allowed in [lasting] if lasting.all() else [lasting, rows >= 0]:
         richer = pooled.pruned(pooled.solve(allowed), _SCALE_PRICE + cost)
-        if _is_clearly_better(pooled, richer, best):
+        if _earns_its_weights(pooled, richer, best):
             best = richer
     if summary.window.has_space:
         best = _without_speckle(pooled, best, np.array([-1, *(scale.level for scale in scales)]))
@@ -91,7 +90,7 @@ def unwatched_weights(maker: UnitMaker, rng: np.random.Generator, monitor: Monit
     """
     summary = maker.summary
     scales = candidate_scales(summary, maker.narrowest, bursts=False)
-    origins = ((0.8, 1.0),) if len(summary) > 30_000 else ((0.55, 0.7), (0.7, 0.85), (0.85, 1.0))
+    origins = ((0.8, 1.0),) if len(summary) > 30_000 else _ORIGINS
     trials = [t for span in origins if (t := forecast_trial(maker, *span, MOST_HELD_OUT // len(origins), rng))]
     if not (trials and scales):
         return None
@@ -100,7 +99,7 @@ def unwatched_weights(maker: UnitMaker, rng: np.random.Generator, monitor: Monit
     counts = pooled.counts
     rows = np.arange(1 + len(scales))
     best = pooled.pruned(pooled.solve(rows >= 0), _SCALE_PRICE + cost)
-    if not _is_clearly_better(pooled, best, 1.0 * (rows == 0)):
+    if not _earns_its_weights(pooled, best, 1.0 * (rows == 0)):
         return None
     used = np.flatnonzero(best)
     portion = np.mean([class_portions(trial.maker.summary, ages=True) for trial in trials], axis=0)
@@ -119,11 +118,11 @@ def _pooled_problem(
     return MixingProblem(table.sum(axis=2, dtype=np.float64), counts, rows * 0, _FLOOR_EVENTS * (rows == 0)), cost
 
 
-def _is_clearly_better(problem: MixingProblem, richer: Array, plainer: Array, freedom: int | None = None) -> bool:
+def _earns_its_weights(problem: MixingProblem, richer: Array, plainer: Array, extra: int | None = None) -> bool:
     """Each extra weight was fitted to these same events, which is worth about half a nat."""
     gains = problem.counts * (problem.log_densities(richer) - problem.log_densities(plainer))
-    extra = max(int(np.count_nonzero(richer) - np.count_nonzero(plainer)), 0) if freedom is None else freedom
-    return bool(gains.sum() - extra / 2 > _EVIDENCE * gains.std() * len(gains) ** 0.5)
+    extra = max(int(np.count_nonzero(richer) - np.count_nonzero(plainer)), 0) if extra is None else extra
+    return is_clearly_better(gains, extra / 2)
 
 
 def _without_speckle(problem: MixingProblem, weights: Array, levels: Array) -> Array:
@@ -132,7 +131,7 @@ def _without_speckle(problem: MixingProblem, weights: Array, levels: Array) -> A
         if finest[0] or weights[finest].sum() > _SPECKLE_SHARE:
             return weights
         plainer = problem.solve((weights > 0) & ~finest, weights)
-        if _is_clearly_better(problem, weights, plainer):
+        if _earns_its_weights(problem, weights, plainer):
             return weights
         weights = plainer
 
@@ -149,7 +148,7 @@ def _shares_by_kind(table: Array, counts: Array, pooled: Array, cost: Array, sum
     problem = MixingProblem(table[:, row, kind].astype(np.float64), counts, kind, prior)
     best = problem.pruned(problem.solve(row >= 0, pooled[row]), _SCALE_PRICE / 3 + cost[row] * portions[kind])
     gains = counts * (problem.log_densities(best) - problem.log_densities(pooled[row]))
-    if gains.sum() > np.count_nonzero(best) - len(kinds) - len(pooled) + _EVIDENCE * gains.std() * len(gains) ** 0.5:
+    if is_clearly_better(gains, np.count_nonzero(best) - len(kinds) - len(pooled)):
         shares[row, kind] = best
     return shares
 
@@ -160,13 +159,13 @@ def _weights_by_class(table: Array, counts: Array, pooled: Array, portion: Array
     table = table.reshape(-1, *shape)
     portion = portion.reshape(shape[1:])
     weights = np.broadcast_to(pooled[:, None, None, None], shape)
-    for axes in ("sc", "k", "a"):
+    for axes in _CLASS_AXES:
         mass = np.einsum(f"scka->{axes}", weights * portion)
         parts = np.einsum(f"nscka,scka->n{axes}", table, weights.astype(np.float32)).reshape(len(table), -1)
         before = mass.ravel() + 1e-12
-        problem = MixingProblem(parts / before, counts, np.zeros(mass.size, np.int64), _STEADYING_EVENTS * before)
+        problem = MixingProblem(parts / before, counts, np.zeros(mass.size, np.int64), _FLOOR_EVENTS * before)
         after = problem.solve(before > 0, before)
-        if _is_clearly_better(problem, after, before, freedom=mass.size - 1):
+        if _earns_its_weights(problem, after, before, extra=mass.size - 1):
             sizes = [size if axis in axes else 1 for axis, size in zip("scka", shape, strict=True)]
             weights = weights * (after / before).reshape(sizes)
     return np.asarray(weights)

@@ -1,4 +1,4 @@
-"""Ways to hold events out: at random, or from the end of the period."""
+"""Units made from some events, with the others on which they are tried."""
 
 from dataclasses import dataclass, replace
 
@@ -7,6 +7,7 @@ import numpy as np
 from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
+from ratefield.models.core.hold_out import earlier_and_later, folds_at_random
 from ratefield.models.multiscale.unit_maker import UnitMaker
 
 # The gain of a set of weights is then known to about a hundredth of a nat, and more would only cost time.
@@ -51,12 +52,12 @@ def cross_validation_trials(maker: UnitMaker, rng: np.random.Generator) -> list[
     list[Trial]
     """
     summary = maker.summary
-    order = rng.permutation(len(summary))[:MOST_HELD_OUT]
+    fold = folds_at_random(len(summary), _FOLDS, rng, MOST_HELD_OUT)
     trials = []
-    for held in np.array_split(order, int(np.ceil(_FOLDS * len(order) / len(summary)))):
-        held = np.sort(held)
+    for number in range(fold.max() + 1):
+        held = fold == number
         # Kinds are found again, so that no held-out event has a say in its neighbours' kinds.
-        rest, _ = summary.take(np.delete(np.arange(len(summary)), held)).classified()
+        rest, _ = summary.take(~held).classified()
         trials.append(trial_of(replace(maker, summary=rest), summary.chart[:, held], summary.count[held], rng))
     return trials
 
@@ -81,15 +82,14 @@ def forecast_trial(maker: UnitMaker, cut: float, stop: float, most: int, rng: np
         None if either part has too few points.
     """
     summary = maker.summary
-    window = summary.window
-    moments = times.from_numbers(times.along_spans(np.array([cut, stop]), window.spans), window.is_dated)
+    earlier, later = earlier_and_later(summary.window, *times.along_spans(np.array([cut, stop]), summary.window.spans))
     early = summary.elapsed < cut
     held = rng.permutation(np.flatnonzero(~early & (summary.elapsed <= stop)))[:most]
     if early.sum() < 2 or not len(held):
         return None
-    past, _ = summary.take(early, window.during(window.start, moments[0], gaps=window.gaps)).classified()
+    past, _ = summary.take(early, earlier).classified()
     trial = trial_of(replace(maker, summary=past), summary.chart[:, held], summary.count[held], rng)
-    return replace(trial, window=window.during(*moments, gaps=window.gaps))
+    return replace(trial, window=later)
 
 
 def trial_of(maker: UnitMaker, chart: Array, count: Array, rng: np.random.Generator) -> Trial:
