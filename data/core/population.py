@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ratefield.data._utils.arrays import Array
 
+from .grid import Grid
 from .window import Window
 
 
@@ -46,6 +45,12 @@ class Population:
         """The number of people, or of controls."""
         return float(self.people.sum())
 
+    @property
+    def _grid(self) -> Grid:
+        """The grid of `cells`."""
+        west, south, east, north = self.window.outline.bounds
+        return Grid(self.window.surface, west, south, east, north, self.cells.shape[1], self.cells.shape[0])
+
     def cells_of(self, x: Array, y: Array) -> tuple[Array, Array]:
         """Find places of the chart in the grid.
 
@@ -58,9 +63,4 @@ class Population:
         -------
         row, column : ndarray
         """
-        x, y = self.window._rewrap(x, y)
-        west, south, east, north = self.window.outline.bounds
-        rows, columns = self.cells.shape
-        row = np.clip((y - south) / (north - south) * rows, 0, rows - 1).astype(np.int64)
-        column = np.clip((x - west) / (east - west) * columns, 0, columns - 1).astype(np.int64)
-        return row, column
+        return self._grid.locate(x, y)

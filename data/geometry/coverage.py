@@ -1,11 +1,30 @@
 """The exact area that shapes cover in each cell of a grid, from their edges alone."""
 
 import numpy as np
+import shapely
 
 from ratefield.data._utils.arrays import Array
 
+from . import polygons
+from .surface import Surface
+
 # Running sums leave rounding errors near 1e-13 of the largest value. Anything below this share of it is taken for one.
 ROUNDING = 1e-10
+# Edges are cut to this fraction of the extent before they are bent. It is a judgement of how fine is enough.
+PIECES = 1024
+
+
+def fine_edges(outline: shapely.Geometry) -> Array:
+    """List an outline's edges, in pieces short enough to stay nearly straight in other coordinates."""
+    west, south, east, north = outline.bounds
+    return polygons.edges(outline, max(east - west, north - south) / PIECES)
+
+
+def share_inside(outline: shapely.Geometry, x: Array, y: Array, surface: Surface) -> Array:
+    """Find the share of each cell's true area that is inside an outline, from the borders of the columns and rows."""
+    edges = fine_edges(outline)
+    edges[..., 1] = surface.to_equal_area(edges[..., 1])
+    return coverage(edges, x, surface.to_equal_area(y))
 
 
 def coverage(edges: Array, x: Array, y: Array) -> Array:

@@ -535,7 +535,7 @@ class Model(ABC, Generic[OptionsT]):
         """
         own = self.window
         if history is not None and self._rate.follows_the_present:
-            rate = self._rate.knowing(self._checked_history(history))
+            rate = self._rate.with_history(self._checked_history(history))
         else:
             rate = self._rate_given(history)
         length = horizon_length(horizon, own)

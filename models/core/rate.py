@@ -11,13 +11,13 @@ import numpy as np
 
 from ratefield.data import Events, InputError, Window
 from ratefield.data._utils.arrays import Array
+from ratefield.data.core.grid import Grid
 
 from .distributions import CountDistribution, Posterior
-from .grid import Grid
 
 if TYPE_CHECKING:
     from ratefield.data.core.population import Population
-    from ratefield.models.neural.covariate_grids import CovariateGrids
+    from ratefield.models.covariates.grids import CovariateGrids
 
 Painter: TypeAlias = Callable[[Array], Array]
 Points: TypeAlias = tuple[Array, Array, Array]
@@ -199,7 +199,7 @@ class Rate(ABC):
         """
         return self
 
-    def knowing(self, history: Events) -> "Rate":
+    def with_history(self, history: Events) -> "Rate":
         """The same rate, whose forecasts start from other events. Only one that `follows_the_present` has this.
 
         Parameters

@@ -24,7 +24,7 @@ TAGS = {
     "multiscale.summary": ("event summary",),
     "multiscale.unit_maker": ("scale weights",),
     "multiscale.version_1": ("layer", "features", "recipe"),
-    "neural.covariate_grids": ("covariate", "stack"),
+    "covariates.grids": ("covariate", "stack"),
     "neural.input_scaling": ("coordinates",),
     "on_base.in_space": ("tilt",),
     "on_base.rate": ("on base",),

@@ -13,7 +13,7 @@ from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
 from ratefield.models.core.rate import ExplainedRate
 from ratefield.models.core.serialization import stored
-from ratefield.models.neural.covariate_grids import CovariateGrids
+from ratefield.models.covariates.grids import CovariateGrids
 from ratefield.models.neural.input_scaling import Coordinates
 from ratefield.models.neural.smooth_rate import SmoothRate
 

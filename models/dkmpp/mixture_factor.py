@@ -14,7 +14,7 @@ from ratefield.data._utils.arrays import Array
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.serialization import stored
 from ratefield.models.core.training_data import TrainingData
-from ratefield.models.neural.covariate_grids import CovariateGrids
+from ratefield.models.covariates.grids import CovariateGrids
 from ratefield.models.neural.optimisation import descend, minibatch
 from ratefield.models.numerics.quadrature import sobol_nodes
 from ratefield.models.sneppp.covariate_factor import GridFactor, ground_folds

@@ -10,12 +10,12 @@ from torch import Tensor
 
 from ratefield.data import Events
 from ratefield.data._utils.arrays import Array
+from ratefield.data.core.grid import Grid
 from ratefield.data.geometry.surface import Surface
-from ratefield.models.core.grid import Grid
 from ratefield.models.core.model import Fit
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.training_data import TrainingData
-from ratefield.models.neural.covariate_grids import CovariateGrids
+from ratefield.models.covariates.grids import CovariateGrids
 from ratefield.models.neural.input_scaling import Coordinates
 from ratefield.models.neural.optimisation import descend, minibatch
 from ratefield.models.numerics.devices import seeded

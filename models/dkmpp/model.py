@@ -10,7 +10,7 @@ from ratefield.data.core.event_set import EventSet
 from ratefield.models.core.model import Fit, Model
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.training_data import TrainingData
-from ratefield.models.neural.covariate_grids import CovariateGrids, build_stack
+from ratefield.models.covariates.grids import CovariateGrids, build_stack
 from ratefield.models.numerics.devices import seeded
 from ratefield.models.on_base.fitting import fit_either, fit_on_base
 from ratefield.models.sneppp.modulated import modulate

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ratefield.models.core.options import option
-from ratefield.models.neural.covariate_options import CovariateOptions
+from ratefield.models.covariates.options import CovariateOptions
 from ratefield.models.on_base.fitting import base_option
 
 

@@ -12,8 +12,8 @@ from typing_extensions import override
 from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
+from ratefield.data.core.grid import Grid
 from ratefield.models.core.distributions import CountDistribution, Posterior, SquaredNormal
-from ratefield.models.core.grid import Grid
 from ratefield.models.core.rate import UncertainRate
 from ratefield.models.core.serialization import stored
 from ratefield.models.neural.input_scaling import Coordinates

@@ -9,9 +9,9 @@ import shapely
 
 from ratefield.data import InputError, Window
 from ratefield.data._utils.arrays import Array
+from ratefield.data.core.grid import Grid
 from ratefield.data.geometry.crs import LONLAT
 from ratefield.data.geometry.polygons import polygonal
-from ratefield.models.core.grid import Grid
 from ratefield.models.core.queries.forecasts import Forecast
 
 if TYPE_CHECKING:

@@ -22,9 +22,9 @@ from ratefield.models.core.options import Options, option
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.rate import Rate
 from ratefield.models.core.training_data import TrainingData
+from ratefield.models.cycles.training import DefaultNetwork
 from ratefield.models.multiscale.baselines import constant_rate
 from ratefield.models.multiscale.fit.base_measure import fit_base_measure
-from ratefield.models.sneppp.network_training import DefaultNetwork
 
 from .families import Etas, Family, ProdNets, RoundProdNets
 from .fitting import Fitter, Problem

@@ -11,11 +11,11 @@ from typing_extensions import override
 from ratefield.data import Events, InputError, Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
+from ratefield.data.core.grid import Grid
 from ratefield.data.core.resolution import step_ends
 from ratefield.data.geometry import polygons
 from ratefield.data.geometry.surface import Surface
 from ratefield.models.core.distributions import CountDistribution
-from ratefield.models.core.grid import Grid
 from ratefield.models.core.rate import Painter, Points, Rate
 from ratefield.models.core.serialization import stored
 from ratefield.models.numerics.jit import plain

@@ -17,8 +17,8 @@ from typing_extensions import override
 from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
+from ratefield.data.core.grid import Grid
 from ratefield.models.core.distributions import CountDistribution, Gamma, Posterior
-from ratefield.models.core.grid import Grid
 
 from .mixture.blended_profiles import BlendedProfiles
 from .mixture.gaussians import Gaussians
@@ -129,17 +129,17 @@ class SmoothedRate(UnitSum):
             held = part.weight * mass
             counts = gathered(part.through_time(held, spans))
             # Within a region much smaller than a unit, the kernel's peak is twice its mean over itself.
-            felt = mass if part.units.space is None else 2 * mass / (1 + mass)
+            share_asked = mass if part.units.space is None else 2 * mass / (1 + mass)
             if part.even:
                 share = min(self._floor_peak * area.area * self.window.duration, self._event_weight)
                 variance += counts * share * lengths / self.window.duration
             elif isinstance(time, Pulses):
                 length = float(np.median(lengths))
-                felt = felt * length / (length + np.sqrt(2 * np.pi) * time.width)
-                variance += gathered(part.through_time(held * felt / part.exposure, spans))
+                share_asked = share_asked * length / (length + np.sqrt(2 * np.pi) * time.width)
+                variance += gathered(part.through_time(held * share_asked / part.exposure, spans))
             else:
                 in_time = counts / max(held.sum(), 1e-300)
-                variance += gathered(part.through_time(held * felt / part.exposure, spans)) * in_time
+                variance += gathered(part.through_time(held * share_asked / part.exposure, spans)) * in_time
             if isinstance(time, BlendedProfiles):
                 by_region = by_region + gathered(part.through_time_by_group(held, spans))
             mean += counts

@@ -101,7 +101,7 @@ class MultiscaleRate(SmoothedRate):
         """Forecasts look at the latest events."""
         return self.unwatched is not None
 
-    def knowing(self, history: Events, total: float | None = None) -> "MultiscaleRate":
+    def with_history(self, history: Events, total: float | None = None) -> "MultiscaleRate":
         """The same rate, whose forecasts look back on these events in place of the fitted ones.
 
         Parameters

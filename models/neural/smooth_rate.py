@@ -5,7 +5,7 @@ Networks run wild past their data, so outside the fitted period the rate is its 
 
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import torch
@@ -15,8 +15,8 @@ from typing_extensions import override
 from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
+from ratefield.data.core.grid import Grid
 from ratefield.data.synthetic.poisson import thin
-from ratefield.models.core.grid import Grid
 from ratefield.models.core.rate import Painter, Points, Rate
 from ratefield.models.numerics.quadrature import area_nodes, time_nodes
 
@@ -197,13 +197,8 @@ class SmoothRate(Rate):
 
             return x.ravel(), y.ravel(), enlarge
         across, up = np.ceil(wanted / [grid.columns, grid.rows]).astype(int)
-        fine = Grid(grid.surface, *grid.bounds, grid.columns * across, grid.rows * up)
-
-        def pool(values: Array) -> Array:
-            held = (values.reshape(fine.shape) * fine.cell_area).reshape(grid.rows, up, grid.columns, across)
-            return np.asarray(held.sum(axis=(1, 3)) / grid.cell_area, dtype=np.float32)
-
-        return *fine.centres(), pool
+        fine = grid.finer(across, up)
+        return *fine.centres(), partial(grid.pooled, fine)
 
 
 @torch.no_grad()

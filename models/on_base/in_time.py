@@ -11,11 +11,11 @@ from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.training_data import TrainingData
+from ratefield.models.cycles.training import DefaultNetwork
 from ratefield.models.multiscale.modulation import Modulation, TimeFactor
 from ratefield.models.multiscale.network_prior import FLOOR
 from ratefield.models.multiscale.summary import EventSummary
 from ratefield.models.neural.input_scaling import Coordinates
-from ratefield.models.sneppp.network_training import DefaultNetwork
 
 from .lessons import FOLDS, MOST_EVENTS, Learner, Lesson, Sample, evaluate, is_clear, nodes_for
 

@@ -15,7 +15,7 @@ from ratefield.models.core.progress import Monitor
 from ratefield.models.core.rate import Points
 from ratefield.models.core.serialization import stored
 from ratefield.models.core.training_data import TrainingData
-from ratefield.models.neural.covariate_grids import CovariateGrids
+from ratefield.models.covariates.grids import CovariateGrids
 from ratefield.models.numerics.quadrature import sobol_nodes
 
 # A number's effect is a line, with bends at these standard deviations. A judgement: four even steps span most of a

@@ -18,12 +18,12 @@ from ratefield.models.core.model import Fit, Model
 from ratefield.models.core.options import Options, option
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.training_data import TrainingData
+from ratefield.models.covariates.options import CovariateOptions
+from ratefield.models.cycles.training import DefaultNetwork
 from ratefield.models.multiscale.fit.base_measure import fit_base_measure
 from ratefield.models.multiscale.model import BURSTS_HELP, DETAIL_HELP
-from ratefield.models.neural.covariate_options import CovariateOptions
 
 from .dense_options import NetworkOptions
-from .network_training import DefaultNetwork
 
 # Marks the options that matter only with local units.
 _LOCAL: dict[str, Any] = {"only_with": ("units", ("local",))}
@@ -105,7 +105,7 @@ class Sneppp(Model[SnepppOptions]):
             return fit_per_head(in_memory(events), population, fit_default, self.seed, monitor)
         if self.covariates is None and not options.marks:
             return fit_default(events, self.seed, monitor, previous=previous)
-        from ratefield.models.neural.covariate_grids import build_stack
+        from ratefield.models.covariates.grids import build_stack
 
         from .covariate_factor import fit_factor
         from .modulated import modulate

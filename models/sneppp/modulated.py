@@ -10,14 +10,14 @@ from typing_extensions import override
 from ratefield.data import Events, Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
+from ratefield.data.core.grid import Grid
 from ratefield.data.synthetic.poisson import thin
 from ratefield.models.core.distributions import CountDistribution, Gamma, Posterior
-from ratefield.models.core.grid import Grid
 from ratefield.models.core.rate import ExplainedRate, Painter, Points, Rate, UncertainRate
 from ratefield.models.core.serialization import stored
+from ratefield.models.covariates.grids import CovariateGrids
 from ratefield.models.multiscale.posterior import SmoothedRate
 from ratefield.models.multiscale.rate import MultiscaleRate
-from ratefield.models.neural.covariate_grids import CovariateGrids
 
 from .covariate_factor import GridFactor
 
@@ -76,9 +76,9 @@ class Modulated(ExplainedRate):
         self.base.release()
 
     @override
-    def knowing(self, history: Events) -> "Modulated":
+    def with_history(self, history: Events) -> "Modulated":
         assert isinstance(self.base, MultiscaleRate)
-        return replace(self, base=self.base.knowing(history, self.level * self.window.volume))
+        return replace(self, base=self.base.with_history(history, self.level * self.window.volume))
 
     @override
     def predictive(self, window: Window, rng: np.random.Generator) -> tuple[Rate, CountDistribution]:

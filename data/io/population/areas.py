@@ -12,7 +12,7 @@ from ratefield.data.geometry import polygons
 from ratefield.data.geometry.crs import LONLAT, is_lonlat, reproject
 from ratefield.data.geometry.surface import Surface
 
-from .grid import Grid, middles
+from .grid import PopulationGrid
 from .overlap import ground_without_data, no_overlap, people_outside
 from .points import seam
 
@@ -71,7 +71,7 @@ def from_polygons(
     astray = ~shapely.intersects(parts, centres)
     centres[astray] = shapely.point_on_surface(parts[astray])
     x, y = shapely.get_coordinates(centres).T
-    grid = Grid.over(window)
+    grid = PopulationGrid.over(window)
     owners = _owners(grid, parts)
     notices += people_outside(people.sum(), counts.sum()) + ground_without_data(grid, owners >= 0)
     cells = grid.spread(owners, x, y, people)
@@ -123,12 +123,12 @@ def _clipped(shapes: Array, outline: shapely.Geometry) -> Array:
     return parts
 
 
-def _owners(grid: Grid, parts: Array) -> Array:
+def _owners(grid: PopulationGrid, parts: Array) -> Array:
     """The polygon at each cell's centre. Where polygons overlap, it is the smallest."""
     from scipy.ndimage import maximum_filter
 
-    x = middles(grid.x)
-    y = middles(grid.y)
+    x = grid.x
+    y = grid.y
     bounds = shapely.bounds(parts)
     columns = np.searchsorted(x, bounds[:, ::2])
     rows = np.searchsorted(y, bounds[:, 1::2])

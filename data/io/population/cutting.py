@@ -10,9 +10,10 @@ from ratefield.data._utils.errors import InputError
 from ratefield.data.core.population import Population
 from ratefield.data.core.window import Window
 from ratefield.data.geometry import polygons
+from ratefield.data.geometry.coverage import share_inside
 from ratefield.data.geometry.crs import LONLAT
 
-from .grid import Grid, share_inside
+from .grid import PopulationGrid
 from .gridded import turned
 from .overlap import for_any_window, ground_without_data, no_overlap, people_outside
 from .points import from_points, seam, to_chart
@@ -54,29 +55,29 @@ def cut(population: Population, window: Window) -> Population:
         part = from_points(population.x, population.y, population.people, chart, window, _NAME, controls=controls)
         return replace(part, notices=for_any_window(population.notices) + part.notices)
     rows, columns = population.cells.shape
-    before = Grid(old, (rows, columns))
+    before = PopulationGrid.over(old, (rows, columns))
     shared = polygons.polygonal(
         old.outline & (polygons.wrapped(window.outline, seam(old)) if chart else window.outline)
     )
     if shared.is_empty:
         raise no_overlap(_NAME)
     inside = np.where(before.share > 0, before.share, 1)
-    kept = np.minimum(share_inside(shared, before.x, before.y, old.surface) / inside, 1)
+    kept = np.minimum(share_inside(shared, *before.borders, old.surface) / inside, 1)
     share = _share_of_places(population, before, kept, window)
     used = share > 0
     people = (population.people * share)[used]
     if not people.sum() > 0:
         raise no_overlap(_NAME)
     x, y = to_chart(population.x[used], population.y[used], chart, window)
-    grid = Grid.over(window)
+    grid = PopulationGrid.over(window)
     owners = None
     if population.owners is None:
-        borders, column = turned(before.x, window) if chart else (before.x, np.arange(columns))
+        borders, column = turned(before.borders[0], window) if chart else (before.borders[0], np.arange(columns))
         counts = (population.cells / inside)[:, column] * (column >= 0)
-        cells = regrid(counts, (kept > 0)[:, column] & (column >= 0), borders, before.y, None, grid)
+        cells = regrid(counts, (kept > 0)[:, column] & (column >= 0), borders, before.borders[1], None, grid)
         cells = cells * (people.sum() / cells.sum()) if cells.any() else grid.count(x, y, people)
     else:
-        across, up = to_chart(*grid.centres, chart, old)
+        across, up = to_chart(*grid.points, chart, old)
         west, south, east, north = old.outline.bounds
         known = (grid.share > 0) & (west <= across) & (across <= east) & (south <= up) & (up <= north)
         renumbered = np.append(np.where(used, np.cumsum(used) - 1, -1), -1)
@@ -88,11 +89,11 @@ def cut(population: Population, window: Window) -> Population:
     return Population(population.kind, window, x, y, people, cells.astype(np.float32), owners, notices)
 
 
-def _share_of_places(population: Population, grid: Grid, kept: Array, window: Window) -> Array:
+def _share_of_places(population: Population, grid: PopulationGrid, kept: Array, window: Window) -> Array:
     """The share of each place that is kept, from that of each cell. A place with no cell of its own is in or out."""
     if population.owners is None:
         held = population.cells > 0
-        x, y = grid.centres
+        x, y = grid.points
         owner = cKDTree(np.column_stack([population.x, population.y])).query(np.column_stack([x[held], y[held]]))[1]
         weight = population.cells[held].astype(np.float64)
     else:

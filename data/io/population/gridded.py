@@ -12,11 +12,11 @@ from ratefield.data._utils.errors import InputError
 from ratefield.data.core.population import Population
 from ratefield.data.core.window import Window
 from ratefield.data.geometry import polygons
-from ratefield.data.geometry.coverage import coverage
+from ratefield.data.geometry.coverage import coverage, fine_edges, share_inside
 from ratefield.data.geometry.crs import LONLAT, is_lonlat, reproject, uses_degrees
 from ratefield.data.geometry.surface import wrap_longitude
 
-from .grid import SIDE, Grid, fine_edges, middles, share_inside
+from .grid import SIDE, PopulationGrid, middles
 from .overlap import ground_without_data, no_overlap, people_outside
 from .points import to_chart
 from .regridding import SAMPLES, block_sums, regrid, true_areas
@@ -104,7 +104,7 @@ def from_raster(
     people = counts * share
     if not people.sum() > 0:
         raise no_overlap(name)
-    grid = _lined_up(window, x, y) if projected is None else Grid.over(window)
+    grid = _lined_up(window, x, y) if projected is None else PopulationGrid.over(window)
     place_x, place_y, at_places = _places(people, x, y)
     if projected is not None:
         place_x, place_y = _unprojected(place_x, place_y, projected, window, edges)
@@ -196,7 +196,7 @@ def _outline_in(crs: CRS, window: Window, x: Array, y: Array) -> Array:
     return edges
 
 
-def _lined_up(window: Window, x: Array, y: Array) -> Grid:
+def _lined_up(window: Window, x: Array, y: Array) -> PopulationGrid:
     """The raster's own cells, or blocks of them, if they fill a box of a window exactly."""
     west, south, east, north = window.outline.bounds
     counts = []
@@ -206,14 +206,14 @@ def _lined_up(window: Window, x: Array, y: Array) -> Grid:
         wanted = np.linspace(low, high, number + 1)
         nearest = borders[np.searchsorted(middles(borders), wanted)]
         if number < 2 or np.abs(nearest - wanted).max() > _SAME_BORDER * step:
-            return Grid.over(window)
+            return PopulationGrid.over(window)
         counts.append(number)
     rows, columns = counts
     if not polygons.is_box(window.outline) and (parts := SIDE // max(counts)):
-        return Grid(window, (rows * parts, columns * parts))
+        return PopulationGrid.over(window, (rows * parts, columns * parts))
     least = -(-max(counts) // SIDE)
     size = next((size for size in range(least, 2 * least) if rows % size == columns % size == 0), least)
-    return Grid(window, (-(-rows // size), -(-columns // size)))
+    return PopulationGrid.over(window, (-(-rows // size), -(-columns // size)))
 
 
 def _places(people: Array, x: Array, y: Array) -> tuple[Array, Array, Array]:

@@ -5,7 +5,7 @@ import re
 from ratefield.data._utils.arrays import Array
 from ratefield.data._utils.errors import InputError
 
-from .grid import Grid
+from .grid import PopulationGrid
 
 # The share of people outside the window that is worth a notice. It is a judgement: less is a sliver along the border.
 _NOTABLE = 0.001
@@ -33,7 +33,7 @@ def people_outside(inside: float, total: float) -> list[str]:
     return [f"{share:.1%} of the population is outside the window, and is left out.{poor}"]
 
 
-def ground_without_data(grid: Grid, known: Array) -> list[str]:
+def ground_without_data(grid: PopulationGrid, known: Array) -> list[str]:
     """Give a notice if the population says nothing of much of the window, from the share of each cell that it knows."""
     share = 1 - float((grid.area * known).sum() / grid.area.sum())
     if share < _POOR:

@@ -13,7 +13,7 @@ from ratefield.data.core.window import Window
 from ratefield.data.geometry.crs import LONLAT, reproject
 from ratefield.data.geometry.surface import wrap_longitude
 
-from .grid import Grid
+from .grid import PopulationGrid
 from .overlap import ground_without_data, no_overlap, people_outside, points_nearby
 
 # A point's ground reaches as far as this neighbour. Among points scattered at random, that leaves a place unclaimed
@@ -58,7 +58,7 @@ def from_points(
     if not people[inside].sum() > 0:
         raise no_overlap(name)
     notices = people_outside(people[inside].sum(), people.sum())
-    grid = Grid.over(window)
+    grid = PopulationGrid.over(window)
     if controls:
         x, y, people = x[inside], y[inside], people[inside]
         return Population(
@@ -104,9 +104,9 @@ def _reach(tree: cKDTree) -> Array:
     return np.asarray(tree.query(tree.data, [min(_NEIGHBOUR + 1, tree.n)])[0][:, 0])
 
 
-def _nearest_ground(grid: Grid, tree: cKDTree, reach: Array, x: Array, y: Array) -> Array:
+def _nearest_ground(grid: PopulationGrid, tree: cKDTree, reach: Array, x: Array, y: Array) -> Array:
     inside = grid.share > 0
-    across, up = grid.centres
+    across, up = grid.points
     distance, nearest = tree.query(grid.window.surface.embed(across[inside], up[inside]))
     owners = np.full(grid.shape, -1, np.int32)
     reaches_away = np.full(grid.shape, np.inf)

@@ -10,7 +10,7 @@ from ratefield.data.geometry.coverage import ROUNDING, mean_heights
 from ratefield.data.geometry.crs import LONLAT, reproject
 from ratefield.data.geometry.surface import Surface, wrap_longitude
 
-from .grid import SIDE, Grid, cell_areas, middles
+from .grid import SIDE, PopulationGrid, cell_areas, middles
 from .points import to_chart
 
 # A projected raster is cut into at least this many cells a side, whose edges are then taken as straight on the chart.
@@ -23,7 +23,7 @@ _WIDEST = 12
 SAMPLES = 65
 
 
-def regrid(counts: Array, live: Array, x: Array, y: Array, crs: CRS | None, grid: Grid) -> Array:
+def regrid(counts: Array, live: Array, x: Array, y: Array, crs: CRS | None, grid: PopulationGrid) -> Array:
     """Put counts on a grid, leaving out the ground that is outside its window.
 
     Parameters
@@ -36,7 +36,7 @@ def regrid(counts: Array, live: Array, x: Array, y: Array, crs: CRS | None, grid
         The increasing borders of the columns and rows.
     crs : CRS or None
         Their CRS, or None if they are on the chart already.
-    grid : Grid
+    grid : PopulationGrid
         The grid.
 
     Returns
@@ -47,11 +47,11 @@ def regrid(counts: Array, live: Array, x: Array, y: Array, crs: CRS | None, grid
     counts = counts * live
     if crs is None:
         surface = grid.window.surface
-        up = _overlaps(surface.to_equal_area(y), surface.to_equal_area(grid.y))
-        across = _overlaps(x, grid.x)
+        up = _overlaps(surface.to_equal_area(y), surface.to_equal_area(grid.borders[1]))
+        across = _overlaps(x, grid.borders[0])
         heights = np.diff(surface.to_equal_area(y))
         cells = (up / heights) @ counts @ (across / np.diff(x)).T
-        covered = up @ live.astype(np.float64) @ across.T * surface.equal_area_scale / grid.whole_area
+        covered = up @ live.astype(np.float64) @ across.T * surface.equal_area_scale / grid.cell_area
     else:
         # A window across 180° lies at both ends of a map of the world, and each end is warped at its own detail.
         used = np.flatnonzero(live.any(axis=0))
@@ -101,7 +101,7 @@ def _overlaps(source: Array, target: Array) -> sparse.csr_array:
     return sparse.csr_array((lengths, index), shape=(len(target) - 1, len(source) - 1))
 
 
-def _warp(counts: Array, live: Array, x: Array, y: Array, crs: CRS, grid: Grid) -> tuple[Array, Array]:
+def _warp(counts: Array, live: Array, x: Array, y: Array, crs: CRS, grid: PopulationGrid) -> tuple[Array, Array]:
     """The people, and the share covered, in each cell of the grid, taking cells as quadrilaterals of the chart."""
     if (size := -(-max(counts.shape) // SIDE)) > 1:
         share = block_sums(live, size) / block_sums(np.ones_like(live), size)
@@ -131,17 +131,19 @@ def _warp(counts: Array, live: Array, x: Array, y: Array, crs: CRS, grid: Grid) 
         used = step.any(axis=0)
         edges.append(np.stack([start[used], end[used]], axis=1))
         steps.append(step[:, used])
-    density, covered = mean_heights(np.concatenate(edges), np.hstack(steps), grid.x, surface.to_equal_area(grid.y))
+    density, covered = mean_heights(
+        np.concatenate(edges), np.hstack(steps), grid.borders[0], surface.to_equal_area(grid.borders[1])
+    )
     density[density < ROUNDING * density.max()] = 0
-    cells = density * grid.whole_area / surface.equal_area_scale
+    cells = density * grid.cell_area / surface.equal_area_scale
     if (torn := live & ~whole).any():
         # A cell that a seam, a pole or the map's rim tears apart is no quadrilateral, so its density is looked up.
         gap = (covered < 1 - ROUNDING) & (grid.share > 0)
-        lon, lat = grid.centres
+        lon, lat = grid.points
         across, up = reproject(wrap_longitude(lon[gap]), lat[gap], LONLAT, crs)
         cell = np.searchsorted(y, up), np.searchsorted(x, across)
         filled = (1 - covered[gap]) * np.pad(live & binary_dilation(torn, np.ones((3, 3))), 1)[cell]
         areas = true_areas(x, y, crs, surface)
-        cells[gap] += filled * grid.whole_area[gap] * np.pad(counts / areas, 1)[cell]
+        cells[gap] += filled * np.broadcast_to(grid.cell_area, gap.shape)[gap] * np.pad(counts / areas, 1)[cell]
         covered[gap] += filled
     return cells, covered

@@ -10,9 +10,9 @@ import xarray
 from ratefield.data import InputError, Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
+from ratefield.data.core.grid import Grid
 from ratefield.data.geometry.crs import is_lonlat
 from ratefield.data.geometry.surface import Surface
-from ratefield.models.core.grid import Grid
 from ratefield.models.core.rate import Rate
 from ratefield.models.core.time_bins import Frames
 

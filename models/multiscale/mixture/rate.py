@@ -10,8 +10,8 @@ from typing_extensions import override
 from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
+from ratefield.data.core.grid import Grid
 from ratefield.models.core.distributions import CountDistribution, Gamma, Posterior
-from ratefield.models.core.grid import Grid
 from ratefield.models.core.rate import Painter, Points, UncertainRate
 from ratefield.models.core.serialization import stored
 from ratefield.models.numerics.neighbours import Sites
@@ -147,13 +147,14 @@ class Mixture(UnitSum):
 
     @override
     def count_variances(self, area: Window, spans: Array) -> Array:
-        return self._count_posterior(area, spans, float(np.median(spans[:, 1] - spans[:, 0])), together=False).variance
+        return self._count_posterior(area, spans, together=False).variance
 
     @override
     def count_distribution(self, window: Window) -> CountDistribution:
-        return self._count_posterior(window, window.spans, window.duration, together=True).count_distribution()
+        return self._count_posterior(window, window.spans, together=True).count_distribution()
 
-    def _count_posterior(self, area: Window, spans: Array, length: float, together: bool) -> Gamma:
+    def _count_posterior(self, area: Window, spans: Array, together: bool) -> Gamma:
+        length = times.span_length(spans) if together else float(np.median(np.diff(spans)))
         mean, noise = np.zeros((2, len(spans)))
         for part in self._during(spans):
             mass = part.units.in_area(area)

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ratefield.data._utils.arrays import Array
+from ratefield.data.core.grid import Grid
 from ratefield.data.geometry.surface import Surface
-from ratefield.models.core.grid import Grid
 from ratefield.models.numerics.exponential import exp
 from ratefield.models.numerics.jit import compiled
 

@@ -10,6 +10,7 @@ from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
 from ratefield.data.geometry.surface import Surface
 from ratefield.data.synthetic.poisson import RateFunction
+from ratefield.models.core.rate import Points
 from ratefield.models.core.serialization import stored
 from ratefield.models.numerics.jit import plain
 from ratefield.models.numerics.neighbours import Sites
@@ -138,9 +139,15 @@ class Units:
         -------
         ndarray
         """
-        rng = np.random.default_rng(0)
         if self.space is None:
-            return np.full(len(self), function(*window.scatter(20_000, rng)).mean())
+            return np.full(len(self), function(*window.scatter(20_000, np.random.default_rng(0))).mean())
+        points, weight = self.nodes(window)
+        return np.asarray((weight * function(*points).reshape(weight.shape)).sum(axis=1))
+
+    def nodes(self, window: Window) -> tuple[Points, Array]:
+        """The points of `mean_of`, unit by unit, and their weights, of shape (units, k). There must be space."""
+        assert self.space is not None
+        rng = np.random.default_rng(0)
         count = int(np.clip(100_000 // len(self), 8, 400))
         turn = np.arange(count) * np.pi * (3 - 5**0.5)
         share = (np.arange(count) + 0.5) / count
@@ -152,8 +159,8 @@ class Units:
             if isinstance(self.time, Pulses)
             else times.along_spans(rng.random(len(x)), window.spans)
         )
-        weight = window.covers_chart(x, y) + 1e-9
-        return np.asarray(np.bincount(unit, weight * function(x, y, t)) / np.bincount(unit, weight))
+        weight = window.covers_chart(x, y).reshape(-1, count) + 1e-9
+        return (x, y, t), weight / weight.sum(axis=1, keepdims=True)
 
     def sum_at(self, sites: Sites, weights: Array, reach: float = REACH) -> Array:
         """Weighted sums of the units at points.

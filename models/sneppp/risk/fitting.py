@@ -9,9 +9,9 @@ from scipy.spatial import cKDTree
 
 from ratefield.data import Events, InputError
 from ratefield.data._utils.arrays import Array
+from ratefield.data.core.grid import Grid
 from ratefield.data.core.population import Population
 from ratefield.data.core.resolution import Resolution
-from ratefield.models.core.grid import Grid
 from ratefield.models.core.model import Fit
 from ratefield.models.core.progress import Monitor
 from ratefield.models.multiscale.fit.base_measure import fit_base_measure

@@ -10,12 +10,12 @@ from typing_extensions import override
 
 from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
+from ratefield.data.core.grid import Grid
 from ratefield.data.core.population import Population
 from ratefield.models.core.distributions import Gamma, Posterior
-from ratefield.models.core.grid import Grid
 from ratefield.models.core.rate import RiskRate
 from ratefield.models.core.serialization import stored
-from ratefield.models.neural.covariate_grids import CovariateGrids
+from ratefield.models.covariates.grids import CovariateGrids
 from ratefield.models.sneppp.covariate_factor import GridFactor
 from ratefield.models.sneppp.modulated import UncertainModulated
 

@@ -9,8 +9,8 @@ from ratefield.app.state.layers import Layer
 from ratefield.app.state.project_file import Project, encode_project, read_project
 from ratefield.app.state.workspace import Workspace
 from ratefield.data import Events, Window
+from ratefield.data.core.grid import Grid
 from ratefield.models import create, evaluation
-from ratefield.models.core.grid import Grid
 from ratefield.models.core.progress import Monitor
 from ratefield.models.registry import MODELS
 

@@ -12,10 +12,10 @@ from ratefield.data import Events, InputError, Window, read_covariates
 from ratefield.data.synthetic.landscape import DKMPP_WINDOW, ELEVATION_EFFECT, dkmpp_rate, landscape
 from ratefield.data.synthetic.poisson import poisson
 from ratefield.models import create, load
+from ratefield.models.covariates.text_embedding import ngram_embedding
 from ratefield.models.dkmpp.estimators import Boundary, score_matching
 from ratefield.models.evaluation import effect, importance, split
 from ratefield.models.neural.input_scaling import Coordinates
-from ratefield.models.neural.text_embedding import ngram_embedding
 
 EVENTS, COVARIATES = landscape()
 BLOCKS = split(EVENTS, "block", share=0.3)

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from ratefield.data import Events, Window
+from ratefield.data.core.grid import Grid
 from ratefield.models import create, load
-from ratefield.models.core.grid import Grid
 from ratefield.models.evaluation import split
 from ratefield.models.hawkes.rate import Triggered
 from ratefield.models.hawkes.rounding import with_hidden_rounding

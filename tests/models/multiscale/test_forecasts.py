@@ -118,7 +118,7 @@ def test_intervals_of_the_rate_cover_a_smooth_truth():
 
 
 def test_the_three_ways_to_an_interval_agree(burning):
-    from ratefield.models.core.grid import Grid
+    from ratefield.data.core.grid import Grid
 
     rate = burning[0]._rate
     grid = Grid.fitting(burning[0].window.surface, (0.24, 0.24, 0.26, 0.26), 40)

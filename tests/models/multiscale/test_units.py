@@ -9,8 +9,8 @@ from layouts import RADIUS_KM
 from scipy import integrate, stats
 
 from ratefield.data import Window
+from ratefield.data.core.grid import Grid
 from ratefield.data.geometry.surface import Surface
-from ratefield.models.core.grid import Grid
 from ratefield.models.multiscale.mixture.gaussians import Gaussians
 from ratefield.models.multiscale.mixture.polygon_mass import mass_in
 from ratefield.models.multiscale.mixture.splat import Pyramid

@@ -4,7 +4,7 @@ import tokenizers
 import torch
 import transformers
 
-from ratefield.models.neural.text_embedding import transformer_embedding
+from ratefield.models.covariates.text_embedding import transformer_embedding
 
 
 @pytest.mark.parametrize(("dtype", "pad"), [(torch.bfloat16, "?"), (torch.float32, None)])

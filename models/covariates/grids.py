@@ -15,8 +15,8 @@ from ratefield.data.io.rasters.classes import MOST_CLASSES
 from ratefield.data.io.resampling import target_grid
 from ratefield.models.core.serialization import stored
 
-from .covariate_options import NGRAMS
-from .covariate_surroundings import with_surroundings
+from .options import NGRAMS
+from .surroundings import with_surroundings
 from .text_embedding import ngram_embedding, transformer_embedding
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ import torch
 from scipy import stats
 
 from ratefield.models.core.progress import Monitor
+from ratefield.models.cycles import training
+from ratefield.models.cycles.network import SquaredNetwork
 from ratefield.models.multiscale.network_prior import harmonics
-from ratefield.models.sneppp import network_training
-from ratefield.models.sneppp.network import SquaredNetwork
 
 
 @pytest.mark.parametrize(("knots", "cyclic"), [(24, True), (73, True), (48, False)])
@@ -37,8 +37,8 @@ def test_training_beats_its_start_on_a_sharp_timetable(monkeypatch):
     sizes = np.array([counts.sum()])
     waves, turns = harmonics(24, True)
     problem = counts, np.full(counts.shape, 20.0), sizes[None] ** -0.5, waves, sizes[:, None] / (1 + turns**2), sizes
-    trained = network_training._train(*problem, Monitor())[-1, 0]
-    monkeypatch.setattr(network_training, "_STEPS", 0)
-    start = network_training._train(*problem, Monitor())[-1, 0]
+    trained = training._train(*problem, Monitor())[-1, 0]
+    monkeypatch.setattr(training, "_STEPS", 0)
+    start = training._train(*problem, Monitor())[-1, 0]
     assert trained[16:].max() < 0.01 < start[16:].min()
     assert np.abs(trained - truth).max() < 0.1 * truth.max()

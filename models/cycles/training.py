@@ -164,9 +164,9 @@ def _supported_factor(
 ) -> tuple[Array, NetworkPrior] | None:
     """The factor at each region and knot, and its prior, if networks trained without each fold clearly predict it."""
     waves, turns = harmonics(counts.shape[2], cyclic=name != "trend")
-    promised, chosen = _choose_prior(name, counts - base, regions, waves, turns)
+    predicted_gain, chosen = _choose_prior(name, counts - base, regions, waves, turns)
     evidence = _TREND_EVIDENCE if name == "trend" else _EVIDENCE
-    if promised < max(evidence**2 / 2, _LEAST_GAIN / 2 * counts.sum()):
+    if predicted_gain < max(evidence**2 / 2, _LEAST_GAIN / 2 * counts.sum()):
         return None
     patterns, strengths = regions.patterns[chosen.family]
     best = None

@@ -1,0 +1,1 @@
+"""Covariates as a fit holds them: layers, marks and text, turned into features on one grid."""

@@ -1,0 +1,1 @@
+"""The squared network that learns daily, weekly and yearly cycles and a trend, region by region."""
