@@ -75,8 +75,8 @@ def create(name: str = "sneppp", *, seed: int = 0, device: str = "cpu", **option
     device : str, default "cpu"
         Where torch trains a network. GPUs are untested. A fitted model is always on the CPU.
     **options : object
-        The model's own options. sneppp, dmpp and dkmpp also take `covariates`, as from `read_covariates`.
-        sneppp also takes the `population` at risk, as anything that `read_population` reads.
+        The model's own options. All but multiscale and the baselines also take `covariates`, as from
+        `read_covariates`, and the `population` at risk, as anything that `read_population` reads.
 
     Returns
     -------

@@ -19,7 +19,6 @@ from ratefield.data.datasets.places import name_spot
 from ratefield.data.geometry.crs import LONLAT
 from ratefield.models.core.grid import Grid
 from ratefield.models.core.internals import rate_of
-from ratefield.models.core.rate import RiskRate
 
 # The peaks that are measured. A judgement: more would find weaker places, but widen every interval of change.
 _CANDIDATES = 60
@@ -123,8 +122,8 @@ def _around(peak: Array, reach: int, grid: Grid, window: Window, cells: Array) -
 def _riskiest(fitted: Fitted, grid: Grid, cells: Array) -> list[HotSpot]:
     """The peaks of the low end of the risk's interval, which favours the places that are both high and sure."""
     window = fitted.model.window
-    rate = rate_of(fitted.model)
-    assert isinstance(rate, RiskRate)
+    rate = rate_of(fitted.model).risk
+    assert rate is not None
     posterior = rate.risk_painter(grid)(window.spans)
     low, high = posterior.interval(LEVEL)
     known = grid.watched(window) & rate.is_inhabited(*grid.centres()).reshape(grid.shape)

@@ -20,7 +20,6 @@ from ratefield.data.io.regions import read_polygons
 from ratefield.data.io.table import SourceTable
 from ratefield.models.core.internals import rate_of
 from ratefield.models.core.progress import Monitor
-from ratefield.models.core.rate import RiskRate
 from ratefield.models.core.time_bins import Frames
 
 from .risk import against_population
@@ -94,7 +93,7 @@ def count_with_population(fitted: Fitted, region: Window) -> RegionCount | None:
     RegionCount or None
     """
     found = count_in(fitted, region)
-    if found is None or not isinstance(rate := rate_of(fitted.model), RiskRate):
+    if found is None or (rate := rate_of(fitted.model)).risk is None:
         return found
     observed = np.array([found.observed], dtype=float)
     return replace(found, per_head=against_population(rate, fitted.model.window, [found.window], observed).iloc[0])
@@ -158,7 +157,7 @@ def district_table(fitted: Fitted, districts: list[tuple[str, Window]], monitor:
     table = pd.DataFrame(
         rows, columns=["region", "observed", "expected", "low", "high", "watched_area", "rate", "geometry"]
     )
-    if isinstance(rate := rate_of(fitted.model), RiskRate):
+    if (rate := rate_of(fitted.model)).risk is not None:
         observed = table.observed[list(watched)].to_numpy(float, na_value=np.nan)
         ratios = against_population(rate, fitted.model.window, list(watched.values()), observed)
         table = table.drop(columns="geometry").join([ratios.set_axis(list(watched)), table.geometry])

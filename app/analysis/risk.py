@@ -8,7 +8,7 @@ from scipy.special import gammaln
 from ratefield.app.render.timeline import LEVEL
 from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
-from ratefield.models.core.rate import RiskRate
+from ratefield.models.core.rate import Rate
 
 # The prior of a region's ratio is a gamma with mean 1 and one of these shapes, which is how many events' worth it
 # weighs. At the largest, regions still differ by 14%, so that a table never claims that they cannot. A judgement.
@@ -18,14 +18,14 @@ _FEWEST_REGIONS = 5
 COLUMNS = ("population", "expected_from_population", "ratio", "ratio_low", "ratio_high")
 
 
-def against_population(rate: RiskRate, whole: Window, regions: list[Window], observed: Array) -> pd.DataFrame:
+def against_population(rate: Rate, whole: Window, regions: list[Window], observed: Array) -> pd.DataFrame:
     """Compare each region's count with its share of the population, shrinking the ratios of small ones towards 1.
 
     The shrinkage is empirical Bayes (Clayton and Kaldor, 1987): the regions themselves say how much ratios differ.
 
     Parameters
     ----------
-    rate : RiskRate
+    rate : Rate
         A fit with a population.
     whole : Window
         The fit's window.
@@ -39,15 +39,17 @@ def against_population(rate: RiskRate, whole: Window, regions: list[Window], obs
     pandas.DataFrame
         With the `COLUMNS`. Against controls, "population" is the number of controls.
     """
-    shares = np.array([rate.share_of_people(region) for region in regions])
+    risk = rate.risk
+    assert risk is not None
+    shares = np.array([risk.share_of_people(region) for region in regions])
     total = rate.total(whole)
     expected = shares * total
     # Controls are themselves a sample, so each case says less.
-    noise = 1 + (rate.population.kind == "controls") * total / rate.population.total
+    noise = 1 + (risk.population.kind == "controls") * total / risk.population.total
     known = np.isfinite(observed) & (expected > 0)
     shape = _prior_shape(observed[known] / noise, expected[known] / noise)
     posterior = stats.gamma(np.where(known, shape + observed / noise, np.nan), scale=1 / (shape + expected / noise))
-    values = (shares * rate.population.total, expected, posterior.mean(), *posterior.interval(LEVEL))
+    values = (shares * risk.population.total, expected, posterior.mean(), *posterior.interval(LEVEL))
     return pd.DataFrame(dict(zip(COLUMNS, values, strict=True)))
 
 

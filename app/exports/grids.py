@@ -12,7 +12,6 @@ from ratefield.data._utils.optional import require
 from ratefield.data.geometry.crs import LONLAT
 from ratefield.models import Model
 from ratefield.models.core.internals import rate_of
-from ratefield.models.core.rate import RiskRate
 
 from .viewpoint import Projection, Viewpoint
 
@@ -43,7 +42,7 @@ def risk_layers(model: Model[Any], grid: "xarray.DataArray") -> dict[str, Array]
     dict[str, ndarray]
         Arrays of shape (y, x) by name, which are NaN where nobody is at risk. It is empty with no population.
     """
-    if not isinstance(rate := rate_of(model), RiskRate):
+    if (rate := rate_of(model).risk) is None:
         return {}
     window = model.window
     x, y = np.meshgrid(grid.x, grid.y)

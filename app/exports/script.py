@@ -3,7 +3,6 @@
 from ratefield.app.state.layers import Layer
 from ratefield.data import InputError, Window
 from ratefield.models.core.internals import rate_of
-from ratefield.models.core.rate import ExplainedRate
 
 
 def reproduce(layer: Layer) -> str:
@@ -28,8 +27,8 @@ def reproduce(layer: Layer) -> str:
     fitted = layer.fitted
     rate = rate_of(fitted.model)
     # Covariates that are made from marks need no file.
-    from_files = isinstance(rate, ExplainedRate) and any(
-        not c.name.startswith("nearby ") for c in rate.stack.covariates
+    from_files = rate.covariates is not None and any(
+        not c.name.startswith("nearby ") for c in rate.covariates.covariates
     )
     if from_files and not fitted.covariates:
         raise InputError(

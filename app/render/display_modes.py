@@ -15,7 +15,7 @@ from ratefield.data.core import times
 from ratefield.models.core.distributions import Posterior
 from ratefield.models.core.grid import Grid
 from ratefield.models.core.internals import rate_of
-from ratefield.models.core.rate import ExplainedRate, Painter, Rate, RiskRate, UncertainRate
+from ratefield.models.core.rate import Painter, Rate, UncertainRate
 from ratefield.models.hawkes.rate import ConditionalIntensity
 
 from . import risk
@@ -347,17 +347,21 @@ def _covariate(subject: Subject) -> Raster:
 
 
 def _risk(subject: Subject, per_head: bool) -> Raster:
-    rate = subject.rate
-    assert isinstance(rate, RiskRate)
+    rate = subject.rate.risk
+    assert rate is not None
     scale = risk.risk_scale(rate, subject.raster.window, per_head)
     painters = risk.RiskPainters(rate)
     raster = subject.painted("" if per_head else "Relative risk", painters.risk, scale, 2, sharp=True)
     return replace(raster, evidence=painters.evidence)
 
 
+def _has_risk(workspace: Workspace) -> bool:
+    return rate_of(workspace.layer.fitted.model).risk is not None
+
+
 def _counts_people(workspace: Workspace) -> bool:
     rate = rate_of(workspace.layer.fitted.model)
-    return isinstance(rate, RiskRate) and rate.population.kind != "controls"
+    return rate.risk is not None and rate.risk.population.kind != "controls"
 
 
 def _is(kind: type) -> Callable[[Workspace], bool]:
@@ -378,12 +382,12 @@ def shiftable(fitted: Fitted) -> list[str]:
         Their names.
     """
     rate = rate_of(fitted.model)
-    return [c.name for c in rate.stack.covariates if c.kind == "number"] if isinstance(rate, ExplainedRate) else []
+    return [c.name for c in rate.covariates.covariates if c.kind == "number"] if rate.covariates else []
 
 
 DISPLAY_MODES = {
     "rate": DisplayMode("Rate", lambda _: True, lambda subject: subject.raster),
-    "risk": DisplayMode("Relative risk", _is(RiskRate), partial(_risk, per_head=False)),
+    "risk": DisplayMode("Relative risk", _has_risk, partial(_risk, per_head=False)),
     "per-head": DisplayMode("Events per 100,000", _counts_people, partial(_risk, per_head=True)),
     "low": _bound((1 - LEVEL) / 2, "Low"),
     "high": _bound((1 + LEVEL) / 2, "High"),

@@ -11,7 +11,8 @@ from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
 from ratefield.models.core.distributions import Posterior
 from ratefield.models.core.grid import Grid
-from ratefield.models.core.rate import Painter, RiskRate
+from ratefield.models.core.rate import Painter
+from ratefield.models.product.risk import RelativeRisk
 
 from .colour_scale import ColourScale, weighted_quantiles
 from .smoothing import Blur
@@ -36,11 +37,11 @@ class RiskPainters:
 
     Parameters
     ----------
-    rate : RiskRate
+    rate : RelativeRisk
         A fit with a population.
     """
 
-    def __init__(self, rate: RiskRate) -> None:
+    def __init__(self, rate: RelativeRisk) -> None:
         self._rate = rate
         self._in_use: WeakValueDictionary[Grid, _Posteriors] = WeakValueDictionary()
 
@@ -69,7 +70,7 @@ class RiskPainters:
 class _Posteriors:
     """The risk's posterior on one grid. The latest is kept."""
 
-    def __init__(self, rate: RiskRate, grid: Grid) -> None:
+    def __init__(self, rate: RelativeRisk, grid: Grid) -> None:
         self.inhabited = rate.is_inhabited(*grid.centres()).reshape(grid.shape)
         self._paint = rate.risk_painter(grid)
         self._latest: tuple[Array, Posterior] | None = None
@@ -102,12 +103,12 @@ def ink_of(evidence: Array) -> Array:
     return np.where(outline, 255, _HATCH_OPACITY * (stripes & (evidence < -0.3))).astype(np.uint8)
 
 
-def risk_scale(rate: RiskRate, window: Window, per_head: bool) -> ColourScale:
+def risk_scale(rate: RelativeRisk, window: Window, per_head: bool) -> ColourScale:
     """Choose colours that are centred on the whole population's risk.
 
     Parameters
     ----------
-    rate : RiskRate
+    rate : RelativeRisk
         A fit with a population.
     window : Window
         The fit's.
@@ -125,6 +126,8 @@ def risk_scale(rate: RiskRate, window: Window, per_head: bool) -> ColourScale:
     if not per_head:
         return ColourScale(1 / extent, extent, "times the average", palette="diverging")
     period = DisplayUnit.suiting(Window(None).during(window.start, window.end), 1) if window.has_time else None
-    usual = _HEADS * rate.total(window) / rate.population.total / window.duration * (period.factor if period else 1)
+    usual = (
+        _HEADS * rate.rate.total(window) / rate.population.total / window.duration * (period.factor if period else 1)
+    )
     unit = f"events per {_HEADS:,}" + (period.name.removeprefix("events") if period else "")
     return ColourScale(usual / extent, usual * extent, unit, usual, palette="diverging")

@@ -29,6 +29,12 @@ class Population:
         For points and polygons, the place whose people each cell holds, or -1.
     notices : tuple of str
         What the user should know about the reading.
+    starts : ndarray of shape (times,), or None
+        For a population that changes, the numeric time from which each slice holds. The first also holds before that.
+    slices : ndarray of shape (times, rows, columns), or None
+        Its cells at those times. `cells` and `people` are then their mean.
+    dated : bool
+        Whether `starts` stand for dates.
     """
 
     kind: str
@@ -39,6 +45,9 @@ class Population:
     cells: Array
     owners: Array | None = None
     notices: tuple[str, ...] = ()
+    starts: Array | None = None
+    slices: Array | None = None
+    dated: bool = False
 
     @property
     def total(self) -> float:

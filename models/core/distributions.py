@@ -60,6 +60,10 @@ class Posterior(ABC):
         ndarray
         """
 
+    @abstractmethod
+    def mean_log(self) -> Array:
+        """The mean of the log of each, for a flat array of them."""
+
     def interval(self, level: float) -> tuple[Array, Array]:
         """The central interval of each.
 
@@ -101,6 +105,15 @@ class Gamma(Posterior):
     def above(self, level: float) -> Array:
         shape, scale = self._parameters
         return np.asarray(special.gammaincc(shape, level / scale))
+
+    @override
+    def mean_log(self) -> Array:
+        return np.asarray(special.digamma(1 / self.relative_variance) + np.log(self.mean * self.relative_variance))
+
+    @property
+    def relative_variance(self) -> Array:
+        """The variance over the square of the mean."""
+        return np.asarray(self.variance / np.maximum(self.mean, 1e-150) ** 2)
 
     def count_distribution(self) -> "CountDistribution":
         """The negative binomial count that Poisson noise on one gamma mean gives.
@@ -170,6 +183,18 @@ class SquaredNormal(Posterior):
         root = np.sqrt(level)
         spread = np.sqrt(self.variance)
         return np.asarray(special.ndtr((self.centre - root) / spread) + special.ndtr((-self.centre - root) / spread))
+
+    @override
+    def mean_log(self) -> Array:
+        """A square over its variance is a Poisson mixture of chi-squares. Far from zero, a series takes over."""
+        half = self.centre**2 / self.variance / 2
+        terms = np.arange(160)
+        near = np.minimum(half, 60)[:, None]
+        weights = np.exp(special.xlogy(terms, near) - near - special.gammaln(terms + 1))
+        ratio = 1 / (2 * np.maximum(half, 60))
+        far = np.log(2 * np.maximum(half, 60)) - ratio - 1.5 * ratio**2 - 5 * ratio**3
+        logs = np.where(half < 60, np.log(2) + weights @ special.digamma(terms + 0.5), far)
+        return np.asarray(np.log(self.variance) + logs)
 
 
 @dataclass(frozen=True)

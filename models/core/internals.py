@@ -3,14 +3,17 @@
 These are functions and not methods, because every plain member of `Model` is public for good.
 """
 
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ratefield.data.core.event_set import EventSet
 
 from .model import Model
 from .progress import Monitor
 from .queries.arguments import share_outside as share_outside
-from .rate import ExplainedRate, Rate
+from .rate import Rate
+
+if TYPE_CHECKING:
+    from ratefield.models.covariates.grids import CovariateGrids
 
 ModelT = TypeVar("ModelT", bound=Model[Any])
 
@@ -62,7 +65,7 @@ def takes_history(model: Model[Any]) -> bool:
     return model.conditional or model._rate.follows_the_present
 
 
-def covariate_rate_of(model: Model[Any]) -> ExplainedRate:
+def covariate_rate_of(model: Model[Any]) -> Rate:
     """The fitted rate, which must have covariates.
 
     Parameters
@@ -72,14 +75,30 @@ def covariate_rate_of(model: Model[Any]) -> ExplainedRate:
 
     Returns
     -------
-    ExplainedRate
+    Rate
 
     Raises
     ------
     InputError
         If the model was fitted without covariates.
     """
-    return model._explained
+    covariates_of(model)
+    return model._rate
+
+
+def covariates_of(model: Model[Any]) -> "CovariateGrids":
+    """A fit's covariates.
+
+    Parameters
+    ----------
+    model : Model
+        A fitted model, which is refused if it has none.
+
+    Returns
+    -------
+    CovariateGrids
+    """
+    return model._fitted_covariates
 
 
 def unfitted_copy(model: ModelT) -> ModelT:

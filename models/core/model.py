@@ -30,11 +30,13 @@ from .progress import Monitor
 from .queries.arguments import checked_region, locate, one_by_one, realisations
 from .queries.forecasts import Forecast, horizon_length
 from .queries.scores import Score, scaled_up, score_rate
-from .rate import ExplainedRate, Rate, RiskRate, UncertainRate
+from .rate import Rate, UncertainRate
 from .training_data import check_events
 
 if TYPE_CHECKING:
     import xarray
+
+    from ratefield.models.covariates.grids import CovariateGrids
 
 OptionsT = TypeVar("OptionsT", bound=Options)
 # A judgement: the positions and times of this many events alone take about half a gigabyte.
@@ -114,6 +116,8 @@ class Model(ABC, Generic[OptionsT]):
     conditional: ClassVar[bool] = False
     takes_covariates: ClassVar[bool] = False
     takes_population: ClassVar[bool] = False
+    # Whether a score includes the posterior mean of the log-likelihood, which takes several times as long.
+    _scores_posterior: ClassVar[bool] = False
     option_type: type[OptionsT]
 
     def __init__(
@@ -127,9 +131,9 @@ class Model(ABC, Generic[OptionsT]):
         **options: Any,
     ) -> None:
         if population is not None and not self.takes_population:
-            raise InputError(f"{name} takes no population. Use sneppp.")
+            raise InputError(f"{name} takes no population. Use sneppp, dnsspp, dkmpp, autostpp or etas.")
         if covariates is not None and not self.takes_covariates:
-            raise InputError(f"{name} takes no covariates. Use sneppp, dmpp or dkmpp.")
+            raise InputError(f"{name} takes no covariates. Use sneppp, dnsspp, dkmpp, autostpp or etas.")
         self.name = name
         self.seed = check_seed(seed)
         self.covariates = covariates
@@ -274,10 +278,10 @@ class Model(ABC, Generic[OptionsT]):
         return self._state[0].rate
 
     @property
-    def _explained(self) -> ExplainedRate:
-        if not (isinstance(self._rate, ExplainedRate) and self._rate.stack.covariates):
+    def _fitted_covariates(self) -> "CovariateGrids":
+        if self._rate.covariates is None:
             raise InputError("This fit has no covariates. Pass covariates= to create, or --covariate.")
-        return self._rate
+        return self._rate.covariates
 
     def _rate_given(self, history: Events | None) -> Rate:
         """The rate with other events as its past, which only a Hawkes process allows."""
@@ -425,10 +429,10 @@ class Model(ABC, Generic[OptionsT]):
         return low.reshape(shape), high.reshape(shape)
 
     def _risk(self, x: Any, y: Any, t: Any) -> tuple[Posterior, tuple[int, ...]]:
-        if not isinstance(rate := self._rate, RiskRate):
+        if (risk := self._rate.risk) is None:
             raise InputError("This fit has no population, so it has no risk per head. Give one with --population.")
         x, y, t, shape = locate(x, y, t, self.window)
-        return rate.risk_posterior(x, y, t, self.window.spans), shape
+        return risk.risk_posterior(x, y, t, self.window.spans), shape
 
     def expected_count(self, window: Window | None = None, *, history: Events | None = None) -> float:
         """The expected number of events: the integral of the rate.
@@ -585,7 +589,7 @@ class Model(ABC, Generic[OptionsT]):
             raise InputError(f"The model is in {self.unit}, but these events are in {held_out.window.rate_unit}.")
         if self.conditional and scale != 1:
             raise InputError("Thinning breaks the cascades that this model describes. Split by time instead.")
-        score = score_rate(self._rate_for(held_out), held_out, window, scale)
+        score = score_rate(self._rate_for(held_out), held_out, window, scale, self._scores_posterior)
         return score if given.total == len(given) else scaled_up(score, given.total)
 
     def simulate(self, window: Window | None = None, seed: int = 0) -> Events:
@@ -671,9 +675,9 @@ class Model(ABC, Generic[OptionsT]):
         InputError
             If the fit has no such numeric covariate.
         """
-        rate = self._explained
+        rate = self._rate.under(self._fitted_covariates.shifted(covariate, amount))
         other = copy(self)
-        other._fitted = Fit(rate.under(rate.stack.shifted(covariate, amount)), self.details), self.window
+        other._fitted = Fit(rate, self.details), self.window
         return other
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -705,10 +709,8 @@ class Model(ABC, Generic[OptionsT]):
     def _restore(self, content: dict[str, Any]) -> Self:
         self._fitted = Fit(content["rate"], content["details"], content["reusable"]), content["window"]
         self._reading = content.get("reading", {})
-        if isinstance(self._rate, ExplainedRate) and self._rate.stack.covariates:
-            self.covariates = self._rate.stack
-        if isinstance(self._rate, RiskRate):
-            self.population = self._rate.population
+        self.covariates = self._rate.covariates
+        self.population = self._rate.risk and self._rate.risk.population
         return self
 
     @property

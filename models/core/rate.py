@@ -16,8 +16,8 @@ from ratefield.data.core.grid import Grid
 from .distributions import CountDistribution, Posterior
 
 if TYPE_CHECKING:
-    from ratefield.data.core.population import Population
     from ratefield.models.covariates.grids import CovariateGrids
+    from ratefield.models.product.risk import RelativeRisk
 
 Painter: TypeAlias = Callable[[Array], Array]
 Points: TypeAlias = tuple[Array, Array, Array]
@@ -35,6 +35,20 @@ class Rate(ABC):
     def cycles(self) -> tuple[str, ...]:
         """Which of "daily", "weekly" and "yearly" the rate repeats by."""
         return ()
+
+    @property
+    def covariates(self) -> "CovariateGrids | None":
+        """The covariates that the rate depends on, if there are any."""
+        return None
+
+    @property
+    def risk(self) -> "RelativeRisk | None":
+        """The risk per head, if the rate was fitted against a population."""
+        return None
+
+    def under(self, covariates: "CovariateGrids") -> "Rate":
+        """The same fit with other values of its `covariates`, on the same grid."""
+        return self
 
     @abstractmethod
     def at(self, x: Array, y: Array, t: Array) -> Array:
@@ -132,25 +146,6 @@ class Rate(ABC):
             If this kind of rate cannot be scaled.
         """
         raise InputError("This model cannot pool several realisations. Fit them one at a time.")
-
-    def expected_log_likelihood(self, x: Array, y: Array, t: Array, window: Window, scale: float) -> float | None:
-        """The posterior mean of the log-likelihood of some events.
-
-        Parameters
-        ----------
-        x, y, t : ndarray of shape (n,)
-            Chart positions and numeric times.
-        window : Window
-            Where and when they were watched.
-        scale : float
-            Multiplies the rate.
-
-        Returns
-        -------
-        float or None
-            In nats, or None where it has no closed form.
-        """
-        return None
 
     def count_distribution(self, window: Window) -> CountDistribution:
         """The distribution of the number of events, which is Poisson unless a subclass knows more.
@@ -308,62 +303,3 @@ class UncertainRate(Rate):
         -------
         CountDistribution
         """
-
-
-class ExplainedRate(Rate):
-    """A rate that depends on covariates.
-
-    Attributes
-    ----------
-    stack : CovariateGrids
-        The covariates' values.
-    """
-
-    stack: "CovariateGrids"
-
-    @abstractmethod
-    def under(self, stack: "CovariateGrids") -> "ExplainedRate":
-        """The same fit with other values of the covariates.
-
-        Parameters
-        ----------
-        stack : CovariateGrids
-            The same covariates on the same grid, with other values.
-
-        Returns
-        -------
-        ExplainedRate
-        """
-
-
-class RiskRate(UncertainRate):
-    """A rate that was fitted against a population at risk. Its relative risk is 1 for the whole population."""
-
-    @property
-    @abstractmethod
-    def population(self) -> "Population":
-        """The population at risk."""
-
-    @abstractmethod
-    def risk_posterior(self, x: Array, y: Array, t: Array | None, spans: Array) -> Posterior:
-        """The posterior of the relative risk at places: at times, or if those are None, its mean over the spans."""
-
-    @abstractmethod
-    def risk_painter(self, grid: Grid) -> Callable[[Array], Posterior]:
-        """Prepare to draw rasters of the relative risk's posterior on one grid."""
-
-    @abstractmethod
-    def usual_at(self, x: Array, y: Array) -> Array:
-        """The rate that places would have at a relative risk of 1."""
-
-    @abstractmethod
-    def usual_nearby(self, x: Array, y: Array) -> Array:
-        """The events that the ground round places would have at a relative risk of 1, over the whole period."""
-
-    @abstractmethod
-    def is_inhabited(self, x: Array, y: Array) -> Array:
-        """Whether anyone is at risk at places."""
-
-    @abstractmethod
-    def share_of_people(self, area: Window) -> float:
-        """The share of the population that is in a part of the window."""

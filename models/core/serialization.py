@@ -14,21 +14,25 @@ import safetensors.numpy
 
 from ratefield.data import InputError, Window
 from ratefield.data._utils.arrays import Array
+from ratefield.data.core.grid import Grid
+from ratefield.data.core.population import Population
 from ratefield.data.geometry.surface import Surface
 from ratefield.models.numerics.devices import loaded_torch
 
 from .stored_tags import TAGS
 
 T = TypeVar("T")
+Maker = TypeVar("Maker", bound=Callable[..., Any])
 # The newest version of each file format that this release writes and reads.
-VERSIONS = {"model": 3, "project": 3}
-_CLASSES: dict[str, type] = {}
+VERSIONS = {"model": 4, "project": 3}
+_CLASSES: dict[str, Callable[..., Any]] = {}
 
 
-def stored(tag: str) -> Callable[[type[T]], type[T]]:
+def stored(tag: str) -> Callable[[Maker], Maker]:
     """Let a dataclass be saved. The tag and the field names are part of the file format.
 
-    A model's class must also be listed in `stored_tags.py`.
+    A model's class must also be listed in `stored_tags.py`. A tag that is no longer written marks a function instead,
+    which makes today's class from the old fields.
 
     Parameters
     ----------
@@ -41,11 +45,15 @@ def stored(tag: str) -> Callable[[type[T]], type[T]]:
         A class decorator.
     """
 
-    def register(cls: type[T]) -> type[T]:
+    def register(cls: Maker) -> Maker:
         _CLASSES[tag] = cls
         return cls
 
     return register
+
+
+stored("grid")(Grid)
+stored("population")(Population)
 
 
 def encode(kind: str, content: dict[str, Any]) -> bytes:
@@ -207,7 +215,7 @@ def _pack_window(window: Window, arrays: dict[str, Array]) -> dict[str, Any]:
     return {**packed, "geometry": name}
 
 
-def _class_of(tag: str, path: Path) -> type:
+def _class_of(tag: str, path: Path) -> Callable[..., Any]:
     for module, tags in TAGS.items():
         if tag in tags:
             importlib.import_module(f"ratefield.models.{module}")

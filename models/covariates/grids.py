@@ -89,11 +89,16 @@ class CovariateGrids:
         """The number of features of all the covariates together."""
         return sum(c.values.shape[-1] for c in self.covariates)
 
+    @property
+    def names(self) -> str:
+        """The covariates' names, separated by commas."""
+        return ", ".join(covariate.name for covariate in self.covariates)
+
     def __getitem__(self, name: str) -> Covariate:
         for covariate in self.covariates:
             if covariate.name == name:
                 return covariate
-        raise InputError(f"The fit has no covariate {name!r}. It has: {', '.join(c.name for c in self.covariates)}.")
+        raise InputError(f"The fit has no covariate {name!r}. It has: {self.names}.")
 
     def locate(self, x: Array, y: Array, t: Array) -> tuple[Array, Array, Array]:
         """Find points in the grid.

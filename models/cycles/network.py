@@ -2,12 +2,12 @@
 
 import numpy as np
 import torch
-from scipy import optimize
 from torch import Tensor, nn
 
 from ratefield.data._utils.arrays import Array
 from ratefield.models.core.progress import Monitor
 from ratefield.models.multiscale.network_prior import FISHER_INFORMATION, FLOOR
+from ratefield.models.neural.optimisation import minimise
 
 
 class SquaredNetwork(nn.Module):
@@ -92,20 +92,7 @@ def train_readouts(
     network = SquaredNetwork(*map(_tensor, (patterns, waves, prior, start)))
     observed = _tensor(seen)
     measure = _tensor(watched)
-
-    def loss_and_gradient(values: Array) -> tuple[float, Array]:
-        monitor.check()
-        with torch.no_grad():
-            network.whitened.copy_(_tensor(values.reshape(start.shape)))
-        with torch.enable_grad():
-            loss = network.loss(observed, measure)
-        (gradient,) = torch.autograd.grad(loss, network.whitened)
-        return loss.item(), gradient.numpy(force=True).ravel().astype(np.float64)
-
-    # SciPy's L-BFGS takes torch's gradients, since torch's own optimisers take seconds to import.
-    first = network.whitened.numpy(force=True).ravel().astype(np.float64)
-    options = {"maxiter": steps, "maxcor": 5}
-    loss_and_gradient(optimize.minimize(loss_and_gradient, first, jac=True, method="L-BFGS-B", options=options).x)
+    minimise(network, lambda: network.loss(observed, measure), steps, monitor)
     return np.asarray(network().numpy(force=True), np.float64)
 
 

@@ -4,15 +4,18 @@ Each is a factor of its own, trained given the faster ones. Whole turns are left
 of time, so that one burst cannot pass for a season.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
 
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
+from ratefield.models.core.hold_out import is_clearly_better
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.training_data import TrainingData
+from ratefield.models.factors.contract import Factor, Factors
+from ratefield.models.multiscale.mixture.part import ALWAYS
 from ratefield.models.multiscale.modulation import Modulation, TimeFactor
 from ratefield.models.multiscale.network_prior import FISHER_INFORMATION, NetworkPrior, harmonics
 from ratefield.models.multiscale.summary import EventSummary
@@ -59,11 +62,14 @@ class DefaultNetwork:
         Which factors to look for.
     seed : int
         Chooses the regions.
+    offset : Factor
+        The earlier parts of the rate. What they hold in time is not learned again.
     """
 
     cycles: bool
     trend: bool
     seed: int
+    offset: Factor = field(default=Factors(), repr=False)
 
     def __call__(
         self, training: TrainingData, summary: EventSummary, independence: Array, monitor: Monitor
@@ -98,24 +104,42 @@ class DefaultNetwork:
             return None
         regions = Regions.of(summary, weight, np.random.default_rng(self.seed))
         found = Modulation(regions.centres, regions.sizes, ())
+        given = _offset_by_region(self.offset, summary, weight, regions)
         for name in monitor.each(names, "Training the network"):
             if name == "trend":
                 origin = float(window.spans[0, 0])
                 step = float(np.ptp(window.spans)) / _TREND_KNOTS
-                counts, base = _by_stretch(summary, weight, regions, found)
+                counts, base = _by_stretch(summary, weight, regions, found, given)
             else:
                 period, knots = _CYCLES[name]
                 knots = 24 if name == "daily" and training.heaped_on_hours else knots
                 origin = 0.0
                 step = period / knots
-                counts, base = _by_turn(summary, weight, regions, found, step, knots)
+                counts, base = _by_turn(summary, weight, regions, found, given, step, knots)
             if trained := _supported_factor(name, counts, base, regions, monitor):
                 found = replace(found, factors=(*found.factors, TimeFactor(name, origin, step, *trained)))
         return found if found.factors else None
 
 
+def _offset_by_region(offset: Factor, summary: EventSummary, weight: Array, regions: Regions) -> tuple[Array, Array]:
+    """The times at which the offset steps, and each region's level in each step over its mean, as (regions, steps)."""
+    if not len(offset.changes):
+        return offset.changes, np.ones((len(regions), 1))
+    x, y, _ = summary.chart
+    values = offset.at_places(x, y)
+    share = weight / offset.averaged(x, y, summary.window.spans) / regions.sizes[regions.of_point]
+    moments = [moment for moment, _, _ in offset.steps(ALWAYS)]
+    return offset.changes, np.column_stack([np.bincount(regions.of_point, share * values(at)) for at in moments])
+
+
 def _by_turn(
-    summary: EventSummary, weight: Array, regions: Regions, faster: Modulation, step: float, knots: int
+    summary: EventSummary,
+    weight: Array,
+    regions: Regions,
+    faster: Modulation,
+    given: tuple[Array, Array],
+    step: float,
+    knots: int,
 ) -> tuple[Array, Array]:
     """Events, and what is expected without this cycle, by (fold, region, knot). Turns take the folds in rotation."""
     spans = summary.window.spans
@@ -124,32 +148,42 @@ def _by_turn(
     bins = (np.floor(summary.chart[2] / step).astype(np.int64) - first).clip(0, size - 1)
     folds = int(np.clip(size // knots, 2, _FOLDS))
     slots = folds * knots
-    exposure: Array = np.ones(slots)
+    changes, levels = given
+    exposure: Array = np.ones((1, slots))
     if size < _MOST_BINS:
         # A rising level would give every turn the same ramp, so the mean over the surrounding turn is allowed for.
         watched = times.time_within((first + np.arange(size + 1)) * step, spans)
         start = (np.arange(size) - knots // 2).clip(0, size - knots)
-        running = np.pad(np.cumsum([np.bincount(bins, weight, size), watched], axis=1), ((0, 0), (1, 0)))
+        held = np.searchsorted(changes, (first + np.arange(size) + 0.5) * step)
+        exposed = watched * np.average(levels, axis=0, weights=regions.sizes)[held]
+        running = np.pad(np.cumsum([np.bincount(bins, weight, size), exposed], axis=1), ((0, 0), (1, 0)))
         events, time = running[:, start + knots] - running[:, start]
         # Ten imagined events at the mean rate steady a turn that has few.
-        level = (events + 10) / (time + 10 * watched.sum() / weight.sum())
-        exposure = np.bincount((first + np.arange(size)) % slots, watched * level, slots)
+        level = (events + 10) / (time + 10 * exposed.sum() / weight.sum())
+        by_step = np.bincount(
+            held * slots + (first + np.arange(size)) % slots, watched * level, levels.shape[1] * slots
+        )
+        exposure = levels @ by_step.reshape(-1, slots)
     counts = np.bincount(regions.of_point * slots + (first + bins) % slots, weight, len(regions) * slots)
     counts = counts.reshape(len(regions), folds, knots).transpose(1, 0, 2)
     edges = np.arange(knots + 1) * step
     known = faster.each_region().integrals(np.column_stack([edges[:-1], edges[1:]]))
-    return counts, _spread_like(counts, exposure.reshape(folds, 1, knots) * known)
+    return counts, _spread_like(counts, exposure.reshape(-1, folds, knots).transpose(1, 0, 2) * known)
 
 
-def _by_stretch(summary: EventSummary, weight: Array, regions: Regions, cycles: Modulation) -> tuple[Array, Array]:
+def _by_stretch(
+    summary: EventSummary, weight: Array, regions: Regions, cycles: Modulation, given: tuple[Array, Array]
+) -> tuple[Array, Array]:
     """The same for the trend, whose knots take the folds in rotation."""
     spans = summary.window.spans
     edges = np.linspace(spans[0, 0], spans[-1, 1], _TREND_KNOTS + 1)
     knot = (np.searchsorted(edges, summary.chart[2], side="right") - 1).clip(0, _TREND_KNOTS - 1)
     counts = np.bincount(regions.of_point * _TREND_KNOTS + knot, weight, len(regions) * _TREND_KNOTS)
     counts = counts.reshape(len(regions), -1)
-    pieces, piece_knot = times.divide(edges, spans)
-    exposure = cycles.each_region().integrals(pieces) @ (piece_knot[:, None] == np.arange(_TREND_KNOTS))
+    changes, levels = given
+    pieces, _ = times.divide(np.union1d(edges, changes), spans)
+    held, piece_knot = (np.searchsorted(cuts, pieces.mean(axis=1)) for cuts in (changes, edges[1:-1]))
+    exposure = cycles.each_region().integrals(pieces) * levels[:, held] @ np.eye(_TREND_KNOTS)[piece_knot]
     in_fold = (np.arange(_TREND_KNOTS) % _FOLDS == np.arange(_FOLDS)[:, None])[:, None]
     return counts * in_fold, _spread_like(counts, exposure) * in_fold
 
@@ -178,7 +212,11 @@ def _supported_factor(
         values = squared[-1] / squared[-1].mean(axis=1, keepdims=True)
         # One great burst can give a faint swing a large gain, so the swing must be worth as much in itself.
         swing = np.average((values * np.log(values)).mean(axis=1), weights=regions.sizes)
-        if gain < max(best_gain, evidence * error) or swing < _LEAST_GAIN:
+        if (
+            gain < best_gain
+            or swing < _LEAST_GAIN
+            or not is_clearly_better(np.array(gain), error=error, evidence=evidence)
+        ):
             break
         # Three digits are far finer than the estimate, and keep the file small.
         best = (values if prior.family else values[:1]).astype(np.float16), prior

@@ -11,7 +11,6 @@ from typing_extensions import override
 
 from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
-from ratefield.models.core.rate import ExplainedRate
 from ratefield.models.core.serialization import stored
 from ratefield.models.covariates.grids import CovariateGrids
 from ratefield.models.neural.input_scaling import Coordinates
@@ -28,7 +27,7 @@ _FURTHEST = 1.2
 
 @stored("kernel mixture")
 @dataclass(frozen=True)
-class KernelMixture(SmoothRate, ExplainedRate):
+class KernelMixture(SmoothRate):
     """The rate of DMPP or DKMPP.
 
     With no `warp` this is DMPP: positive weights, no link, and an integral in closed form on a box.
@@ -79,9 +78,14 @@ class KernelMixture(SmoothRate, ExplainedRate):
         sharper = 1 if self.warp is None else 1.5
         return min(widths[:split], default=1) / sharper, min(widths[split:], default=1) / sharper
 
+    @property
     @override
-    def under(self, stack: CovariateGrids) -> "KernelMixture":
-        return replace(self, stack=stack)
+    def covariates(self) -> CovariateGrids | None:
+        return self.stack if self.stack.covariates else None
+
+    @override
+    def under(self, covariates: CovariateGrids) -> "KernelMixture":
+        return replace(self, stack=covariates)
 
     @override
     def scaled(self, factor: float) -> "KernelMixture":

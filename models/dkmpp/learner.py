@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from ratefield.models.core.progress import Monitor
-from ratefield.models.neural.optimisation import descend, minibatch
+from ratefield.models.neural.optimisation import descend, minibatch, poisson_cost
 from ratefield.models.numerics.devices import seeded
-from ratefield.models.on_base.lessons import Lesson, Network, Sample
+from ratefield.models.on_base.tasks import Network, Sample, TrainingTask
 
 from .best_step import BestStep
 from .network import DECAY, MixtureNetwork, Perceptron
@@ -31,7 +31,7 @@ _INPUT_SPACINGS = 2
 
 @dataclass(frozen=True)
 class MixtureLearner:
-    """Trains a kernel mixture on each lesson of `fit_on_base`.
+    """Trains a kernel mixture on each task of an `OnBaseModel`.
 
     Attributes
     ----------
@@ -44,12 +44,12 @@ class MixtureLearner:
     options: DmppOptions
     seed: int
 
-    def __call__(self, lesson: Lesson, monitor: Monitor) -> tuple[Network, Network]:
+    def __call__(self, task: TrainingTask, monitor: Monitor) -> tuple[Network, Network]:
         """Train by likelihood, and keep the step that does best on the held-out sample.
 
         Parameters
         ----------
-        lesson : Lesson
+        task : TrainingTask
             What to learn.
         monitor : Monitor
             Receives progress, and may cancel the work.
@@ -61,7 +61,7 @@ class MixtureLearner:
         """
         options = self.options
         generator = seeded(self.seed)
-        centres, spacing = _representatives(lesson, options.points)
+        centres, spacing = _representatives(task, options.points)
         inputs = len(spacing)
         warp = Perceptron.start((inputs, 16, inputs), generator) if isinstance(options, DkmppOptions) else None
         weigher = Perceptron.start((inputs, 64, 64, 1), generator)
@@ -72,12 +72,11 @@ class MixtureLearner:
             return network.mean_of(network.near(scaled, centres), network.weights(features)[:, 0])
 
         def cost(points: Tensor, nodes: Tensor) -> Tensor:
-            values = shape(torch.cat([points, nodes]))
-            return values[len(points) :].mean().log() - values[: len(points)].log().mean()
+            return poisson_cost(*shape(torch.cat([points, nodes])).log().tensor_split([len(points)]))
 
         @torch.no_grad()
         def held_out_cost() -> float:
-            return float(cost(lesson.held.points[:_MOST_HELD_OUT], lesson.held.nodes[:_MOST_HELD_OUT]))
+            return float(cost(task.held.points[:_MOST_HELD_OUT], task.held.nodes[:_MOST_HELD_OUT]))
 
         def batch(sample: Sample) -> list[Tensor]:
             return [rows[minibatch(len(rows), _BATCH, generator)] for rows in (sample.points, sample.nodes)]
@@ -87,7 +86,7 @@ class MixtureLearner:
         def loss() -> Tensor:
             network.constrain()
             best.check()
-            return cost(*batch(lesson.fitted))
+            return cost(*batch(task.fitted))
 
         groups = network.groups(options.learning_rate)
         descend(groups, loss, options.steps, options.learning_rate, monitor, DECAY, best.is_stale)
@@ -95,15 +94,15 @@ class MixtureLearner:
         return shape, shape
 
 
-def _representatives(lesson: Lesson, points: int) -> tuple[Tensor, Tensor]:
+def _representatives(task: TrainingTask, points: int) -> tuple[Tensor, Tensor]:
     """Places that cover the measure evenly, each at even times or phases; and their spacing along each input."""
-    nodes = lesson.fitted.nodes
-    in_time = nodes.shape[1] - lesson.dimensions
+    nodes = task.fitted.nodes
+    in_time = nodes.shape[1] - task.dimensions
     places, spacing = torch.zeros(1, 0), []
-    if lesson.dimensions:
-        places, apart = _spread_out(nodes[:, : lesson.dimensions], points or _PLACES[bool(in_time)])
-        spacing = [apart] * lesson.dimensions
-    count = _MOMENTS[not lesson.dimensions]
+    if task.dimensions:
+        places, apart = _spread_out(nodes[:, : task.dimensions], points or _PLACES[bool(in_time)])
+        spacing = [apart] * task.dimensions
+    count = _MOMENTS[not task.dimensions]
     moments = torch.zeros(1, 0)
     if in_time == 1:
         moments = torch.linspace(-1, 1, count)[:, None]

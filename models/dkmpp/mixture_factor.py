@@ -1,7 +1,8 @@
 """A kernel mixture whose weights see only covariates, as a factor on the base measure."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import torch
@@ -13,11 +14,11 @@ from typing_extensions import override
 from ratefield.data._utils.arrays import Array
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.serialization import stored
-from ratefield.models.core.training_data import TrainingData
 from ratefield.models.covariates.grids import CovariateGrids
-from ratefield.models.neural.optimisation import descend, minibatch
-from ratefield.models.numerics.quadrature import sobol_nodes
-from ratefield.models.sneppp.covariate_factor import GridFactor, ground_folds
+from ratefield.models.factors.contract import CovariateFactor
+from ratefield.models.factors.sample import FactorSample
+from ratefield.models.neural.optimisation import descend, minibatch, poisson_cost
+from ratefield.models.numerics.devices import seeded
 
 from .best_step import BestStep
 from .network import DECAY, MixtureNetwork, Perceptron
@@ -30,8 +31,6 @@ _OFFSETS = np.arange(-1, 3)
 _UNIT_CELLS = 140
 # The cells between representative points, by default. A judgement: it gives about 90 along the window's longer side.
 _STRIDE = 3
-# Points that stand for the window in the integral. A judgement of accuracy against time.
-_NODES = 16_384
 # The events, and the nodes, in each step. A judgement of noise against time.
 _BATCH = 512
 # The events, and the nodes, of each fold that choose which step to keep. A judgement, as above.
@@ -134,41 +133,41 @@ class Member:
 
 @stored("mixture factor")
 @dataclass(frozen=True)
-class MixtureFactor(GridFactor):
+class MixtureFactor(CovariateFactor):
     """The mean of mixtures that were each trained without one part of the ground. Their spread gives its error.
 
     Attributes
     ----------
-    stack : CovariateGrids
-        The covariates' values.
     stride : int
         The cells from one representative point to the next.
     kernel : str
         The base kernel.
     members : tuple of Member
         The mixtures.
+    steps_kept : int
+        The steps for which they were trained.
     """
 
-    stack: CovariateGrids
     stride: int
     kernel: str
     members: tuple[Member, ...]
+    steps_kept: int = 0
 
     @cached_property
     def values(self) -> Array:
         """The factor in each cell of the covariates' grid, of shape (times, y, x)."""
         return np.asarray(np.exp(self._logs).mean(axis=0, dtype=np.float64))
 
+    @property
     @override
-    def under(self, stack: CovariateGrids) -> "MixtureFactor":
-        return replace(self, stack=stack)
+    def details(self) -> dict[str, Any]:
+        return super().details | {"points": len(Lattice(self.stack, self.stride).inputs), "steps kept": self.steps_kept}
 
     @override
     def errors(self, x: Array, y: Array, t: Array) -> Array:
         """Those of the jackknife, and what the kernel has blurred, as smoothing the factor once more shows it."""
-        moment, row, column = self.stack.locate(x, y, t)
-        cells = moment.clip(max=len(self.values) - 1), row, column
-        logs = self._logs[:, *cells]
+        cells = self.locate(x, y, t)
+        logs = np.array([member[cells] for member in self._logs])
         jackknife = (logs - logs.mean(axis=0)).T * np.sqrt(1 - 1 / len(logs))
         # So few members measure their own spread poorly. Student's t allows for that, here at the usual level of 90%.
         widening = special.stdtrit(max(len(logs) - 1, 1), 0.95) / special.ndtri(0.95)
@@ -193,53 +192,40 @@ class MixtureFactor(GridFactor):
         return logs.reshape(-1, *shape)
 
 
-def fit_mixture_factor(
-    stack: CovariateGrids,
-    training: TrainingData,
-    options: DmppOptions,
-    rng: np.random.Generator,
-    generator: torch.Generator,
-    monitor: Monitor,
-) -> tuple[MixtureFactor, dict[str, int]]:
+def learn_mixture_factor(
+    stack: CovariateGrids, options: DmppOptions, sample: FactorSample, monitor: Monitor
+) -> MixtureFactor:
     """Train a mixture for each fold of the ground, and keep the step at which they best predict the ground left out.
 
     Parameters
     ----------
     stack : CovariateGrids
         With at least one covariate.
-    training : TrainingData
-        The events, which must have positions.
     options : DmppOptions
         A `DkmppOptions` gives the deep kernel.
-    rng : numpy.random.Generator
-        The source of random draws.
-    generator : torch.Generator
-        Likewise, for the networks.
+    sample : FactorSample
+        The events and the nodes.
     monitor : Monitor
         Receives progress, and may cancel the work.
 
     Returns
     -------
-    factor : MixtureFactor
-    details : dict
-        What to report of the fit.
+    MixtureFactor
     """
+    generator = seeded(sample.seed)
     stride = _stride(stack, options.points)
     kernel = getattr(options, "kernel", "rbf")
     lattice = Lattice(stack, stride)
-    training = training.take(rng.permutation(len(training)))
-    points = (training.x, training.y, training.t), sobol_nodes(training.window, _NODES, rng)
-    events, nodes = (np.array(stack.locate(*some)) for some in points)
-    event_fold, node_fold = ground_folds(training.window, rng, *points)
-    folds = [k for k in np.intersect1d(event_fold, node_fold) if (event_fold != k).any() and (node_fold != k).any()]
-    fitted = [(events[:, event_fold != k], nodes[:, node_fold != k]) for k in folds] or [(events, nodes)]
-    held = [(events[:, event_fold == k], nodes[:, node_fold == k]) for k in folds]
+    events, nodes = (np.array(stack.locate(*points)) for points in (sample.events, sample.nodes))
+    folds = sample.held_out()
+    fitted = [(events[:, ~own], nodes[:, ~own_nodes]) for own, own_nodes in folds] or [(events, nodes)]
+    held = [(events[:, own], nodes[:, own_nodes]) for own, own_nodes in folds]
     networks = [_start(stack, options, generator).network(kernel, stride) for _ in fitted]
     ensemble = nn.ModuleList(networks)
 
     def cost(network: MixtureNetwork, at_events: Array, at_nodes: Array) -> Tensor:
         logs = lattice.log_shape(network, np.hstack([at_events, at_nodes]))
-        return logs[at_events.shape[1] :].exp().mean().log() - logs[: at_events.shape[1]].mean()
+        return poisson_cost(*logs.tensor_split([at_events.shape[1]]))
 
     def batch(cells: Array) -> Array:
         rows = minibatch(cells.shape[1], _BATCH, generator)
@@ -265,7 +251,7 @@ def fit_mixture_factor(
     descend(groups, loss, options.steps, options.learning_rate, monitor, DECAY, best.is_stale)
     best.restore()
     members = tuple(_finished(network, lattice, nodes) for network in networks)
-    return MixtureFactor(stack, stride, kernel, members), {"points": len(lattice.inputs), "steps kept": best.step}
+    return MixtureFactor(stack, stride, kernel, members, best.step)
 
 
 def _stride(stack: CovariateGrids, points: int) -> int:

@@ -12,6 +12,7 @@ from ratefield.data import Events
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core.grid import Grid
 from ratefield.data.geometry.surface import Surface
+from ratefield.models.core.hold_out import folds_at_random
 from ratefield.models.core.model import Fit
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.training_data import TrainingData
@@ -73,7 +74,6 @@ def fit_mixture(events: Events, stack: CovariateGrids, options: DmppOptions, see
     if kernel == "ornstein-uhlenbeck" and options.estimator == "score":
         kernel = ROUNDED
     rate = KernelMixture(coordinates, stack, points, cell, spacing, kernel, torch.zeros(inputs), weigher, warp, 1.0, 2)
-    training = training.take(rng.permutation(len(training)))
     scaled = coordinates.both(training.x, training.y, training.t).float()
     step = _train(rate, scaled, options, rng, generator, monitor.part(0, 0.9))
     # Points far outside the window would only have slowed the training.
@@ -157,7 +157,8 @@ def _train(
     box = None if box is None else torch.cat([box, coordinates.time(window.spans[0])], dim=1)
     fixed_nodes = coordinates.both(*sobol_nodes(window, 2 * _NODES, rng)).float()
 
-    held, fitted = points.tensor_split([min(len(points) // 6, _MOST_HELD_OUT)])
+    is_held = torch.as_tensor(folds_at_random(len(points), 6, rng, min(len(points) // 6, _MOST_HELD_OUT)) == 0)
+    held, fitted = points[is_held], points[~is_held]
     network = rate.network.requires_grad_()
 
     def likelihood_cost(batch: Tensor, nodes: Callable[[], Tensor]) -> Tensor:

@@ -1,27 +1,23 @@
 """DMPP (Okawa et al., 2019) and DKMPP (Zhang, Kong and Zhou, 2023)."""
 
-from functools import partial
-
 import numpy as np
 from typing_extensions import override
 
 from ratefield.data import Events
 from ratefield.data.core.event_set import EventSet
-from ratefield.models.core.model import Fit, Model
+from ratefield.models.core.model import Fit
 from ratefield.models.core.progress import Monitor
-from ratefield.models.core.training_data import TrainingData
-from ratefield.models.covariates.grids import CovariateGrids, build_stack
-from ratefield.models.numerics.devices import seeded
-from ratefield.models.on_base.fitting import fit_either, fit_on_base
-from ratefield.models.sneppp.modulated import modulate
+from ratefield.models.covariates.grids import CovariateGrids
+from ratefield.models.factors.sample import FactorSample
+from ratefield.models.on_base.model import OnBaseModel
 
 from .learner import MixtureLearner
-from .mixture_factor import fit_mixture_factor
+from .mixture_factor import MixtureFactor, learn_mixture_factor
 from .mixture_training import fit_mixture
 from .options import DkmppOptions, DmppOptions
 
 
-class Dmpp(Model[DmppOptions]):
+class Dmpp(OnBaseModel[DmppOptions]):
     """The deep mixture point process.
 
     A network f turns the covariates Z at each representative point uⱼ into the positive weight of a Gaussian k there:
@@ -41,8 +37,10 @@ class Dmpp(Model[DmppOptions]):
 
     summary = "Covariates explain the rate, through a mixture of Gaussians."
     option_type: type[DmppOptions] = DmppOptions
-    quick = False
-    takes_covariates = True
+
+    @property
+    def _base(self) -> str:
+        return self.options.base if self.options.estimator == "likelihood" else "none"
 
     @override
     def objection(self, events: EventSet) -> str | None:
@@ -50,31 +48,23 @@ class Dmpp(Model[DmppOptions]):
             return "Score matching needs a smooth rate, and the base is sharp. Use base=none, or estimator=likelihood."
         return super().objection(events)
 
-    def _fit(self, events: Events, monitor: Monitor, previous: Fit | None) -> Fit:
-        options = self.options
-        stack = CovariateGrids(events.window, np.zeros(1), np.zeros(1), np.zeros(1), ())
-        if events.window.has_space:
-            stack = build_stack(self.covariates, events, options.marks, options.embedding)
-        base = options.base if options.estimator == "likelihood" else "none"
-        learner = MixtureLearner(options, self.seed)
-        if stack.covariates and base != "none":
-            fit = self._fit_covariates_first(events, stack, learner, monitor)
-        else:
-            fit_plain = partial(fit_mixture, events, stack, options, self.seed)
-            fit = fit_either(base, events, learner, fit_plain, self.seed, monitor)
-        names = ", ".join(covariate.name for covariate in stack.covariates)
-        return Fit(fit.rate, fit.details | {"estimator": options.estimator, "covariates": names or "none"})
+    @override
+    def _learner(self) -> MixtureLearner:
+        return MixtureLearner(self.options, self.seed)
 
-    def _fit_covariates_first(
-        self, events: Events, stack: CovariateGrids, learner: MixtureLearner, monitor: Monitor
-    ) -> Fit:
-        """The base then describes only what the covariates leave unexplained, and cannot drown them."""
-        rng = np.random.default_rng(self.seed)
-        training = TrainingData.of(events, rng)
-        generator = seeded(self.seed)
-        factor, details = fit_mixture_factor(stack, training, self.options, rng, generator, monitor.part(0, 0.6))
-        fit = fit_on_base(events, learner, self.seed, monitor.part(0.6, 0.95), modifier=factor)
-        return Fit(modulate(fit.rate, factor, events), fit.details | details)
+    @override
+    def _learn_effects(self, stack: CovariateGrids, sample: FactorSample, monitor: Monitor) -> MixtureFactor:
+        return learn_mixture_factor(stack, self.options, sample, monitor)
+
+    @override
+    def _fit_plain(self, events: Events, monitor: Monitor, previous: Fit | None) -> Fit:
+        stack = self._stack(events) or CovariateGrids(events.window, np.zeros(1), np.zeros(1), np.zeros(1), ())
+        return fit_mixture(events, stack, self.options, self.seed, monitor)
+
+    def _fit(self, events: Events, monitor: Monitor, previous: Fit | None) -> Fit:
+        fit = super()._fit(events, monitor, previous)
+        names = fit.rate.covariates.names if fit.rate.covariates else "none"
+        return Fit(fit.rate, fit.details | {"estimator": self.options.estimator, "covariates": names})
 
 
 class Dkmpp(Dmpp):

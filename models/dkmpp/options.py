@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ratefield.models.core.options import option
 from ratefield.models.covariates.options import CovariateOptions
-from ratefield.models.on_base.fitting import base_option
+from ratefield.models.on_base.model import base_option
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,8 @@
 
 from collections.abc import Callable, Iterable
 
-import numpy as np
 import torch
-from scipy import special
 from torch import Tensor
-
-from ratefield.data._utils.arrays import Array
 
 Batches = Callable[[], Iterable[Tensor]]
 
@@ -121,30 +117,6 @@ def with_offset(beta: Tensor) -> Tensor:
     Tensor
     """
     return torch.nn.functional.pad(beta, (0, 1), value=1.0)
-
-
-def expected_log_square(mean: Array, variance: Array) -> Array:
-    """E log f² for normal f.
-
-    f² / variance is a Poisson mixture of chi-squared distributions, whose logs have known means. Far from zero, an
-    asymptotic series takes over.
-
-    Parameters
-    ----------
-    mean, variance : ndarray of shape (n,)
-        The moments of f.
-
-    Returns
-    -------
-    ndarray
-    """
-    half = mean**2 / variance / 2
-    terms = np.arange(160)
-    near = np.minimum(half, 60)[:, None]
-    weights = np.exp(special.xlogy(terms, near) - near - special.gammaln(terms + 1))
-    ratio = 1 / (2 * np.maximum(half, 60))
-    far = np.log(2 * np.maximum(half, 60)) - ratio - 1.5 * ratio**2 - 5 * ratio**3
-    return np.asarray(np.log(variance) + np.where(half < 60, np.log(2) + weights @ special.digamma(terms + 0.5), far))
 
 
 def _expand(batches: Batches, exposure: Tensor, beta: Tensor) -> tuple[float, Tensor, Tensor] | None:

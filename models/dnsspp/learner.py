@@ -10,14 +10,14 @@ from torch import Tensor
 
 from ratefield.models.core.progress import Monitor
 from ratefield.models.numerics.devices import seeded
-from ratefield.models.on_base.lessons import Lesson, Network, Sample
+from ratefield.models.on_base.tasks import Network, Sample, TrainingTask
 
 from .features import SpectralNetwork, Spectrum
 from .laplace import find_mode, second_moment
 from .tuning import Tuner, mean_rate, products_at
 
 # The events and the nodes in a step of tuning, and in a check. The posterior uses all. A judgement: a fit has up to six
-# lessons, and at this size a step takes a few hundredths of a second.
+# tasks, and at this size a step takes a few hundredths of a second.
 _MOST_TUNING = 1024
 # Few events support only broad patterns, so a step has this many nodes to each event, down to `_FEWEST_NODES`. Both
 # are judgements.
@@ -33,7 +33,7 @@ _BATCH = 16_384
 
 @dataclass(frozen=True)
 class SpectralLearner:
-    """Learns (βᵀΨ + α)² as the density of a lesson's events over that of its nodes.
+    """Learns (βᵀΨ + α)² as the density of a task's events over that of its nodes.
 
     Attributes
     ----------
@@ -52,16 +52,16 @@ class SpectralLearner:
     learning_rate: float
     seed: int
 
-    def __call__(self, lesson: Lesson, monitor: Monitor) -> tuple[Network, Network]:
+    def __call__(self, task: TrainingTask, monitor: Monitor) -> tuple[Network, Network]:
         """The posterior mean given the fitted events, and given the held-out ones too."""
-        fitted = lesson.fitted
-        held = lesson.held
+        fitted = task.fitted
+        held = task.held
         inputs = fitted.points.shape[1]
         network = SpectralNetwork(Spectrum.start(inputs, self.widths, self.stationary, seeded(self.seed)))
         # Other nodes at every step, so that training cannot hide mass between them.
         size = min(max(_NODES_PER_EVENT * len(fitted.points), _FEWEST_NODES), _MOST_TUNING)
         batches = cycle(fitted.nodes.tensor_split(max(len(fitted.nodes) // size, 1)))
-        expects_pattern = lesson.name != "map" and not self.parsimony
+        expects_pattern = task.name != "map" and not self.parsimony
         tuner = Tuner(network, lambda own: products_at(own, next(batches)), _SHORTEST, self.parsimony, expects_pattern)
         points = fitted.points[:_MOST_TUNING]
 
@@ -70,10 +70,10 @@ class SpectralLearner:
             rate = partial(mean_rate, network.spectrum, second)
             return (rate(held.points[:_MOST_TUNING]) / rate(held.nodes[: 2 * _MOST_TUNING]).mean()).log()
 
-        tuner.choose_lengths(points, _starting_lengths(lesson.dimensions, inputs), monitor.part(0, 0.1))
+        tuner.choose_lengths(points, _starting_lengths(task.dimensions, inputs), monitor.part(0, 0.1))
         tuner.tune_scales(points, self.steps // 20 + 1, self.learning_rate, monitor.part(0.1, 0.3))
         # The plain form's trial must not see the events that judge it. Most maps are flat, and have nothing to refine.
-        if lesson.name != "plain" and (lesson.name != "map" or score(tuner.second_moment(points)).sum() > 0):
+        if task.name != "plain" and (task.name != "map" or score(tuner.second_moment(points)).sum() > 0):
             tuner.tune_frequencies(points, score, self.steps, self.learning_rate, monitor.part(0.3, 1))
         spectrum = network.spectrum.copy()
         return _Posterior(spectrum, (fitted,)), _Posterior(spectrum, (fitted, held))

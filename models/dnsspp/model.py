@@ -1,15 +1,16 @@
 """NSSPP and DNSSPP (Sun, Zhang, Ling, Fan and Zhou, 2024): Bayesian rates with learned, nonstationary kernels."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import torch
+from typing_extensions import override
 
 from ratefield.data import Events, InputError
-from ratefield.models.core.model import Fit, Model
+from ratefield.data.core.event_set import EventSet
+from ratefield.models.core.model import Fit
 from ratefield.models.core.options import Options, option
 from ratefield.models.core.progress import Monitor
-from ratefield.models.on_base.fitting import base_option, fit_either
+from ratefield.models.on_base.model import OnBaseModel, base_option
 
 from .learner import SpectralLearner
 from .plain import fit_plain
@@ -46,7 +47,7 @@ class DnssppOptions(SpectralOptions):
     )
 
 
-class Nsspp(Model[SpectralOptions]):
+class Nsspp(OnBaseModel[SpectralOptions]):
     """The nonstationary sparse spectral permanental process.
 
     The rate is the square of a Gaussian process, written in R spectral features:
@@ -67,17 +68,28 @@ class Nsspp(Model[SpectralOptions]):
 
     summary = "Smooth and Bayesian, for hundreds to thousands of events."
     option_type: type[SpectralOptions] = NssppOptions
-    quick = False
 
-    def _fit(self, events: Events, monitor: Monitor, previous: Fit | None) -> Fit:
+    @override
+    def objection(self, events: EventSet) -> str | None:
+        if self.options.base == "none" and self.covariates is not None:
+            return "The plain form is the whole rate, so it takes no covariates. Use base=auto."
+        return super().objection(events)
+
+    @override
+    def _learner(self) -> SpectralLearner:
         options = self.options
         widths = options.layers if isinstance(options, DnssppOptions) else (getattr(options, "width", 0),)
-        learner = SpectralLearner(
+        return SpectralLearner(
             widths, options.stationary, options.parsimony, options.steps, options.learning_rate, self.seed
         )
-        plain = partial(fit_plain, learner, events, previous)
+
+    @override
+    def _fit_plain(self, events: Events, monitor: Monitor, previous: Fit | None) -> Fit:
+        return fit_plain(self._learner(), events, previous, monitor)
+
+    def _fit(self, events: Events, monitor: Monitor, previous: Fit | None) -> Fit:
         try:
-            return fit_either(options.base, events, learner, plain, self.seed, monitor)
+            return super()._fit(events, monitor, previous)
         except (FloatingPointError, torch.linalg.LinAlgError) as error:  # type: ignore[attr-defined]
             raise InputError("The fit diverged. Lower learning_rate, or use fewer layers.") from error
 

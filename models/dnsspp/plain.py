@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from ratefield.data import Events
+from ratefield.models.core.hold_out import folds_at_random
 from ratefield.models.core.model import Fit
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.training_data import TrainingData
@@ -112,7 +113,10 @@ def _tuned_spectrum(fit: Fit | None) -> Spectrum | None:
 
 def _tune(tuner: Tuner, points: Tensor, settings: SpectralLearner, monitor: Monitor) -> bool:
     """Says whether learned frequencies are kept. If not, the events that judged them help to set the scales."""
-    held, fitted = points.tensor_split([len(points) // 6])
+    is_held = torch.as_tensor(
+        folds_at_random(len(points), 6, np.random.default_rng(settings.seed), len(points) // 6) == 0
+    )
+    held, fitted = points[is_held], points[~is_held]
 
     @torch.no_grad()
     def score(second: Tensor) -> Tensor:

@@ -20,7 +20,7 @@ from ratefield.models.neural.input_scaling import Coordinates
 from ratefield.models.neural.smooth_rate import SmoothRate, in_batches
 
 from .features import Spectrum
-from .laplace import expected_log_square, with_offset
+from .laplace import with_offset
 
 # Draws of β for a count's distribution. A judgement: 200 then lie in each tail of a 90% interval.
 _DRAWS = 4000
@@ -160,13 +160,6 @@ class PermanentalRate(SmoothRate, UncertainRate):
     def posterior_painter(self, grid: Grid) -> Callable[[Array], Posterior]:
         x, y, to_cells = self.lattice(grid)
         return lambda spans: SquaredNormal(*map(to_cells, SquaredNormal.matching(*self._moments(x, y, spans))))
-
-    @override
-    def expected_log_likelihood(self, x: Array, y: Array, t: Array, window: Window, scale: float) -> float:
-        posterior = self.posterior_at(x, y, t)
-        assert isinstance(posterior, SquaredNormal)
-        logs = expected_log_square(posterior.centre, posterior.variance) + np.log(scale)
-        return float(logs.sum() - scale * self.total(window))
 
     @override
     def scaled(self, factor: float) -> "PermanentalRate":

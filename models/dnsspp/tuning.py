@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import torch
 from torch import Tensor
 
+from ratefield.models.core.hold_out import is_clearly_better
 from ratefield.models.core.progress import Monitor
 from ratefield.models.neural.optimisation import descend
-from ratefield.models.on_base.lessons import is_clear
 
 from .features import SpectralNetwork, Spectrum
 from .laplace import find_mode, log_evidence, second_moment
@@ -112,7 +112,7 @@ class Tuner:
             if gains.sum() > best_gain:
                 best_gain = float(gains.sum())
                 best_step = step
-            if gains.sum() > kept_gain and is_clear(gains):
+            if gains.sum() > kept_gain and is_clearly_better(gains):
                 kept = self._state()
                 kept_gain = float(gains.sum())
             return step - best_step >= _PATIENCE

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ratefield.data.core.event_set import EventSet
 from ratefield.data.out_of_core.archive import in_memory
-from ratefield.models.core.internals import covariate_rate_of, unfitted_copy
+from ratefield.models.core.internals import covariate_rate_of, covariates_of, rate_for, unfitted_copy
 from ratefield.models.core.model import Model
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.queries.scores import score_rate, standard_error
@@ -45,11 +45,13 @@ def effect(model: Model[Any], name: str) -> pd.Series:
     InputError
         If the fit has no such covariate.
     """
-    rate = covariate_rate_of(model)
-    covariate = rate.stack[name]
+    stack = covariates_of(model)
+    covariate = stack[name]
+    # Covariates act on a Hawkes process's background alone.
+    rate = getattr(whole := covariate_rate_of(model), "background", whole)
     points = model.window.scatter(_POINTS, np.random.default_rng(0))
     if covariate.kind == "number":
-        moment, *cell = rate.stack.locate(*points)
+        moment, *cell = stack.locate(*points)
         low, high = np.quantile(covariate.values[moment.clip(max=len(covariate.values) - 1), *cell], [0.02, 0.98])
         levels = np.linspace(low, high, _LEVELS)
         labels = list(covariate.centre + levels * covariate.spread)
@@ -58,7 +60,7 @@ def effect(model: Model[Any], name: str) -> pd.Series:
         labels = list(covariate.categories)
         features = np.eye(len(labels)) + covariate.values.min(axis=(0, 1, 2))[: len(labels)]
     rates = [
-        rate.under(rate.stack.changed(name, np.broadcast_to(row, covariate.values[:1].shape))).at(*points).mean()
+        rate.under(stack.changed(name, np.broadcast_to(row, covariate.values[:1].shape))).at(*points).mean()
         for row in features
     ]
     return pd.Series(np.array(rates) / rate.at(*points).mean(), labels, name=name)
@@ -78,7 +80,7 @@ def importance(
     model : Model
         Gives the options and the covariates. It need not be fitted, and is not changed.
     events : Events
-        An archive is refused, as it is by any fit with covariates.
+        Or an archive, whose held-out part is scored on its sample.
     by : str, default "block"
         How to split, as in `split`.
     seed : int, default 0
@@ -102,15 +104,16 @@ def importance(
     monitor = Monitor(progress, cancel)
     parts = split(events, by, share=0.3, seed=seed)
     rng = np.random.default_rng(seed)
-    rate = covariate_rate_of(unfitted_copy(model).fit(parts.train, progress=monitor.part(0, 0.7).report, cancel=cancel))
+    fitted = unfitted_copy(model).fit(parts.train, progress=monitor.part(0, 0.7).report, cancel=cancel)
+    stack = covariates_of(fitted)
     test = in_memory(parts.test)
+    rate = rate_for(fitted, test)
     gains = score_rate(rate, test, test.window, parts.scale).gains
     rows = []
-    for covariate in monitor.part(0.7, 1).each(rate.stack.covariates, "Moving each covariate"):
+    for covariate in monitor.part(0.7, 1).each(stack.covariates, "Moving each covariate"):
         shifts = (rng.uniform(0.2, 0.8, (_SHUFFLES, 3)) * covariate.values.shape[:3]).astype(int)
         moved = (
-            rate.under(rate.stack.changed(covariate.name, np.roll(covariate.values, shift, (0, 1, 2))))
-            for shift in shifts
+            rate.under(stack.changed(covariate.name, np.roll(covariate.values, shift, (0, 1, 2)))) for shift in shifts
         )
         lost = gains - np.mean([score_rate(other, test, test.window, parts.scale).gains for other in moved], axis=0)
         rows.append({"covariate": covariate.name, "importance": lost.mean(), "error": standard_error(lost, test)})

@@ -12,6 +12,7 @@ from torch import Tensor
 
 from ratefield.data import InputError, Window
 from ratefield.data._utils.arrays import Array
+from ratefield.models.core.hold_out import is_clearly_better
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.rate import Points
 
@@ -134,7 +135,7 @@ class Fitter:
         logs = np.log(self.background_count * background[rows] + rates)
         gains = logs - logs[0]
         best = gains.sum(axis=1).argmax()
-        if gains[best].mean() <= 2 * gains[best].std() / len(rows) ** 0.5:
+        if not is_clearly_better(gains[best]):
             return
         self.stretch = _STRETCHES[best]
         self.influence = replace(self.influence, stretch=self.stretch)

@@ -1,6 +1,8 @@
 """The Hawkes processes AutoSTPP (Zhou and Yu, 2023) and ETAS (Ogata, 1998)."""
 
+import warnings
 from abc import abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
@@ -17,14 +19,17 @@ from ratefield.data.geometry.surface import Surface
 from ratefield.data.io.column_names import squash
 from ratefield.data.out_of_core.archive import in_memory
 from ratefield.data.synthetic.poisson import events_from_chart
-from ratefield.models.core.model import Fit, Model
+from ratefield.models.core.model import Fit
 from ratefield.models.core.options import Options, option
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.rate import Rate
 from ratefield.models.core.training_data import TrainingData
-from ratefield.models.cycles.training import DefaultNetwork
+from ratefield.models.dkmpp.model import Dkmpp
+from ratefield.models.dnsspp.model import Dnsspp
 from ratefield.models.multiscale.baselines import constant_rate
-from ratefield.models.multiscale.fit.base_measure import fit_base_measure
+from ratefield.models.product.fitting import Parts, fit_product
+from ratefield.models.product.model import ProductModel
+from ratefield.models.sneppp.model import Sneppp
 
 from .families import Etas, Family, ProdNets, RoundProdNets
 from .fitting import Fitter, Problem
@@ -52,6 +57,7 @@ _BINS = 14
 _BLOCKS = 10
 # About the most events in each of those halves. A judgement of sharpness against the time for six fits.
 _MOST_BACKGROUND = 30_000
+_BACKGROUNDS: dict[str, type[ProductModel[Any]]] = {"sneppp": Sneppp, "dnsspp": Dnsspp, "dkmpp": Dkmpp}
 
 
 @dataclass(frozen=True)
@@ -60,8 +66,8 @@ class HawkesOptions(Options):
 
     background: str = option(
         "sneppp",
-        "A constant one explains lasting hot spots as triggering.",
-        choices=("sneppp", "constant"),
+        "The model of what nothing triggers. A constant one explains lasting hot spots as triggering.",
+        choices=(*_BACKGROUNDS, "constant"),
         advanced=False,
     )
     magnitude: str = option("auto", "The mark that scales an event's influence: its name, auto or none.")
@@ -93,7 +99,7 @@ class AutoStppOptions(HawkesOptions):
 OptionsT = TypeVar("OptionsT", bound=HawkesOptions)
 
 
-class Hawkes(Model[OptionsT], Generic[OptionsT]):
+class Hawkes(ProductModel[OptionsT], Generic[OptionsT]):
     """A Hawkes (self-exciting) process in space and time. A subclass supplies the triggering kernel f.
 
     The conditional intensity, which is the rate given the events before t, is
@@ -132,6 +138,8 @@ class Hawkes(Model[OptionsT], Generic[OptionsT]):
             )
         if self.options.warm_up >= np.ptp(window.spans):
             return "warm_up covers the whole period. Shorten it."
+        if self.options.background == "constant" and self._has_factors:
+            return "A constant background cannot follow covariates or a population. Use background=sneppp."
         wanted = self.options.magnitude
         if wanted not in ("auto", "none") and (
             wanted not in events.marks or events.marks[wanted].dtype.kind not in "iuf"
@@ -207,12 +215,21 @@ class Hawkes(Model[OptionsT], Generic[OptionsT]):
         fitter = Fitter(problem, family, getattr(options, "integral", "") == "monte-carlo", rng, options.rounds)
         fitted = events.take(targets, watched)
         chance = np.ones(len(targets))
+        parts = self._background_parts(fitted, monitor.part(0.04, 0.05))
+        # The default's parts stand in for the chosen model's while the kernel is fitted, since they are fitted often.
+        quick = (
+            parts
+            if options.background == "sneppp"
+            else self._background_parts(fitted, monitor.part(0.05, 0.05), "sneppp")
+        )
         for sweep, part in monitor.part(0.05, 0.9).split(range(3)):
-            density = self._crossed_background(fitted, chance, rng, part.part(0, 0.3), smooth=sweep == 0) / len(several)
+            crossed = replace(quick, detail=-2.0 * (sweep == 0))
+            density = self._crossed_background(fitted, chance, crossed, rng, part.part(0, 0.3)) / len(several)
             if sweep == 1 and setting is not None:
                 fitter.use_settings(density)
             chance = fitter.run(density, options.rounds // 3, part.part(0.3, 1), final=sweep == 2)
-        background = self._background(fitted.take(_thin(chance, rng)), 0, monitor.part(0.9, 1))
+        fit = self._background(fitted.take(_thin(chance, rng)), parts, monitor.part(0.9, 1))
+        background = fit.rate
         background = background.scaled(chance.sum() / len(several) / background.total(watched))
         triggered = Triggered(fitter.influence, own[0])
         rate = ConditionalIntensity(window, background, triggered, rule, parents.magnitude, setting)
@@ -223,37 +240,54 @@ class Hawkes(Model[OptionsT], Generic[OptionsT]):
             "longest lag": f"{axes.lag:.3g}" + " days" * window.is_dated,
             "longest distance": f"{axes.reach * window.surface.unit_length:.3g}" + " km" * bool(window.crs),
         }
+        details |= {key: fit.details[key] for key in ("covariates", "population", "controls") if key in fit.details}
         if setting is not None:
             details["stretch"] = fitter.stretch
         if rule.mark and (missing := int(events.marks[rule.mark].isna().sum())):
             details["given the median magnitude"] = missing
         return Fit(rate, details | family.details(window.surface.unit_length))
 
-    def _background(self, events: Events, detail: float, monitor: Monitor) -> Rate:
+    def _background_parts(self, events: Events, monitor: Monitor, name: str = "") -> Parts:
+        """The parts of a model, less its bursts and its trend, which triggering is there to explain."""
+        name = name or self.options.background
+        model = _BACKGROUNDS.get(name, Sneppp)(name, self.seed, covariates=self.covariates, population=self.population)
+        parts = model._parts(events, monitor)
+        return replace(parts, network=replace(parts.network, trend=False), bursts=False)
+
+    def _background(self, events: Events, parts: Parts, monitor: Monitor) -> Fit:
         if self.options.background == "constant":
-            return constant_rate(events)
-        cycles = DefaultNetwork(cycles=True, trend=False, seed=self.seed)
-        return fit_base_measure(events, self.seed, monitor, bursts=False, detail=detail, train_network=cycles).rate
+            return Fit(constant_rate(events))
+        return fit_product(events, parts, self.seed, monitor)
 
     def _crossed_background(
-        self, events: Events, chance: Array, rng: np.random.Generator, monitor: Monitor, smooth: bool
+        self, events: Events, chance: Array, parts: Parts, rng: np.random.Generator, monitor: Monitor
     ) -> Array:
         """The background's density at each event, from other blocks of time, so that no cluster vouches for itself."""
         window = events.window
         x, y, t = events.chart
-        side = (np.argsort(np.argsort(t)) * _BLOCKS // len(t)) % 2
+        block = np.argsort(np.argsort(t)) * _BLOCKS // len(t)
         density = np.empty(len(t))
-        area = window.during(None, None)
-        for own, part in monitor.split((0, 1)):
-            rows = np.flatnonzero(side != own)
-            rows = rows[_thin(chance[rows] * (_MOST_BACKGROUND / max(chance[rows].sum(), _MOST_BACKGROUND)), rng)]
-            assert events.x is not None
-            assert events.y is not None
-            others = Events(events.x[rows], events.y[rows], window=area, resolution=replace(events.resolution, time=0))
-            rate = self._background(others, -2.0 * smooth, part)
-            density[side == own] = rate.at(x[side == own], y[side == own], np.full((side == own).sum(), 0.5)) / len(
-                rows
+        for side, part in monitor.split((0, 1)):
+            own = block % 2 == side
+            rows = np.flatnonzero(~own)
+            others = events.take(
+                rows[_thin(chance[rows] * (_MOST_BACKGROUND / max(chance[rows].sum(), _MOST_BACKGROUND)), rng)]
             )
+            if parts.has_factors:
+                # Factors may change with time, so the events keep theirs.
+                parts = replace(parts, network=replace(parts.network, cycles=False))
+                others = _without_blocks(others, np.sort(t)[np.arange(_BLOCKS) * len(t) // _BLOCKS], side)
+            else:
+                others = Events(
+                    others.x, others.y, window=window.during(None, None), resolution=replace(events.resolution, time=0)
+                )
+            with warnings.catch_warnings():
+                # The final fit gives the same notices.
+                warnings.simplefilter("ignore", UserWarning)
+                rate = self._background(others, parts, part).rate
+            whole = window if parts.has_factors else others.window
+            when = t[own] if parts.has_factors else np.full(own.sum(), 0.5)
+            density[own] = rate.at(x[own], y[own], when) / rate.total(whole) * whole.duration
         return np.asarray((0.99 * density + 0.01 / window.area) / window.duration)
 
 
@@ -321,6 +355,18 @@ class EtasModel(Hawkes[HawkesOptions]):
 
     def _family(self, axes: Axes, sizes: Array, length: float, wait: float) -> Family:
         return Etas(axes, sizes, length, wait)
+
+
+def _without_blocks(events: Events, starts: Array, side: int) -> Events:
+    """The events in a window that has gaps for every other block of time, or as they are if that would leave none."""
+    window = events.window
+    edges = times.from_numbers(np.append(starts, window.spans.max()), window.is_dated)
+    gaps = [(start, end) for start, end in zip(edges[side::2], edges[side + 1 :: 2], strict=False) if start < end]
+    with suppress(InputError):
+        watched = window.during(window.start, window.end, gaps=[*window.gaps, *gaps])
+        if (kept := watched.contains(None, None, events.t)).any():
+            return events.take(kept, watched)
+    return events
 
 
 def _thin(chance: Array, rng: np.random.Generator) -> Array:

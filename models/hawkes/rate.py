@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from typing_extensions import override
@@ -24,6 +25,10 @@ from ratefield.models.numerics.neighbours import Sites, nearby_blocks
 from . import loops
 from .influence import Axes, Influence, Parents, cell_edges, flatten
 from .setting import settings
+
+if TYPE_CHECKING:
+    from ratefield.models.covariates.grids import CovariateGrids
+    from ratefield.models.product.risk import RelativeRisk
 
 # The widest range of magnitudes. A judgement: past it, they are surely no logarithms, or hold a code such as 999.
 MAGNITUDE_RANGE = 15
@@ -365,6 +370,20 @@ class ConditionalIntensity(Rate):
         first = self.background.painter(grid)
         second = self.triggered.painter(grid)
         return lambda spans: first(spans) + second(spans)
+
+    @property
+    @override
+    def covariates(self) -> "CovariateGrids | None":
+        return self.background.covariates
+
+    @property
+    @override
+    def risk(self) -> "RelativeRisk | None":
+        return self.background.risk
+
+    @override
+    def under(self, covariates: "CovariateGrids") -> "ConditionalIntensity":
+        return replace(self, background=self.background.under(covariates))
 
     @override
     def near(self, area: Window) -> "ConditionalIntensity":

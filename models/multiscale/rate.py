@@ -7,11 +7,11 @@ import numpy as np
 
 from ratefield.data import Events, Window
 from ratefield.data.core import times
-from ratefield.data.synthetic.poisson import RateFunction
 from ratefield.models.core.distributions import CountDistribution
 from ratefield.models.core.rate import Rate
 from ratefield.models.core.serialization import stored
 from ratefield.models.core.training_data import TrainingData
+from ratefield.models.factors.contract import Factor
 
 from .forecast.forecaster import Forecaster
 from .forecast.nowcast import recent_levels
@@ -53,7 +53,7 @@ class MultiscaleRate(SmoothedRate):
     watched: ScaleWeights
     unwatched: ScaleWeights | None
     modulation: Modulation | None = None
-    modifier: RateFunction | None = None
+    modifier: Factor | None = None
     detail: float = 0.0
     level: float = 1.0
     factor: float = 1.0
@@ -80,7 +80,7 @@ class MultiscaleRate(SmoothedRate):
             vars(other)[name] = [part.scaled(factor) for part in vars(self)[name]]
         return other
 
-    def long_run(self) -> Rate:
+    def long_run(self) -> Mixture:
         """The long-run map and its cycles at all times, at the mean level of the watched period."""
         return Mixture(tuple(replace(part, active=ALWAYS) for part in self._long_run))
 
@@ -134,7 +134,7 @@ class MultiscaleRate(SmoothedRate):
         rate = self.forecast_rate(window)
         return rate, self.forecast_distribution(window, rate.total(window))
 
-    def forecast_rate(self, window: Window) -> Rate:
+    def forecast_rate(self, window: Window) -> SmoothedRate:
         """The fitted rate up to the end of the period, and then the mean to expect over a window that `is_ahead`."""
         coming = self._forecaster.parts(window.spans[0, 0], window.spans[-1, 1])
         later = np.array([[np.nextafter(self.window.spans[-1, 1], np.inf), np.inf]])

@@ -8,8 +8,8 @@ import numpy as np
 from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.geometry.surface import Surface
-from ratefield.data.synthetic.poisson import RateFunction
 from ratefield.models.core.serialization import stored
+from ratefield.models.factors.contract import Factor
 from ratefield.models.numerics.threads import in_threads
 
 from .mixture.gaussians import Gaussians
@@ -98,7 +98,7 @@ class UnitMaker:
     summary: EventSummary
     narrowest: tuple[float, float]
     modulation: Modulation | None = None
-    modifier: RateFunction | None = None
+    modifier: Factor | None = None
 
     def units(self, scale: Scale, weight: Array, detail: float = 0.0) -> tuple[Units, Array]:
         """A scale's units, and the unit of each point, or -1 for one whose `weight` is 0.

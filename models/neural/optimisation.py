@@ -1,13 +1,15 @@
-"""Gradient descent as every network here does it."""
+"""How networks are trained: by AdamW on minibatches, or by L-BFGS."""
 
 import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import torch
-from torch import Tensor
+from scipy import optimize
+from torch import Tensor, nn
 
 from ratefield.data import InputError
+from ratefield.data._utils.arrays import Array
 from ratefield.models.core.progress import Monitor
 
 
@@ -65,6 +67,55 @@ def descend(
     finally:
         for tensor in tensors:
             tensor.requires_grad_(False).grad = None
+
+
+def minimise(module: nn.Module, loss: Callable[[], Tensor], steps: int, monitor: Monitor) -> None:
+    """Minimise a smooth loss that has no noise, by L-BFGS.
+
+    SciPy's takes torch's gradients, since torch's own optimisers take seconds to import.
+
+    Parameters
+    ----------
+    module : torch.nn.Module
+        Its parameters are changed in place.
+    loss : callable
+        Computes the loss afresh at each step.
+    steps : int
+        The most steps.
+    monitor : Monitor
+        May cancel the work.
+    """
+    parameters = list(module.parameters())
+    start = nn.utils.parameters_to_vector(parameters)
+
+    def loss_and_gradient(values: Array) -> tuple[float, Array]:
+        monitor.check()
+        nn.utils.vector_to_parameters(torch.tensor(values, dtype=start.dtype), parameters)
+        with torch.enable_grad():
+            value = loss()
+        gradient = torch.cat([part.ravel() for part in torch.autograd.grad(value, parameters)])
+        return value.item(), gradient.double().numpy(force=True)
+
+    first = start.double().numpy(force=True)
+    options = {"maxiter": steps, "maxcor": 5}
+    best = optimize.minimize(loss_and_gradient, first, jac=True, method="L-BFGS-B", options=options).x
+    nn.utils.vector_to_parameters(torch.tensor(best, dtype=start.dtype), parameters)
+
+
+def poisson_cost(at_events: Tensor, at_nodes: Tensor) -> Tensor:
+    """Minus the Poisson log-likelihood per event, of a function whose level is left free.
+
+    Parameters
+    ----------
+    at_events, at_nodes : Tensor
+        The function's log at events, and at nodes of equal weight that stand for the measure that it multiplies.
+
+    Returns
+    -------
+    Tensor
+        A scalar, in nats.
+    """
+    return at_nodes.ravel().logsumexp(0) - math.log(at_nodes.numel()) - at_events.mean()
 
 
 def minibatch(size: int, batch: int, generator: torch.Generator) -> Tensor | slice:

@@ -8,13 +8,17 @@ import shapely
 from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
+from ratefield.data.core.grid import Grid
 from ratefield.data.geometry import polygons
 from ratefield.data.geometry.surface import KM_PER_DEGREE
+from ratefield.data.synthetic.poisson import RateFunction
 
 # Gauss-Legendre nodes along each axis of a cell, which are exact to degree 5. A judgement: callers size their cells to
 # the rate's smoothness, so a low order is enough.
 ORDER = 3
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(ORDER)
+# A density is read at this many even points, which is enough to find small towns.
+_PROBES = 2**18
 
 
 def gauss(edges: Array) -> tuple[Array, Array]:
@@ -132,6 +136,33 @@ def sobol_nodes(window: Window, size: int, rng: np.random.Generator) -> tuple[Ar
     y = window.surface.from_equal_area(low + unit[:, 1] * (high - low))
     inside = window.covers_chart(x, y)
     return x[inside], y[inside], times.along_spans(unit[inside, 2], window.spans)
+
+
+def nodes_under(density: RateFunction, window: Window, size: int, rng: np.random.Generator) -> Array:
+    """Equally weighted points whose density follows a function.
+
+    Parameters
+    ----------
+    density : callable
+        Takes chart positions and numeric times.
+    window : Window
+        The area and period to cover.
+    size : int
+        How many points to give.
+    rng : numpy.random.Generator
+        The source of random draws.
+
+    Returns
+    -------
+    ndarray of shape (3, size)
+        Chart positions and numeric times, in random order.
+    """
+    points = np.array(sobol_nodes(window, _PROBES, rng))
+    # In order of place, even steps through the mass give each town its due.
+    cells = np.array(Grid.fitting(window.surface, window.outline.bounds, 256).locate(*points[:2]))
+    order = np.argsort(sum((cells >> bit & 1).T @ [2 << 2 * bit, 1 << 2 * bit] for bit in range(8)), kind="stable")
+    running = np.cumsum(density(*points)[order])
+    return points[:, order[np.searchsorted(running, (rng.permutation(size) + 0.5) / size * running[-1])]]
 
 
 @lru_cache(maxsize=8)

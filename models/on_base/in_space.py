@@ -1,59 +1,30 @@
-"""A network's lasting map: what the base leaves unexplained from place to place, taken by each unit as a weight."""
+"""A network's lasting map: what the base leaves unexplained from place to place."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import torch
-from scipy.spatial import cKDTree
 
 from ratefield.data._utils.arrays import Array
-from ratefield.data.geometry.surface import Surface
+from ratefield.models.core.hold_out import folds_at_random, is_clearly_better
 from ratefield.models.core.progress import Monitor
-from ratefield.models.core.serialization import stored
+from ratefield.models.core.rate import Rate
+from ratefield.models.factors.contract import Factors
 from ratefield.models.multiscale.fit.trials import trial_of
-from ratefield.models.multiscale.modulation import blend_nearest
 from ratefield.models.multiscale.rate import MultiscaleRate
 from ratefield.models.multiscale.unit_maker import UnitMaker
 from ratefield.models.neural.input_scaling import Coordinates
+from ratefield.models.product.map import SmoothMap
+from ratefield.models.product.rate import Product
 
-from .lessons import FOLDS, MOST_EVENTS, Learner, Lesson, Sample, evaluate, is_clear, nodes_for
+from .tasks import FOLDS, MOST_EVENTS, Learner, Sample, TrainingTask, evaluate, nodes_for
 
 # The places at which the map is kept. A judgement: several to each wave that a smooth network can hold.
 _PLACES = 2000
 
 
-@stored("tilt")
 @dataclass(frozen=True)
-class Tilt:
-    """One over the network's map. A unit's weight is divided by its mean of this, and so multiplied by the map.
-
-    Attributes
-    ----------
-    surface : Surface
-        Embeds positions.
-    places : ndarray of shape (n, 3)
-        Embedded. Other places blend the nearest of them.
-    values : ndarray of shape (n,)
-        The map there.
-    """
-
-    surface: Surface
-    places: Array
-    values: Array
-
-    def __call__(self, x: Array, y: Array, t: Array) -> Array:
-        """The divisor at chart positions, which is the same at all times."""
-        members, shares = blend_nearest(self._tree, self.surface.embed(x, y))
-        return np.asarray(1 / (self.values[members] * shares).sum(axis=1))
-
-    @cached_property
-    def _tree(self) -> cKDTree:
-        return cKDTree(self.places)
-
-
-@dataclass(frozen=True)
-class Split:
+class HeldOutBase:
     """A base that is made again without some of its events, with the same scales.
 
     Attributes
@@ -69,30 +40,31 @@ class Split:
     held: Array
 
     @classmethod
-    def of(cls, base: MultiscaleRate, rng: np.random.Generator) -> "Split":
+    def of(cls, base: MultiscaleRate, rng: np.random.Generator) -> "HeldOutBase":
         """Hold out a share of the events at random, and move them within their rounding."""
         summary = base.single_events or base.summary
-        order = rng.permutation(len(summary))
-        held, others = np.split(order, [min(len(order), MOST_EVENTS) // FOLDS])
-        rest = replace(base, summary=summary.take(np.sort(others)).classified()[0], unwatched=None)
+        is_held = folds_at_random(len(summary), FOLDS, rng, MOST_EVENTS // FOLDS) == 0
+        held, others = (rng.permutation(np.flatnonzero(rows)) for rows in (is_held, ~is_held))
+        rest = replace(base, summary=summary.take(~is_held).classified()[0], unwatched=None)
         trial = trial_of(UnitMaker(summary, base.narrowest), summary.chart[:, held], summary.count[held], rng)
         return cls(rest, summary.chart[:, others[:MOST_EVENTS]], np.array([trial.x, trial.y, trial.t]))
 
-    def gains(self, rate: MultiscaleRate) -> Array:
-        """Each held-out event's log density under a rate, over that under a constant one."""
-        return np.asarray(np.log(rate.at(*self.held) * rate.window.volume / rate.total(rate.window)))
+    def gains(self) -> Array:
+        """Each held-out event's log density under the rest, over that under a constant rate."""
+        window = self.rest.window
+        return np.asarray(np.log(self.rest.at(*self.held) * window.volume / self.rest.total(window)))
 
 
 def with_map(
-    base: MultiscaleRate, split: Split, learner: Learner, rng: np.random.Generator, monitor: Monitor
-) -> tuple[MultiscaleRate, float]:
+    base: MultiscaleRate, split: HeldOutBase, learner: Learner, rng: np.random.Generator, monitor: Monitor
+) -> tuple[Rate, float]:
     """Train a network on what a base leaves unexplained in space, and apply it if held-out events clearly gain.
 
     Parameters
     ----------
     base : MultiscaleRate
         Fitted to all the events, with no modifier.
-    split : Split
+    split : HeldOutBase
         The same base without the events that judge the map.
     learner : callable
         Trains the paper's network.
@@ -103,7 +75,7 @@ def with_map(
 
     Returns
     -------
-    rate : MultiscaleRate
+    rate : Rate
         The base itself, if the map is not kept.
     gain : float
         In nats per held-out event.
@@ -119,13 +91,16 @@ def with_map(
 
     nodes = inputs(drawn)
     held = Sample(inputs(split.held), nodes)
-    network, _ = learner(Lesson("map", coordinates.dimensions, Sample(inputs(split.fitted), nodes), held), monitor)
-    if not is_clear(held.gains(network)):
+    network, _ = learner(
+        TrainingTask("map", coordinates.dimensions, Sample(inputs(split.fitted), nodes), held), monitor
+    )
+    if not is_clearly_better(held.gains(network)):
         return base, 0.0
     values = evaluate(network, nodes[:_PLACES])
-    tilt = Tilt(window.surface, window.surface.embed(*drawn[:2, :_PLACES]), values / values.mean())
-    gains = split.gains(replace(split.rest, modifier=tilt)) - split.gains(split.rest)
-    if not is_clear(gains):
+    factor = Factors(
+        None, (SmoothMap(window.surface, window.surface.embed(*drawn[:2, :_PLACES]), values / values.mean()),)
+    )
+    gains = factor.log(*split.held) - np.log(factor(*drawn).mean())
+    if not is_clearly_better(gains):
         return base, 0.0
-    tilted = replace(base, modifier=tilt)
-    return tilted.scaled(base.total(window) / tilted.total(window)), float(gains.mean())
+    return Product.holding(base.total(window), base, factor), float(gains.mean())

@@ -6,18 +6,21 @@ import numpy as np
 import torch
 from scipy.spatial import cKDTree
 from torch import Tensor
+from typing_extensions import override
 
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
+from ratefield.models.core.hold_out import folds_by_stretch, is_clearly_better
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.training_data import TrainingData
 from ratefield.models.cycles.training import DefaultNetwork
+from ratefield.models.factors.contract import Factor
 from ratefield.models.multiscale.modulation import Modulation, TimeFactor
 from ratefield.models.multiscale.network_prior import FLOOR
 from ratefield.models.multiscale.summary import EventSummary
 from ratefield.models.neural.input_scaling import Coordinates
 
-from .lessons import FOLDS, MOST_EVENTS, Learner, Lesson, Sample, evaluate, is_clear, nodes_for
+from .tasks import FOLDS, MOST_EVENTS, Learner, Sample, TrainingTask, evaluate, nodes_for
 
 # Times are drawn this many to a node, and one is kept in proportion to the faster factors. With more, the kept times
 # follow those factors more exactly.
@@ -25,7 +28,7 @@ _CANDIDATES = 6
 
 
 @dataclass(frozen=True)
-class TimeNetworks:
+class TimeNetworks(DefaultNetwork):
     """Trains a network for each cycle and trend that the events show, as `fit_base_measure` asks of `train_network`.
 
     The default's network says which to try, and lends its regions, its knots, and the prior that gives the variance.
@@ -34,38 +37,18 @@ class TimeNetworks:
     ----------
     learner : callable
         Trains the paper's network.
-    seed : int
-        Chooses the regions and the nodes.
     gains : dict
         Filled by a call: each kept factor's gain in nats per held-out event.
     """
 
-    learner: Learner
-    seed: int
+    learner: Learner = field(kw_only=True)
     gains: dict[str, float] = field(default_factory=dict, repr=False)
 
+    @override
     def __call__(
         self, training: TrainingData, summary: EventSummary, independence: Array, monitor: Monitor
     ) -> Modulation | None:
-        """Train each factor given the faster ones, and keep those that left-out turns or stretches support.
-
-        Parameters
-        ----------
-        training : TrainingData
-            Says how finely times were recorded.
-        summary : EventSummary
-            The events.
-        independence : ndarray
-            How much each point counts, so that a burst does not drown the rhythm of the rest.
-        monitor : Monitor
-            Takes progress, and may cancel.
-
-        Returns
-        -------
-        Modulation or None
-            None if no factor was kept.
-        """
-        proposed = DefaultNetwork(True, True, self.seed)(training, summary, independence, monitor.part(0, 0.1))
+        proposed = super().__call__(training, summary, independence, monitor.part(0, 0.1))
         if proposed is None:
             return None
         rng = np.random.default_rng(self.seed)
@@ -75,19 +58,21 @@ class TimeNetworks:
         found = replace(proposed, factors=())
         for factor, part in monitor.part(0.1, 1).split(proposed.factors):
             rows = rng.permutation(np.resize(np.arange(len(t)), nodes_for(len(t))))
-            moments = _times_under(found, coordinates, x[rows], y[rows], rng)
+            moments = _times_under(found, self.offset, coordinates, x[rows], y[rows], rng)
             points = _inputs(coordinates, factor, x, y, t)
             nodes = _inputs(coordinates, factor, x[rows], y[rows], moments)
-            left_out = torch.as_tensor(_is_left_out(factor, t, summary.window.spans))
-            nodes_left_out = torch.as_tensor(_is_left_out(factor, moments, summary.window.spans))
+            length = factor.step if factor.name == "trend" else _period(factor)
+            left_out, nodes_left_out = (
+                torch.as_tensor(folds_by_stretch(own, length, summary.window, FOLDS) == 0) for own in (t, moments)
+            )
             fitted = Sample(points[~left_out], nodes[~nodes_left_out])
             held = Sample(points[left_out], nodes[nodes_left_out])
             if min(len(fitted.points), len(fitted.nodes), len(held.points), len(held.nodes)) < 2:
                 continue
-            tried, final = self.learner(Lesson(factor.name, coordinates.dimensions, fitted, held), part)
+            tried, final = self.learner(TrainingTask(factor.name, coordinates.dimensions, fitted, held), part)
             gains = held.gains(tried)
             # All the turns have already shown the cycle clearly. Asking that again of a few would lose real seasons.
-            if not (is_clear(gains) if factor.name == "trend" else gains.mean() > 0):
+            if not (is_clearly_better(gains) if factor.name == "trend" else gains.mean() > 0):
                 continue
             values = evaluate(final, _table_inputs(coordinates, factor, found.centres, summary))
             values = values.reshape(len(found.centres), -1)
@@ -97,27 +82,24 @@ class TimeNetworks:
         return found if found.factors else None
 
 
-def _times_under(faster: Modulation, coordinates: Coordinates, x: Array, y: Array, rng: np.random.Generator) -> Array:
-    """A time for each place, drawn as the lasting base and the faster factors would have it."""
+def _times_under(
+    faster: Modulation, offset: Factor, coordinates: Coordinates, x: Array, y: Array, rng: np.random.Generator
+) -> Array:
+    """A time for each place, drawn as the lasting base, the offset and the faster factors would have it."""
     window = coordinates.window
     candidates = times.along_spans(rng.random(_CANDIDATES * len(x)), window.spans).reshape(_CANDIDATES, -1)
-    if not faster.factors:
+    if not (faster.factors or len(offset.changes)):
         return np.asarray(candidates[0])
-    profiles = faster.profiles_at(window.surface.embed(x, y))
-    levels = np.array([profiles.of_units(t) for t in candidates])
+    levels = np.array([offset(x, y, t) for t in candidates])
+    if faster.factors:
+        profiles = faster.profiles_at(window.surface.embed(x, y))
+        levels *= [profiles.of_units(t) for t in candidates]
     chosen = np.argmax(np.log(levels) + rng.gumbel(size=levels.shape), axis=0)
     return np.asarray(candidates[chosen, np.arange(len(x))])
 
 
 def _period(factor: TimeFactor) -> float:
     return float(factor.step * factor.values.shape[1])
-
-
-def _is_left_out(factor: TimeFactor, t: Array, spans: Array) -> Array:
-    """Whole turns, or for the trend whole stretches, so that one burst cannot pass for a pattern."""
-    length = factor.step if factor.name == "trend" else _period(factor)
-    folds = int(np.clip(np.ptp(spans) // length, 2, FOLDS))
-    return np.asarray((t - spans[0, 0]) // length % folds == 1)
 
 
 def _inputs(coordinates: Coordinates, factor: TimeFactor, x: Array, y: Array, t: Array) -> Tensor:

@@ -198,6 +198,8 @@ def _checked(events: EventSet) -> Events:
 
 
 def _choose_form(form: str | None, prospective: bool, window: Window, population: Population | None) -> str:
+    if population is not None and population.slices is not None:
+        raise InputError("The scan needs a population that does not change. Give it at one time, or its mean.")
     if form is not None and form not in MOST_PLACES:
         raise InputError(f"form must be one of {', '.join(MOST_PLACES)}, but got {form!r}.")
     possible = forms_for(window, population)

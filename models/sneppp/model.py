@@ -1,14 +1,11 @@
 """SNEPPP (Tsuchida, Ong and Sejdinovic, 2024): the rate is α‖Vψ(x)‖², so its integral has a closed form.
 
-Dense networks, covariates and populations are imported where they are fitted, so that a saved default opens quickly.
+Dense networks are imported where they are fitted, so that a saved default opens quickly.
 """
 
-import warnings
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 from typing_extensions import override
 
 from ratefield.data import Events
@@ -17,11 +14,11 @@ from ratefield.data.out_of_core.archive import in_memory
 from ratefield.models.core.model import Fit, Model
 from ratefield.models.core.options import Options, option
 from ratefield.models.core.progress import Monitor
-from ratefield.models.core.training_data import TrainingData
 from ratefield.models.covariates.options import CovariateOptions
 from ratefield.models.cycles.training import DefaultNetwork
-from ratefield.models.multiscale.fit.base_measure import fit_base_measure
 from ratefield.models.multiscale.model import BURSTS_HELP, DETAIL_HELP
+from ratefield.models.product.fitting import fit_product
+from ratefield.models.product.model import ProductModel
 
 from .dense_options import NetworkOptions
 
@@ -39,7 +36,7 @@ class SnepppOptions(NetworkOptions, CovariateOptions):
     trend: bool = option(True, "Slow change, region by region.", **_LOCAL)
 
 
-class Sneppp(Model[SnepppOptions]):
+class Sneppp(ProductModel[SnepppOptions]):
     """The squared neural Poisson point process, which is the default model.
 
     With hidden units ψ, a readout V and a base measure μ, the rate and its integral are
@@ -47,8 +44,8 @@ class Sneppp(Model[SnepppOptions]):
         λ(x) = α‖Vψ(x)‖² μ(x),    Λ = α Tr(VᵀV K),    K = ∫ ψψᵀ dμ.
 
     By default μ is our `multiscale` mixture, which holds hot spots and bursts, and the network holds seasons, cycles
-    and trends. Any other `units` gives the paper's dense layer on a plain base measure. Covariates multiply the default
-    by a log-additive factor.
+    and trends. Any other `units` gives the paper's dense layer on a plain base measure. A population and a log-additive
+    factor of covariates may multiply the default.
 
     It assumes that events are independent given the rate. Where one event triggers others, it describes the bursts well
     but cannot foresee them.
@@ -60,23 +57,16 @@ class Sneppp(Model[SnepppOptions]):
 
     summary = "Sharp, fast and automatic. The default."
     option_type = SnepppOptions
-    takes_covariates = True
-    takes_population = True
 
     @property
     def _fits_archives(self) -> bool:
-        plain = self.covariates is None and self.population is None and not self.options.marks
-        return self.options.units == "local" and plain
+        return self.options.units == "local"
 
     @override
     def objection(self, events: EventSet) -> str | None:
         dense = self.options.units != "local"
-        if self.population is not None and (dense or self.covariates is not None or self.options.marks):
-            return "A population cannot be combined with covariates, marks or dense units. Leave one or the other out."
-        if self.population is not None and not events.window.has_space:
-            return "A population needs events with positions."
-        if dense and (self.covariates is not None or self.options.marks):
-            return "Covariates work with units=local. For a network of them, use dkmpp."
+        if dense and self._has_factors:
+            return "A dense layer is the whole rate, so nothing can multiply it. Use units=local, or dkmpp."
         if not dense:
             return super().objection(events)
         from .dense_training import network_objection
@@ -87,37 +77,12 @@ class Sneppp(Model[SnepppOptions]):
         options = self.options
         if options.units != "local":
             return _fit_dense(options, [in_memory(events)], self.seed, monitor, previous)
-        fit_default = partial(
-            fit_base_measure,
-            bursts=options.bursts,
-            detail=options.detail,
-            train_network=DefaultNetwork(options.cycles, options.trend, self.seed),
-        )
-        if self.population is not None:
-            from ratefield.data import read_population
+        parts = replace(self._parts(events, monitor), bursts=options.bursts, detail=options.detail)
+        return fit_product(events, parts, self.seed, monitor, previous)
 
-            from .risk.fitting import fit_per_head
-
-            monitor.report(0, "Reading the population")
-            population = read_population(self.population, events.window)
-            for notice in () if population is self.population else population.notices:
-                warnings.warn(notice, stacklevel=2)
-            return fit_per_head(in_memory(events), population, fit_default, self.seed, monitor)
-        if self.covariates is None and not options.marks:
-            return fit_default(events, self.seed, monitor, previous=previous)
-        from ratefield.models.covariates.grids import build_stack
-
-        from .covariate_factor import fit_factor
-        from .modulated import modulate
-
-        events = in_memory(events)
-        # The effects come first. The base measure then describes only what the effects leave unexplained.
-        stack = build_stack(self.covariates, events, options.marks, options.embedding)
-        rng = np.random.default_rng(self.seed)
-        factor = fit_factor(stack, TrainingData.of(events, rng), rng, monitor.part(0, 0.3))
-        fit = fit_default(events, self.seed, monitor.part(0.3, 0.95), modifier=factor)
-        rate = modulate(fit.rate, factor, events)
-        return Fit(rate, fit.details | {"covariates": ", ".join(c.name for c in stack.covariates)})
+    @override
+    def _network(self) -> DefaultNetwork:
+        return DefaultNetwork(self.options.cycles, self.options.trend, self.seed)
 
     def _fit_several(self, several: list[Events], monitor: Monitor) -> Fit:
         if self.options.units == "local":

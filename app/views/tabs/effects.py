@@ -21,8 +21,7 @@ from ratefield.data.io.covariates import merge, read_covariate
 from ratefield.data.io.options import ReadOptions
 from ratefield.data.io.rasters.sidecars import without_sidecars
 from ratefield.models import evaluation
-from ratefield.models.core.internals import covariate_rate_of, rate_of
-from ratefield.models.core.rate import ExplainedRate
+from ratefield.models.core.internals import covariates_of, rate_of
 
 
 class EffectsTab(Tab):
@@ -73,7 +72,7 @@ class EffectsTab(Tab):
             ]
         self._ranking.cancel(quietly=True)
         self._ranks.objects = []
-        if isinstance(rate, ExplainedRate) and (names := [c.name for c in rate.stack.covariates]):
+        if rate.covariates and (names := [c.name for c in rate.covariates.covariates]):
             self._show(names[0])
             parts += [
                 Note("Association, not cause", tone="heading"),
@@ -125,7 +124,7 @@ class EffectsTab(Tab):
 
         def done(parts: list[Any]) -> None:
             if name in shiftable(fitted):
-                step = round_step(covariate_rate_of(fitted.model).stack[name].spread / 8)
+                step = round_step(covariates_of(fitted.model)[name].spread / 8)
                 parts.append(
                     widget(
                         "FloatSlider",

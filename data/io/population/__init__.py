@@ -29,7 +29,8 @@ def read_population(
 
     Totals are kept. A polygon or cell that straddles the window's edge gives the share of its area that is inside.
     People at points are spread over the ground that is nearest to each. Points with no column of population are
-    controls. A source with no CRS is assumed to share the window's.
+    controls. A source with no CRS is assumed to share the window's. A raster with an axis `time` is a population that
+    changes: each slice holds until the next.
 
     Parameters
     ----------

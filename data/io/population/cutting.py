@@ -70,11 +70,16 @@ def cut(population: Population, window: Window) -> Population:
         raise no_overlap(_NAME)
     x, y = to_chart(population.x[used], population.y[used], chart, window)
     grid = PopulationGrid.over(window)
-    owners = None
+    owners = slices = None
     if population.owners is None:
         borders, column = turned(before.borders[0], window) if chart else (before.borders[0], np.arange(columns))
-        counts = (population.cells / inside)[:, column] * (column >= 0)
-        cells = regrid(counts, (kept > 0)[:, column] & (column >= 0), borders, before.borders[1], None, grid)
+        live = (kept > 0)[:, column] & (column >= 0)
+        cells, *moved = (
+            regrid((own / inside)[:, column] * (column >= 0), live, borders, before.borders[1], None, grid)
+            for own in (population.cells, *(() if population.slices is None else population.slices))
+        )
+        if moved:
+            slices = np.array(moved, np.float32) * np.float32(people.sum() / max(cells.sum(), 1e-30))
         cells = cells * (people.sum() / cells.sum()) if cells.any() else grid.count(x, y, people)
     else:
         across, up = to_chart(*grid.points, chart, old)
@@ -86,7 +91,17 @@ def cut(population: Population, window: Window) -> Population:
     known = np.array((kept * before.area).sum() / window.area) if owners is None else owners >= 0
     overlap = people_outside(people.sum(), population.total) + ground_without_data(grid, known)
     notices = (*for_any_window(population.notices), *overlap)
-    return Population(population.kind, window, x, y, people, cells.astype(np.float32), owners, notices)
+    return replace(
+        population,
+        window=window,
+        x=x,
+        y=y,
+        people=people,
+        cells=cells.astype(np.float32),
+        owners=owners,
+        notices=notices,
+        slices=slices,
+    )
 
 
 def _share_of_places(population: Population, grid: PopulationGrid, kept: Array, window: Window) -> Array:

@@ -17,9 +17,13 @@ _ABOUT_A_WINDOW = re.compile(
 )
 
 
+class NobodyInside(InputError):
+    """A population has nobody inside the window."""
+
+
 def no_overlap(name: str) -> InputError:
     """Make the error for a population that has nobody inside the window."""
-    return InputError(
+    return NobodyInside(
         f"{name} has no population inside the events' window. Check its CRS and extent, or give another --population."
     )
 

@@ -1,5 +1,6 @@
 """From tables and labelled grids to a population: their CRS, their values, and what kind of thing they hold."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ from pyproj import CRS
 
 from ratefield.data._utils.arrays import Array
 from ratefield.data._utils.errors import InputError
+from ratefield.data.core import times
 from ratefield.data.core.population import Population
 from ratefield.data.core.window import Window
 from ratefield.data.geometry.crs import is_lonlat
@@ -21,6 +23,7 @@ from ratefield.data.io.table import SourceTable
 
 from .areas import from_polygons
 from .gridded import from_raster
+from .overlap import NobodyInside
 from .points import from_points
 from .values import choose, density_factor, read_column
 
@@ -31,6 +34,8 @@ if TYPE_CHECKING:
 _FILLED = 0.25
 # How far a row may lie from its node, as a share of the step. It allows for coordinates that were rounded.
 _OFF_NODE = 0.02
+# The most times of a population that changes: twenty years of months. Each takes about a megabyte in a saved fit.
+_MOST_SLICES = 240
 
 
 def from_dataset(
@@ -43,15 +48,37 @@ def from_dataset(
     bands = {str(label): band for label, band in dataset.data_vars.items()}
     label = next(iter(bands)) if len(bands) == 1 and column is None else choose(list(bands), column, name, notices)
     raster = bands[label]
-    if "time" in raster.dims:
-        raise InputError(
-            f"{name} has a population for {raster.sizes['time']:,} times. Give one of them, or their mean."
-        )
     if raster.dtype.kind not in "biuf":
         raise InputError(f"{label!r} in {name} does not hold numbers. Give counts or densities of people.")
     crs = settle_crs(dataset.attrs["crs"], window, name, notices)
     factor = density_factor(label, str(raster.attrs.get("units", "")), density, crs is not None, notices)
-    return noted(from_raster(raster, factor, crs, window, name), notices)
+    return noted((_changing if "time" in raster.dims else from_raster)(raster, factor, crs, window, name), notices)
+
+
+def _changing(
+    raster: "xarray.DataArray", factor: float | None, crs: CRS | None, window: Window | None, name: str
+) -> Population:
+    """A raster with an axis of time. Each slice holds until the next, and may have nobody."""
+    if raster.sizes["time"] > _MOST_SLICES:
+        raise InputError(
+            f"{name} has a population for {raster.sizes['time']:,} times; the limit is {_MOST_SLICES}. Give means over "
+            "longer periods."
+        )
+    raster = raster.sortby("time")
+    moments = raster.time.to_numpy()
+    starts = times.to_numbers(moments)
+    if not (np.diff(starts) > 0).all():
+        raise InputError(f"{name} repeats a time, or lacks one. Give each slice a time of its own.")
+    known = raster.notnull().any("time")
+    mean = from_raster(raster.fillna(0).mean("time").where(known), factor, crs, window, name)
+    if len(starts) == 1:
+        return mean
+    slices = np.zeros((len(starts), *mean.cells.shape), np.float32)
+    for number in range(len(starts)):
+        with suppress(NobodyInside):
+            slices[number] = from_raster(raster.isel(time=number), factor, crs, mean.window, name).cells
+    notice = f"{name} has a population for {len(starts):,} times. Each holds until the next."
+    return replace(noted(mean, [notice]), starts=starts, slices=slices, dated=times.is_dated(moments))
 
 
 def from_tables(

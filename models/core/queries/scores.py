@@ -6,7 +6,7 @@ import numpy as np
 
 from ratefield.data import Events, InputError, Window
 from ratefield.data._utils.arrays import Array
-from ratefield.models.core.rate import Rate
+from ratefield.models.core.rate import Rate, UncertainRate
 from ratefield.models.core.training_data import dithered
 
 
@@ -32,7 +32,7 @@ class Score:
         Each event's own gain, in nats.
     expected_log_likelihood : float or None
         The posterior mean of the log-likelihood, which is the DNSSPP paper's L_test. Only nsspp and dnsspp give it, and
-        dmpp and dkmpp on the base measure without covariates.
+        dmpp and dkmpp on the base measure.
     """
 
     log_likelihood: float
@@ -50,7 +50,7 @@ class Score:
         return 1 - abs(self.count_error)
 
 
-def score_rate(rate: Rate, events: Events, window: Window, scale: float) -> Score:
+def score_rate(rate: Rate, events: Events, window: Window, scale: float, posterior: bool = False) -> Score:
     """Score a rate on events.
 
     Parameters
@@ -63,6 +63,8 @@ def score_rate(rate: Rate, events: Events, window: Window, scale: float) -> Scor
         Where and when they were watched.
     scale : float
         Multiplies the rate.
+    posterior : bool, default False
+        Whether to give the posterior mean of the log-likelihood too, if the rate has a posterior.
 
     Returns
     -------
@@ -84,6 +86,9 @@ def score_rate(rate: Rate, events: Events, window: Window, scale: float) -> Scor
     gains = log_rate + np.log(window.volume / expected)
     error = standard_error(gains, events)
     count_error = expected / len(events) - 1
+    averaged = None
+    if posterior and isinstance(rate, UncertainRate):
+        averaged = float((rate.posterior_at(*points).mean_log() + np.log(scale)).sum() - expected)
     return Score(
         float(log_rate.sum() - expected),
         float(gains.mean()),
@@ -92,7 +97,7 @@ def score_rate(rate: Rate, events: Events, window: Window, scale: float) -> Scor
         expected,
         len(events),
         gains,
-        rate.expected_log_likelihood(*points, window, scale),
+        averaged,
     )
 
 

@@ -13,10 +13,10 @@ from ratefield.data._utils.cache import fingerprint
 from ratefield.data.core import times
 from ratefield.data.core.event_set import EventSet
 from ratefield.data.out_of_core.archive import in_memory
-from ratefield.data.synthetic.poisson import RateFunction
 from ratefield.models.core.model import Fit
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.training_data import TrainingData
+from ratefield.models.factors.contract import Factor
 from ratefield.models.multiscale.modulation import Modulation
 from ratefield.models.multiscale.rate import MultiscaleRate
 from ratefield.models.multiscale.summary import CLUSTERINGS, CROWDINGS, EventSummary
@@ -56,7 +56,7 @@ def fit_base_measure(
     bursts: bool = True,
     detail: float = 0.0,
     train_network: NetworkTrainer | None = None,
-    modifier: RateFunction | None = None,
+    modifier: Factor | None = None,
     previous: Fit | None = None,
     lasting: bool = True,
 ) -> Fit:
@@ -77,8 +77,8 @@ def fit_base_measure(
     train_network : callable, optional
         Gives the network that will multiply μ. It runs first, so that μ describes only the rest. Its `repr` must show
         its settings.
-    modifier : callable, optional
-        Another factor that will multiply the rate, from covariates.
+    modifier : Factor, optional
+        The exposure and the factors that will multiply μ, which are its offset.
     previous : Fit, optional
         If it was made from the same events and settings, only its detail is changed.
     lasting : bool, default True
@@ -106,7 +106,7 @@ def _choose(
     monitor: Monitor,
     bursts: bool,
     train_network: NetworkTrainer | None,
-    modifier: RateFunction | None,
+    modifier: Factor | None,
     lasting: bool,
 ) -> MultiscaleRate:
     rng = np.random.default_rng(seed)
@@ -123,7 +123,9 @@ def _choose(
     if len(summary) < _FEWEST_EVENTS:
         return MultiscaleRate(summary, narrowest, ScaleWeights.flat(), ScaleWeights.flat() if window.has_time else None)
     modulation = train_network(training, summary, independence, monitor.part(0.05, 0.2)) if train_network else None
-    modulation = modulation and sharpen_trend(modulation, summary, independence)
+    # A step that the modifier holds must not be found again.
+    if modulation is not None and (modifier is None or not len(modifier.changes)):
+        modulation = sharpen_trend(modulation, summary, independence)
     maker = sampled = UnitMaker(summary, narrowest, modulation, modifier)
     if streamed:
         cells = Cells.placed_by(summary)

@@ -13,7 +13,7 @@ from ratefield.models.multiscale.mixture.units import Units
 from ratefield.models.multiscale.scales import Scale, merge_at
 from ratefield.models.multiscale.summary import AGES, KINDS, EventSummary
 from ratefield.models.numerics.neighbours import Sites
-from ratefield.models.numerics.quadrature import sobol_nodes
+from ratefield.models.numerics.quadrature import nodes_under
 from ratefield.models.numerics.threads import in_threads
 
 from .burst_densities import burst_densities
@@ -23,9 +23,7 @@ from .trials import Trial
 _SCORING_REACH = 4.5
 # Past this many units to a region, they are under half as wide as one.
 _UNITS_PER_REGION = 2
-# A modifier is read at this many even points, which is enough to find small towns, and this many nodes are drawn from
-# them. Both are judgements of accuracy against time.
-_PROBES = 2**18
+# The nodes that are drawn under a modifier. A judgement of accuracy against time.
 _NODES = 8192
 # Nodes mostly miss narrow units, so their estimate of a scale's integral is used only below this standard error.
 _LARGEST_ERROR = 0.02
@@ -129,11 +127,7 @@ def _nodes_under_modifier(trial: Trial) -> Sites | None:
     """Points of equal weight whose density follows the modifier, if there is one."""
     if trial.maker.modifier is None:
         return None
-    points = np.array(sobol_nodes(trial.window, _PROBES, np.random.default_rng(0)))
-    # In order of place, even steps through the mass give each town its due.
-    points = points[:, np.argsort(trial.maker.summary.octree.keys(trial.window.surface.embed(*points[:2])))]
-    running = np.cumsum(trial.maker.modifier(*points))
-    return Sites(*points[:, np.searchsorted(running, (np.arange(_NODES) + 0.5) / _NODES * running[-1])])
+    return Sites(*nodes_under(trial.maker.modifier, trial.window, _NODES, np.random.default_rng(0)))
 
 
 def _weights_holding(events: float, units: Units, unit: Array, trial: Trial, nodes: Sites | None) -> Array:
@@ -160,9 +154,13 @@ def _edge_corrected_bursts(trial: Trial, level: int, durations: Array, nodes: Si
     window = trial.window
     space, _, unit = merge_at(summary, Scale(level), summary.count, maker.narrowest)
     units = Units.constant(space)
-    weight = _weights_holding(window.duration, units, unit, trial, nodes)
+    weight = _weights_holding(window.duration, units, unit, trial, nodes)[unit]
+    if maker.modifier is not None and len(maker.modifier.changes):
+        # A burst meets the modifier at its own time. Otherwise it would seem to predict what that already holds.
+        x, y, t = summary.chart
+        weight = weight * maker.modifier.averaged(x, y, window.spans) / maker.modifier(x, y, t)
     width = max(summary.octree.width(level), maker.narrowest[0])
     held = window.surface.embed(trial.x, trial.y)
-    sums = burst_densities(summary, summary.count * weight[unit], level, width, durations, held, trial.t)
+    sums = burst_densities(summary, summary.count * weight, level, width, durations, held, trial.t)
     inside = np.column_stack([Pulses(trial.t, np.full(len(trial.t), d)).integral(window.spans) for d in durations])
     return np.asarray(sums / np.maximum(inside, 1e-9)[:, :, None])

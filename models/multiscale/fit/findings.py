@@ -1,13 +1,12 @@
 """What a fit of the base measure found, as `Model.details` gives it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ratefield.models.multiscale.rate import MultiscaleRate
 
-# The usual words for a modifier's part of the rate.
-EXPLAINED = "what the covariates explain"
 _WORDS = {"daily": "a daily cycle", "weekly": "a weekly cycle", "yearly": "a yearly season", "trend": "a slow trend"}
 # Bursts that hold less than this share of the events are too faint to notice in the picture.
 _NOTICEABLE_SHARE = 0.02
@@ -15,15 +14,15 @@ _NOTICEABLE_SHARE = 0.02
 _SHORT = 1 / 300
 
 
-def describe_fit(rate: MultiscaleRate, modifier_holds: str = EXPLAINED) -> dict[str, Any]:
+def describe_fit(rate: MultiscaleRate, explained: Sequence[str] = ()) -> dict[str, Any]:
     """Say what a fit found.
 
     Parameters
     ----------
     rate : MultiscaleRate
         The fitted rate.
-    modifier_holds : str, optional
-        What its modifier stands for, if it has one.
+    explained : sequence of str, optional
+        What its factors hold. The base describes only the rest, so a flat one does not mean that the events are even.
 
     Returns
     -------
@@ -35,10 +34,7 @@ def describe_fit(rate: MultiscaleRate, modifier_holds: str = EXPLAINED) -> dict[
     shares = rate.watched.totals(rate.summary)[1:]
     durations = np.array([scale.duration for scale in rate.watched.scales])
     in_bursts = float(shares[durations > 0].sum())
-    found = ["hot spots"] if window.has_space and shares[durations == 0].sum() >= _NOTICEABLE_SHARE else []
-    if rate.modifier is not None:
-        # The base describes only what that factor leaves, so a flat one does not mean that the events are even.
-        found.insert(0, modifier_holds)
+    found = [*explained] + ["hot spots"] * bool(window.has_space and shares[durations == 0].sum() >= _NOTICEABLE_SHARE)
     found += [_WORDS[factor.name] for factor in factors]
     if in_bursts >= _NOTICEABLE_SHARE:
         short = shares[(durations > 0) & (durations < _SHORT * window.duration)].sum() > in_bursts / 2

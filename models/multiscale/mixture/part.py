@@ -83,9 +83,10 @@ class Part:
         -------
         Part
         """
-        if self.units.space is None:
-            return self
-        rows = self.units.space.reaching(area.outline.bounds)
+        return self if self.units.space is None else self.take(self.units.space.reaching(area.outline.bounds))
+
+    def take(self, rows: Array) -> "Part":
+        """Some of the units, by their indices."""
         return replace(self, units=self.units.take(rows), weight=self.weight[rows], exposure=self.exposure[rows])
 
     def scaled(self, factor: float) -> "Part":

@@ -116,9 +116,13 @@ class Mixture(UnitSum):
         """The rate times a factor. Each unit still rests on as many events."""
         return replace(self, parts=tuple(part.scaled(factor) for part in self.parts))
 
+    def with_parts(self, parts: tuple[Part, ...]) -> "Mixture":
+        """A rate of other units, with this one's allowance."""
+        return replace(self, parts=parts)
+
     @override
     def near(self, area: Window) -> "Mixture":
-        return Mixture(tuple(part.near(area) for part in self.parts), self.bias_allowance)
+        return self.with_parts(tuple(part.near(area) for part in self.parts))
 
     @override
     def posterior_at(self, x: Array, y: Array, t: Array) -> Posterior:

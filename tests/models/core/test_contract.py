@@ -1,14 +1,17 @@
 """What every model in the registry must do, on every kind of window."""
 
 from functools import cache
+from itertools import pairwise, product
 from threading import Event
 
 import numpy as np
 import pytest
 import shapely
+import xarray
 from layouts import QUICK, WINDOWS, integrate, simulated
 
-from ratefield.data import InputError, Window
+from ratefield.data import Events, InputError, Window
+from ratefield.data.core import times
 from ratefield.models import Cancelled, create, load
 from ratefield.models.registry import MODELS
 
@@ -18,18 +21,50 @@ CASES = [
     for layout in WINDOWS
     if create(name, **QUICK.get(name, {})).objection(simulated(layout)) is None
 ]
+# Every model with all that it takes, and the default with each alone, and on each kind of ground.
+CASES += [(f"{name}+population+covariates", "polygon-gaps") for name, kind in MODELS.items() if kind.takes_population]
+CASES += [("sneppp+population", "across-180"), ("sneppp+covariates", "globe"), ("sneppp+marks", "projected")]
+CASES += [("sneppp+controls+covariates", "box"), ("sneppp+changing-population+changing-covariates", "polygon-gaps")]
+CASES += [("etas+covariates+on-dkmpp", "polygon-gaps"), ("autostpp+on-dnsspp", "polygon-gaps")]
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 every_case = pytest.mark.parametrize(("name", "layout"), CASES)
 one_case_each = pytest.mark.parametrize("name", MODELS)
 COMMON = "polygon-gaps"
 
 
-def unfitted(name):
-    return create(name, seed=3, **QUICK.get(name, {}))
+def patches(window, seed, changing=False):
+    """A raster with sharp edges, which is higher towards the events' blob."""
+    west, south, east, north = window.geometry.bounds
+    share = (np.arange(12) + 0.5) / 12
+    hill = 3 * np.exp(-((share - 0.65) ** 2 + (share[:, None] - 0.65) ** 2) / 0.05)
+    values = (0.5 + hill) * np.random.default_rng(seed).uniform(0.5, 1.5, (3, 12, 12)) * [[[2]], [[1.5]], [[1]]]
+    axes = {"time": [0.0, 15.0, 35.0], "y": south + share * (north - south), "x": west + share * (east - west)}
+    raster = xarray.DataArray(values, axes, name="population" if seed else "height")
+    return raster if changing else raster.isel(time=0, drop=True)
+
+
+def unfitted(name, layout=None):
+    name, *parts = name.split("+")
+    window = WINDOWS.get(layout)
+    given = {
+        "population": lambda: {"population": patches(window, 1)},
+        "changing-population": lambda: {"population": patches(window, 1, changing=True)},
+        "controls": lambda: {"population": simulated(layout, seed=5)},
+        "covariates": lambda: {"covariates": patches(window, 0).to_dataset()},
+        "changing-covariates": lambda: {"covariates": patches(window, 0, changing=True).to_dataset()},
+        "marks": lambda: {"marks": "kind"},
+        "on-dkmpp": lambda: {"background": "dkmpp"},
+        "on-dnsspp": lambda: {"background": "dnsspp"},
+    }
+    return create(name, seed=3, **QUICK.get(name, {}), **{k: v for part in parts for k, v in given[part]().items()})
 
 
 @cache
 def fitted(name, layout):
-    return unfitted(name).fit(simulated(layout))
+    events = simulated(layout)
+    if "marks" in name:
+        events = Events(events.x, events.y, events.t, events.window, {"kind": np.where(events.x > 492e3, "a", "b")})
+    return unfitted(name, layout).fit(events)
 
 
 def at_events(model, layout):
@@ -63,7 +98,7 @@ def test_rate_is_positive_and_its_integral_matches_quadrature(name, layout):
         return rate
 
     # 1% allows for the error of 32,768 Sobol points on a rate with sharp units. AutoSTPP's are sharper still.
-    power = 18 if name == "autostpp" else 15
+    power = 18 if name.startswith("autostpp") else 15
     for region in (window, halves(window)[1]):
         assert model.expected_count(region) == pytest.approx(integrate(checked, region, power), rel=0.01)
     assert model.expected_count(window) == pytest.approx(len(simulated(layout)), rel=0.15)
@@ -80,6 +115,22 @@ def test_counts_add_up_over_disjoint_windows(name, layout):
         middle = window.start + (window.end - window.start) * 0.77
         parts = window.during(window.start, middle, gaps=window.gaps), window.during(middle, window.end)
         assert sum(map(model.expected_count, parts)) == pytest.approx(whole, rel=1e-3)
+
+
+@every_case
+def test_tiles_and_frames_add_up_to_the_whole(name, layout):
+    model = fitted(name, layout)
+    window = WINDOWS[layout]
+    whole = model.expected_count()
+    if window.has_space:
+        west, south, east, north = window.geometry.bounds
+        columns, rows = pairwise(np.linspace(west, east, 4)), pairwise(np.linspace(south, north, 3))
+        tiles = (window.geometry & shapely.box(a, c, b, d) for (a, b), (c, d) in product(columns, rows))
+        counts = [model.expected_count(Window.polygon(tile, window.crs)) for tile in tiles]
+        assert sum(counts) == pytest.approx(whole, rel=0.002)
+    if window.has_time:
+        frames, _ = times.divide(np.linspace(window.spans.min(), window.spans.max(), 26), window.spans)
+        assert model._rate.counts(window, frames).sum() == pytest.approx(whole, rel=0.002)
 
 
 @pytest.mark.parametrize(("name", "layout"), [case for case in CASES if WINDOWS[case[1]].has_time])
@@ -105,7 +156,7 @@ def test_save_and_load_give_the_same_numbers(name, layout, tmp_path):
     model = fitted(name, layout)
     model.save(tmp_path / "saved")
     again = load(tmp_path / "saved")
-    assert (again.name, again.options, again.window) == (name, model.options, model.window)
+    assert (again.name, again.options, again.window) == (model.name, model.options, model.window)
     np.testing.assert_array_equal(at_events(again, layout), at_events(model, layout))
     assert again.expected_count() == model.expected_count()
 

@@ -99,8 +99,8 @@ def test_held_out_events_cannot_leak_into_covariates():
         marked = Events(EVENTS.x, EVENTS.y, window=EVENTS.window, marks={"size": size + secret * held})
         parts = split(marked, "block", share=0.3)
         model = create("dmpp", marks="size", steps=10, points=64).fit(parts.train)
-        assert np.abs(model._rate.stack["nearby size"].values).max() < 3
-        assert model._rate.stack["nearby size"].spread == pytest.approx(1, abs=0.1)
+        assert np.abs(model._rate.covariates["nearby size"].values).max() < 3
+        assert model._rate.covariates["nearby size"].spread == pytest.approx(1, abs=0.1)
         rates.append(model.score(parts.test).gains)
     np.testing.assert_array_equal(*rates)
 
@@ -142,7 +142,7 @@ def test_text_marks_explain_the_rate(embedding, tmp_path):
     model = create(marks="street", embedding=embedding).fit(
         Events(events.x, events.y, window=events.window, marks={"street": street})
     )
-    assert model._rate.stack["nearby street"].kind == "text"
+    assert model._rate.covariates["nearby street"].kind == "text"
     busy, quiet = model._rate.factor(np.array([0.13, 0.39]), np.full(2, 0.5), np.zeros(2))
     assert busy > 2 * quiet
 

@@ -19,12 +19,10 @@ Network: TypeAlias = Callable[[Tensor], Tensor]
 FOLDS = 4
 # A smooth network has a few hundred effective parameters at most, which this many events pin down to a few per cent.
 MOST_EVENTS = 30_000
-# A lesson has this many nodes to each event, so that their noise is small beside the events', within these limits. A
+# A task has this many nodes to each event, so that their noise is small beside the events', within these limits. A
 # judgement against the time to evaluate them.
 _NODES_PER_EVENT = 16
 _NODES = (512, 32_768)
-# In standard errors. A factor is kept only if its gain on held-out events is this clear.
-_EVIDENCE = 2.0
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,7 @@ class Sample:
 
 
 @dataclass(frozen=True)
-class Lesson:
+class TrainingTask:
     """One function for a network to learn, by the likelihood mean(log f(points)) - log mean(f(nodes)).
 
     Attributes
@@ -67,13 +65,13 @@ class Lesson:
     held: Sample
 
 
-# Gives the network as trained on `Lesson.fitted`, and then as brought up to date with `Lesson.held`, which may be the
+# Gives the network as trained on a task's `fitted`, and then as brought up to date with its `held`. They may be the
 # same.
-Learner: TypeAlias = Callable[[Lesson, Monitor], tuple[Network, Network]]
+Learner: TypeAlias = Callable[[TrainingTask, Monitor], tuple[Network, Network]]
 
 
 def nodes_for(events: int) -> int:
-    """How many nodes a lesson needs.
+    """How many nodes a task needs.
 
     Parameters
     ----------
@@ -103,18 +101,3 @@ def evaluate(network: Network, inputs: Tensor) -> Array:
     ndarray of shape (n,)
     """
     return in_batches(lambda rows: network(inputs[torch.as_tensor(rows)]), np.arange(len(inputs))).astype(np.float64)
-
-
-def is_clear(gains: Array) -> bool:
-    """Whether held-out events' gains add up to clearly more than nothing.
-
-    Parameters
-    ----------
-    gains : ndarray
-        In nats, for each event.
-
-    Returns
-    -------
-    bool
-    """
-    return bool(gains.sum() > _EVIDENCE * np.sqrt(np.square(gains).sum()))

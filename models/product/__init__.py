@@ -1,0 +1,1 @@
+"""rate = exposure × factors × base: the one product, and its one fitter."""
