@@ -24,7 +24,7 @@ from .stored_tags import TAGS
 T = TypeVar("T")
 Maker = TypeVar("Maker", bound=Callable[..., Any])
 # The newest version of each file format that this release writes and reads.
-VERSIONS = {"model": 4, "project": 3}
+VERSIONS = {"model": 4, "project": 4}
 _CLASSES: dict[str, Callable[..., Any]] = {}
 
 

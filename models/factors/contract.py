@@ -104,7 +104,11 @@ class CellFactor(Factor):
 
     @override
     def log(self, x: Array, y: Array, t: Array) -> Array:
-        return np.asarray(np.log(self.values[self.locate(x, y, t)]))
+        return np.asarray(np.log(self(x, y, t)))
+
+    @override
+    def __call__(self, x: Array, y: Array, t: Array) -> Array:
+        return np.asarray(self.values[self.locate(x, y, t)])
 
     @override
     def at_places(self, x: Array, y: Array) -> Callable[[float], Array]:
@@ -189,7 +193,11 @@ class Factors(Factor):
 
     @override
     def log(self, x: Array, y: Array, t: Array) -> Array:
-        return sum((part.log(x, y, t) for part in self.parts), np.full(len(x), np.log(self.scale)))
+        return np.asarray(np.log(self(x, y, t)))
+
+    @override
+    def __call__(self, x: Array, y: Array, t: Array) -> Array:
+        return np.asarray(prod((part(x, y, t) for part in self.parts), start=np.full(len(x), self.scale)))
 
     @override
     def errors(self, x: Array, y: Array, t: Array) -> Array:

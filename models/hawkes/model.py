@@ -24,11 +24,14 @@ from ratefield.models.core.options import Options, option
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.rate import Rate
 from ratefield.models.core.training_data import TrainingData
+from ratefield.models.cycles.training import DefaultNetwork
 from ratefield.models.dkmpp.model import Dkmpp
 from ratefield.models.dnsspp.model import Dnsspp
 from ratefield.models.multiscale.baselines import constant_rate
+from ratefield.models.multiscale.summary import EventSummary
 from ratefield.models.product.fitting import Parts, fit_product
 from ratefield.models.product.model import ProductModel
+from ratefield.models.product.rate import Product
 from ratefield.models.sneppp.model import Sneppp
 
 from .families import Etas, Family, ProdNets, RoundProdNets
@@ -231,6 +234,8 @@ class Hawkes(ProductModel[OptionsT], Generic[OptionsT]):
         fit = self._background(fitted.take(_thin(chance, rng)), parts, monitor.part(0.9, 1))
         background = fit.rate
         background = background.scaled(chance.sum() / len(several) / background.total(watched))
+        # Units that were scaled twice would differ in their last digit from those that a saved fit makes.
+        background.release()
         triggered = Triggered(fitter.influence, own[0])
         rate = ConditionalIntensity(window, background, triggered, rule, parents.magnitude, setting)
         details: dict[str, Any] = {
@@ -275,7 +280,6 @@ class Hawkes(ProductModel[OptionsT], Generic[OptionsT]):
             )
             if parts.has_factors:
                 # Factors may change with time, so the events keep theirs.
-                parts = replace(parts, network=replace(parts.network, cycles=False))
                 others = _without_blocks(others, np.sort(t)[np.arange(_BLOCKS) * len(t) // _BLOCKS], side)
             else:
                 others = Events(
@@ -284,10 +288,13 @@ class Hawkes(ProductModel[OptionsT], Generic[OptionsT]):
             with warnings.catch_warnings():
                 # The final fit gives the same notices.
                 warnings.simplefilter("ignore", UserWarning)
-                rate = self._background(others, parts, part).rate
+                rate = self._background(others, replace(parts, network=replace(parts.network, cycles=False)), part).rate
             whole = window if parts.has_factors else others.window
             when = t[own] if parts.has_factors else np.full(own.sum(), 0.5)
             density[own] = rate.at(x[own], y[own], when) / rate.total(whole) * whole.duration
+        if self.options.background != "constant":
+            network = replace(parts.network, offset=rate.factor if isinstance(rate, Product) else parts.network.offset)
+            density *= _cycles_at(events, chance, network, rng, monitor.part(1, 1))
         return np.asarray((0.99 * density + 0.01 / window.area) / window.duration)
 
 
@@ -355,6 +362,20 @@ class EtasModel(Hawkes[HawkesOptions]):
 
     def _family(self, axes: Axes, sizes: Array, length: float, wait: float) -> Family:
         return Etas(axes, sizes, length, wait)
+
+
+def _cycles_at(
+    events: Events, chance: Array, network: DefaultNetwork, rng: np.random.Generator, monitor: Monitor
+) -> Array:
+    """The background's cycles at each event, over their mean. A season that they left out would pass for triggering."""
+    window = events.window
+    training = TrainingData.of(events, rng)
+    drawn = training.take(_thin(chance, rng))
+    cycles = network(drawn, *EventSummary.of(window, drawn.x, drawn.y, drawn.t).classified(), monitor)
+    if cycles is None:
+        return np.ones(len(events))
+    profiles = cycles.profiles_at(training.embedded.T)
+    return np.asarray(profiles.of_units(training.t) * window.duration / profiles.integral(window.spans))
 
 
 def _without_blocks(events: Events, starts: Array, side: int) -> Events:

@@ -188,6 +188,13 @@ class MultiscaleRate(SmoothedRate):
 
     def _forecaster_for(self, summary: EventSummary, weight: float, level: float = 1.0) -> Forecaster:
         assert self.unwatched is not None
+        if self.modifier is not None and len(self.modifier.changes):
+            # The record is thinned to what a steady modifier would have given, since its changes multiply the forecast.
+            x, y, t = summary.chart
+            share = self.modifier.averaged(x, y, self.window.spans) / self.modifier(x, y, t)
+            most = float(np.quantile(share, 0.99))
+            summary = summary.take(np.random.default_rng(0).random(len(t)) * most < share)
+            weight *= most
         maker = UnitMaker(summary, self.narrowest, self._cycles, self.modifier)
         long_run = [part.scaled(level) for part in self._long_run]
         return Forecaster(Record(summary, weight, self._cycles), maker, self.unwatched, long_run)

@@ -159,8 +159,9 @@ def nodes_under(density: RateFunction, window: Window, size: int, rng: np.random
     """
     points = np.array(sobol_nodes(window, _PROBES, rng))
     # In order of place, even steps through the mass give each town its due.
-    cells = np.array(Grid.fitting(window.surface, window.outline.bounds, 256).locate(*points[:2]))
-    order = np.argsort(sum((cells >> bit & 1).T @ [2 << 2 * bit, 1 << 2 * bit] for bit in range(8)), kind="stable")
+    row, column = Grid.fitting(window.surface, window.outline.bounds, 256).locate(*points[:2])
+    interleaved = sum((np.arange(256, dtype=np.uint16) >> bit & 1) << 2 * bit for bit in range(8))
+    order = np.argsort(np.take(interleaved, row) << 1 | np.take(interleaved, column), kind="stable")
     running = np.cumsum(density(*points)[order])
     return points[:, order[np.searchsorted(running, (rng.permutation(size) + 0.5) / size * running[-1])]]
 

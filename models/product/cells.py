@@ -13,8 +13,8 @@ import numpy as np
 
 from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
+from ratefield.data.core import times
 from ratefield.data.core.grid import Grid
-from ratefield.models.core.rate import Painter
 from ratefield.models.factors.contract import Factor
 from ratefield.models.multiscale.mixture.gaussians import principal_variances
 from ratefield.models.multiscale.mixture.part import Part
@@ -58,7 +58,8 @@ class ProductOnCells:
             broad += [part.take(rows[~is_narrow])] * (not is_narrow.all())
             narrow += [part.take(rows[is_narrow])] * bool(is_narrow.any())
         self._broad = Mixture(tuple(broad))
-        self._narrow = [(part, self._means_of_factor(part)) for part in narrow]
+        self._narrow = narrow
+        self._means: dict[int, Callable[[float], Array]] = {}
 
     def counts(self, area: Window, spans: Array) -> Array:
         """The expected count in a part of the fitted area, for each span."""
@@ -69,22 +70,31 @@ class ProductOnCells:
         for moment, rows, parts in self._factor.steps(spans):
             weight = ground[cells] * self.factor_at(moment)[cells]
             broad = np.array([(paint(span[None]).ravel()[cells] * weight).sum() for span in parts])
-            counts[rows] += broad * np.diff(parts)[:, 0] + self._narrow_at(moment).counts(area, parts)
+            counts[rows] += broad * np.diff(parts)[:, 0] + self._narrow_at(
+                moment, self._active(np.array([[parts.min(), parts.max()]]))
+            ).counts(area, parts)
         return counts
 
     def painter(self) -> Callable[[float, Array], Array]:
         """Prepare to paint the mean rate of each cell, given a moment of one step of the factor and spans within it."""
         paint = self._broad.painter(self.grid)
-        narrow: Callable[[float], Painter] = lru_cache(1)(lambda moment: self._narrow_at(moment).painter(self.grid))
+        narrow = lru_cache(1)(lambda moment, active: self._narrow_at(moment, active).painter(self.grid))
 
         def painted(moment: float, spans: Array) -> Array:
             broad = paint(spans) * self.factor_at(moment).reshape(self.grid.shape)
-            return np.asarray(broad + narrow(moment)(spans) if self._narrow else broad)
+            return np.asarray(broad + narrow(moment, active)(spans) if (active := self._active(spans)) else broad)
 
         return painted
 
-    def _narrow_at(self, moment: float) -> Mixture:
-        return Mixture(tuple(replace(part, weight=part.weight * mean(moment)) for part, mean in self._narrow))
+    def _active(self, spans: Array) -> tuple[int, ...]:
+        """The narrow parts that count during some spans. The others' means, which are slow to find, can wait."""
+        return tuple(number for number, part in enumerate(self._narrow) if len(times.overlap(spans, part.active)))
+
+    def _narrow_at(self, moment: float, active: tuple[int, ...]) -> Mixture:
+        for number in set(active) - self._means.keys():
+            self._means[number] = self._means_of_factor(self._narrow[number])
+        parts = ((self._narrow[number], self._means[number](moment)) for number in active)
+        return Mixture(tuple(replace(part, weight=part.weight * means) for part, means in parts))
 
     def _means_of_factor(self, part: Part) -> Callable[[float], Array]:
         (x, y, _), weight = part.units.nodes(self._window)

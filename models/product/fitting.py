@@ -104,4 +104,6 @@ def fit_product(events: EventSet, parts: Parts, seed: int, monitor: Monitor, pre
     details |= describe_fit(fit.rate, [part.details["found"] for part in factor.parts if "found" in part.details])
     if left_out := round(events.total * (1 - len(cases) / len(given))):
         details["events where nobody lives"] = left_out
-    return Fit(Product.holding(events.total - left_out, fit.rate, factor), details)
+    # Recent counts would take up a change that the factors already hold.
+    base = replace(fit.rate, level=1.0) if len(factor.changes) and fit.rate.level != 1 else fit.rate
+    return Fit(Product.holding(events.total - left_out, base, factor), details)

@@ -63,10 +63,9 @@ class Product(UncertainRate):
         """The product whose base is scaled so that the fitted window, and as long a time outside it, hold a count."""
         window = base.window
         level = count / window.volume
-        # The long-run map has other units, which misjudge a sharp factor by another amount.
-        watched = cls(base.with_parts(tuple(base._watched_parts)), factor, window, level).total(window)
-        base = base.scaled(count / watched)
+        base = base.scaled(count / cls(base, factor, window, level).total(window))
         if base.unwatched is not None:
+            # The long-run map has other units, which misjudge a sharp factor by another amount.
             base = base.with_long_run_scaled(count / cls(base.long_run(), factor, window, level).total(window))
         return cls(base, factor, window, level)
 

@@ -87,6 +87,21 @@ def test_a_model_and_a_project_of_version_3(tmp_path):
         assert [*model.intensity(6, 5, [10, 40]), model.expected_count()] == pytest.approx(expected, rel=1e-4)
 
 
+def test_a_model_and_a_project_of_version_4(tmp_path):
+    """A changing population with covariates, a Hawkes background with covariates, and a map."""
+    for name in ("model-v4.model", "project-v4-parts.ratefield"):
+        (tmp_path / name).write_bytes(gzip.decompress((FIXTURES / f"{name}.gz").read_bytes()))
+    layer, resaved = read_project(tmp_path / "project-v4-parts.ratefield").workspace.layers
+    released = json.loads((FIXTURES / "answers-v4-parts.json").read_text())
+    models = [load(tmp_path / "model-v4.model"), *(fit.model for fit in layer.fits)]
+    part = Window.box(2, 0, 7, 0.6, start=10, end=40)
+    for model, expected in zip(models, [released[0], *released], strict=True):
+        found = [*model.intensity(6, 0.5, [10, 40]), model.expected_count(part), *model.count_interval(part)]
+        assert found == pytest.approx(expected, rel=1e-4), model.name
+    of_version_3 = json.loads((FIXTURES / "answers-v3-risk.json").read_text())[2:]
+    assert resaved.fitted.model.relative_risk([1, 7], [4, 4]) == pytest.approx(of_version_3, rel=1e-5)
+
+
 def test_thirty_fits_store_a_detailed_window_once(tmp_path):
     window = Window.polygon(shapely.Point(0, 0).buffer(1, quad_segs=27_500))
     x, y = np.random.default_rng(0).uniform(-0.5, 0.5, (2, 20))

@@ -22,10 +22,12 @@ CASES = [
     if create(name, **QUICK.get(name, {})).objection(simulated(layout)) is None
 ]
 # Every model with all that it takes, and the default with each alone, and on each kind of ground.
-CASES += [(f"{name}+population+covariates", "polygon-gaps") for name, kind in MODELS.items() if kind.takes_population]
+# The Hawkes models share all the code of their background, which is slow with a population, so they share its cases.
+COMPOSED = [name for name, kind in MODELS.items() if kind.takes_population and name != "autostpp"]
+CASES += [(f"{name}+population+covariates", "polygon-gaps") for name in COMPOSED]
 CASES += [("sneppp+population", "across-180"), ("sneppp+covariates", "globe"), ("sneppp+marks", "projected")]
 CASES += [("sneppp+controls+covariates", "box"), ("sneppp+changing-population+changing-covariates", "polygon-gaps")]
-CASES += [("etas+covariates+on-dkmpp", "polygon-gaps"), ("autostpp+on-dnsspp", "polygon-gaps")]
+CASES += [("etas+covariates+on-dkmpp", "polygon-gaps"), ("autostpp+covariates+on-dnsspp", "polygon-gaps")]
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 every_case = pytest.mark.parametrize(("name", "layout"), CASES)
 one_case_each = pytest.mark.parametrize("name", MODELS)
@@ -63,7 +65,9 @@ def unfitted(name, layout=None):
 def fitted(name, layout):
     events = simulated(layout)
     if "marks" in name:
-        events = Events(events.x, events.y, events.t, events.window, {"kind": np.where(events.x > 492e3, "a", "b")})
+        events = Events(
+            events.x, events.y, events.t, events.window, marks={"kind": np.where(events.x > 492e3, "a", "b")}
+        )
     return unfitted(name, layout).fit(events)
 
 

@@ -99,6 +99,15 @@ def test_what_a_changing_exposure_explains_is_not_found_again(name):
     assert summer / model.expected_count() == pytest.approx(92 * effort[14] / by_day.sum(), rel=0.01)
 
 
+def test_a_forecast_counts_a_populations_growth_once():
+    growth = xarray.DataArray([1.0, 4.0], {"time": pd.to_datetime(["2020-01-01", "2023-01-01"])})
+    by_day = np.where(DAYS[-365] > DAYS, 1.0, 4.0)
+    model = create(population=(growth * RASTER).rename("population")).fit(drawn(PEOPLE, 3000, 1, by_day))
+    truth = 3000 * 4 * 60 / by_day.sum()
+    assert model.forecast("60d").expected == pytest.approx(truth, rel=0.15)
+    assert model.expected_count(Window.period("2024-01-01", "2024-03-01")) == pytest.approx(truth, rel=0.05)
+
+
 def test_a_changing_population_is_cut_slice_by_slice_and_refused_where_it_cannot_count():
     changing = (xarray.DataArray([1.0, 3.0], {"time": [0.0, 5.0]}) * RASTER).rename("population")
     west = read_population(read_population(changing, None), Window.box(0, 0, 30, 60))
@@ -113,7 +122,7 @@ def test_a_changing_population_is_cut_slice_by_slice_and_refused_where_it_cannot
 def test_events_that_stay_on_disk(given, tmp_path):
     events = drawn(RISK * (PEOPLE if "population" in given else 1), 20_000, 2)
     pd.DataFrame({"x": events.x, "y": events.y, "time": events.t}).to_parquet(tmp_path / "events.parquet")
-    archive = read_events(tmp_path / "events.parquet", window=WINDOW, crs="none", out_of_core=True)
+    archive = read_events(tmp_path / "events.parquet", window=WINDOW, crs="none", hold="disk")
     model = create(**given).fit(archive)
     assert "cells placed by" in model.details
     assert model.expected_count() == pytest.approx(len(events), rel=1e-3)
@@ -125,7 +134,9 @@ def test_frames_add_up_where_events_repeat_at_addresses_that_their_marks_single_
     busy = rng.random(400) < 0.1
     site = rng.choice(400, 4000, p=(1 + 20 * busy) / (1 + 20 * busy).sum())
     x, y = rng.uniform(0, 60, (2, 400)).round(4)[:, site]
-    events = Events(x, y, rng.uniform(0, 52, 4000), WINDOW.during(0, 52), {"kind": np.where(busy[site], "shop", "home")})
+    events = Events(
+        x, y, rng.uniform(0, 52, 4000), WINDOW.during(0, 52), marks={"kind": np.where(busy[site], "shop", "home")}
+    )
     model = create(marks="kind").fit(events)
     weeks = np.column_stack([np.arange(52.0), np.arange(52.0) + 1])
     assert model._rate.counts(events.window, weeks).sum() == pytest.approx(4000, rel=0.002)
@@ -152,7 +163,9 @@ def test_the_manuals_example_of_a_new_factor(monkeypatch):
     (code,) = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
     monkeypatch.setattr(serialization, "_CLASSES", dict(serialization._CLASSES))
     exec(code, names := {"__name__": __name__})
-    fit = names["fit_near_source"](drawn(PEOPLE * np.exp(-0.05 * np.hypot(X, Y)), 3000, 0), read_population(RASTER, WINDOW))
+    fit = names["fit_near_source"](
+        drawn(PEOPLE * np.exp(-0.05 * np.hypot(X, Y)), 3000, 0), read_population(RASTER, WINDOW)
+    )
     rate = serialization.on_cpu(fit.rate)
     assert rate.factor.learned[0].slope == pytest.approx(-0.05, abs=0.005)
     assert rate.total(WINDOW) == pytest.approx(fit.rate.total(WINDOW))
