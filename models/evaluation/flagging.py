@@ -67,9 +67,7 @@ class Cells:
     @cached_property
     def shapes(self) -> Array:
         """Each cell's part of the area, as a geometry that may be empty."""
-        grid = self.grid
-        x = np.linspace(grid.west, grid.east, grid.columns + 1)
-        y = np.linspace(grid.south, grid.north, grid.rows + 1)
+        x, y = self.grid.borders
         boxes = shapely.box(x[:-1], y[:-1, None], x[1:], y[1:, None]).ravel()
         tree = shapely.STRtree(boxes)
         inside = tree.query(self.window.outline, "covers")
@@ -112,10 +110,8 @@ class Cells:
         -------
         ndarray
         """
-        grid = self.grid
-        column = np.clip((x - grid.west) // grid.step[0], 0, grid.columns - 1).astype(np.int64)
-        row = np.clip((y - grid.south) // grid.step[1], 0, grid.rows - 1).astype(np.int64)
-        return np.bincount(row * grid.columns + column, minlength=grid.rows * grid.columns)
+        cells = np.ravel_multi_index(self.grid.locate(x, y), self.grid.shape)
+        return np.bincount(cells, minlength=self.grid.rows * self.grid.columns)
 
     def top(self, density: Array, share: float) -> Array:
         """Choose the densest cells, as many as come nearest to a share of the area, and at least one.

@@ -123,15 +123,14 @@ def _cell_means(rate: Rate, window: Window, grid: Grid) -> tuple[Array, Callable
         return np.broadcast_to(grid.cell_area, grid.shape).copy(), rate.painter(grid)
     split = max(2, -(-_FINE_SIZE // max(grid.shape)))
     if grid.surface is window.surface:
-        fine = Grid(grid.surface, *grid.bounds, grid.columns * split, grid.rows * split)
+        fine = grid.finer(split, split)
     else:
         fine = Grid.fitting(window.surface, window.outline.bounds, max(grid.shape) * split)
     inside = np.flatnonzero(fine.watched(window))
     x, y = (axis[inside] for axis in fine.centres())
     if grid.surface is not window.surface:
         x, y = window.from_chart(x, y)
-    column = np.clip((x - grid.west) // grid.step[0], 0, grid.columns - 1).astype(np.int64)
-    cell = np.clip((y - grid.south) // grid.step[1], 0, grid.rows - 1).astype(np.int64) * grid.columns + column
+    cell = np.ravel_multi_index(grid.locate(x, y), grid.shape)
     weight = fine.cell_area[inside // fine.columns, 0]
     area = np.bincount(cell, weight, grid.rows * grid.columns)
     paint = rate.painter(fine)

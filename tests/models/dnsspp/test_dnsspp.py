@@ -9,7 +9,7 @@ from ratefield.data.synthetic.poisson import poisson
 from ratefield.models import create, load
 from ratefield.models.core.distributions import SquaredNormal
 from ratefield.models.dnsspp.features import Spectrum
-from ratefield.models.dnsspp.laplace import expected_log_square, find_mode, log_evidence
+from ratefield.models.dnsspp.laplace import find_mode, log_evidence
 
 
 def spectrum(inputs, width, stationary=False):
