@@ -52,7 +52,7 @@ def test_the_squared_normal_law_matches_monte_carlo_and_scipy(mean):
     centre = np.array([float(mean)])
     variance = np.array([0.5])
     draws = np.random.default_rng(0).normal(mean, 0.5**0.5, 2_000_000) ** 2
-    assert expected_log_square(centre, variance)[0] == pytest.approx(np.log(draws).mean(), abs=0.006)
+    assert SquaredNormal(centre, variance).mean_log()[0] == pytest.approx(np.log(draws).mean(), abs=0.006)
     posterior = SquaredNormal(centre, variance)
     law = stats.ncx2(1, mean**2 / 0.5, scale=0.5)
     np.testing.assert_allclose(np.ravel(posterior.interval(0.9)), law.interval(0.9), rtol=1e-3)
