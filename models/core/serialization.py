@@ -21,7 +21,7 @@ from .stored_tags import TAGS
 
 T = TypeVar("T")
 # The newest version of each file format that this release writes and reads.
-VERSIONS = {"model": 3, "project": 3}
+VERSIONS = {"model": 4, "project": 4}
 _CLASSES: dict[str, type] = {}
 
 

@@ -10,6 +10,7 @@ TAGS = {
     "hawkes.influence": ("parents", "influence"),
     "hawkes.rate": ("history rule", "triggered", "excited"),
     "hawkes.setting": ("setting response",),
+    "multiscale.edges": ("edges",),
     "multiscale.mixture.gaussians": ("bumps",),
     "multiscale.mixture.part": ("part",),
     "multiscale.mixture.rate": ("mixture",),

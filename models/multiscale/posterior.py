@@ -135,7 +135,7 @@ class SmoothedRate(UnitSum):
                 variance += counts * share * lengths / self.window.duration
             elif isinstance(time, Pulses):
                 length = float(np.median(lengths))
-                share_asked = share_asked * length / (length + np.sqrt(2 * np.pi) * time.width)
+                share_asked = share_asked * length / (length + 1 / time.peak)
                 variance += gathered(part.through_time(held * share_asked / part.exposure, spans))
             else:
                 in_time = counts / max(held.sum(), 1e-300)
@@ -174,7 +174,7 @@ class SmoothedRate(UnitSum):
             if space is not None:
                 space = Gaussians.bounded(space.surface, space.x, space.y, 2 * space.covariance, 0)
             if isinstance(time, Pulses):
-                time = Pulses(time.centre, np.sqrt(2) * time.width)
+                time = replace(time, width=np.sqrt(2) * time.width)
             parts.append(replace(part, units=Units(space, time)))
         return Mixture(tuple(parts))
 
@@ -194,7 +194,7 @@ class SmoothedRate(UnitSum):
             if part.even:
                 peak = self._floor_peak
             if isinstance(time, Pulses):
-                bursts.append(replace(part, weight=part.weight * peak / (1 / time.height + length)))
+                bursts.append(replace(part, weight=part.weight * peak / (1 / time.peak + length)))
             else:
                 steady.append(replace(part, units=Units.constant(space), weight=part.weight * peak))
         return Mixture(tuple(steady)), Mixture(tuple(bursts))

@@ -13,9 +13,10 @@ from ratefield.models.core.rate import Rate
 from ratefield.models.core.serialization import stored
 from ratefield.models.core.training_data import TrainingData
 
+from .edges import Edges
 from .forecast.forecaster import Forecaster
 from .forecast.nowcast import recent_levels
-from .forecast.record import Record
+from .forecast.record import PastEvents
 from .mixture.part import ALWAYS, Part
 from .mixture.rate import Mixture
 from .modulation import Modulation
@@ -34,7 +35,7 @@ class MultiscaleRate(SmoothedRate):
 
     Attributes
     ----------
-    summary, narrowest, modulation, modifier
+    summary, narrowest, modulation, modifier, edges
         As in `UnitMaker`.
     watched, unwatched : ScaleWeights
         The weights inside the watched period, and outside it. Events with no times have only the first.
@@ -46,6 +47,8 @@ class MultiscaleRate(SmoothedRate):
         Multiplies the whole rate, after thinning or pooling.
     single_events : EventSummary, optional
         A sample for forecasts to look back on, where `summary` holds cells.
+    remarks : tuple of str
+        The habits of the record-keeping that the fit allowed for, in plain words.
     """
 
     summary: EventSummary
@@ -58,6 +61,8 @@ class MultiscaleRate(SmoothedRate):
     level: float = 1.0
     factor: float = 1.0
     single_events: EventSummary | None = None
+    edges: Edges | None = None
+    remarks: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "window", self.summary.window)
@@ -165,7 +170,7 @@ class MultiscaleRate(SmoothedRate):
 
     @cached_property
     def _watched_parts(self) -> list[Part]:
-        maker = UnitMaker(self.summary, self.narrowest, self.modulation, self.modifier)
+        maker = UnitMaker(self.summary, self.narrowest, self.modulation, self.modifier, self.edges)
         return [part.scaled(self.factor) for part in maker.parts(self.watched, self.detail, self.summary.window.spans)]
 
     @cached_property
@@ -190,7 +195,7 @@ class MultiscaleRate(SmoothedRate):
         assert self.unwatched is not None
         maker = UnitMaker(summary, self.narrowest, self._cycles, self.modifier)
         long_run = [part.scaled(level) for part in self._long_run]
-        return Forecaster(Record(summary, weight, self._cycles), maker, self.unwatched, long_run)
+        return Forecaster(PastEvents(summary, weight, self._cycles), maker, self.unwatched, long_run)
 
     def _exposure(self, window: Window) -> float:
         """A window's duration, with each moment weighted by the cycles."""

@@ -10,6 +10,7 @@ from ratefield.models.core.serialization import stored
 from ratefield.models.numerics.jit import compiled, plain
 from ratefield.models.numerics.neighbours import Sites
 
+from .edges import Edges
 from .mixture.gaussians import Gaussians, principal_variances
 from .mixture.time_profiles import Pulses
 from .mixture.units import Units
@@ -48,7 +49,12 @@ class Scale:
 
 
 def merge_at(
-    summary: EventSummary, scale: Scale, weight: Array, narrowest: tuple[float, float], detail: float = 0.0
+    summary: EventSummary,
+    scale: Scale,
+    weight: Array,
+    narrowest: tuple[float, float],
+    detail: float = 0.0,
+    edges: Edges | None = None,
 ) -> tuple[Gaussians | None, Pulses | None, Array]:
     """Merge the points that share a cell of a scale, keeping their mean and covariance.
 
@@ -64,6 +70,8 @@ def merge_at(
         The least standard deviation in space and in time.
     detail : float
         Each step halves a unit's area, and divides its duration by √2.
+    edges : Edges, optional
+        Where bursts are folded back in time. No unit joins points from both sides of one.
 
     Returns
     -------
@@ -82,8 +90,16 @@ def merge_at(
     order = in_cell_and_time_order(cells, summary.by_time) if duration else np.arange(len(summary))
     order = order[weight[order] > 0]
     spreads = np.zeros((2, 0)) if summary.spreads is None else plain(summary.spreads)
-    unit, mean, covariance = _merge(order, cells, summary.embedded, summary.chart[2], plain(weight), spreads, duration)
-    time = Pulses(mean[:, 3].copy(), np.sqrt(covariance[:, 6] + duration**2)) if duration else None
+    folds = edges.around(summary, duration) if edges and duration else None
+    unit, mean, covariance = _merge(
+        order, cells, summary.embedded, summary.chart[2], plain(weight), spreads, duration,
+        np.zeros((0, 2)) if folds is None else folds,
+    )  # fmt: skip
+    if folds is not None:
+        member = np.empty(len(mean), np.int64)
+        member[unit[order]] = order
+        folds = folds[member]
+    time = Pulses(mean[:, 3].copy(), np.sqrt(covariance[:, 6] + duration**2), folds) if duration else None
     if not summary.window.has_space:
         return None, time, unit
     x, y = (plain(axis) for axis in surface.chart(mean[:, :3]))
@@ -122,7 +138,7 @@ def in_cell_and_time_order(cells: Array, by_time: Array) -> Array:
 
 @compiled
 def _merge(
-    order: Array, cells: Array, points: Array, t: Array, weight: Array, spreads: Array, duration: float
+    order: Array, cells: Array, points: Array, t: Array, weight: Array, spreads: Array, duration: float, folds: Array
 ) -> tuple[Array, Array, Array]:
     """Each point's unit, and each unit's mean (x, y, z, t) and covariance (xx, xy, xz, yy, yz, zz, tt)."""
     unit = np.full(len(cells), -1, np.int64)
@@ -136,6 +152,8 @@ def _merge(
         # A unit runs for two durations from its first event, as a cell is two widths across.
         while end < len(order) and cells[order[end]] == cells[first]:
             if duration and t[order[end]] - t[first] > 2 * duration:
+                break
+            if len(folds) and (folds[order[end], 0] != folds[first, 0] or folds[order[end], 1] != folds[first, 1]):
                 break
             end += 1
         total = x = y = z = w = xx = xy = xz = yy = yz = zz = ww = blur = 0.0

@@ -5,11 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ratefield.data import Events
-from ratefield.data.out_of_core.archive import in_memory
-from ratefield.models.core.training_data import TrainingData
 
+from .fit.repeated_rows import as_happenings, summarised
 from .rate import MultiscaleRate
-from .summary import EventSummary
 
 # More events are thinned to about this many. It is a judgement: they outline any picture, and take a moment.
 _MOST_SKETCHED = 15_000
@@ -19,7 +17,7 @@ def sketch_rate(earlier: MultiscaleRate, events: Events, seed: int) -> Multiscal
     """Put an earlier fit's kernels on other events, choosing nothing anew.
 
     The best area for a kernel on a plane goes as the cube root of one over the number of events, so the kernels are
-    widened by that much for fewer events. Cycles and the trend are the earlier fit's.
+    widened by that much for fewer events. Cycles, the trend and the edges of bursts are the earlier fit's.
 
     Parameters
     ----------
@@ -35,10 +33,12 @@ def sketch_rate(earlier: MultiscaleRate, events: Events, seed: int) -> Multiscal
     MultiscaleRate
         Its integral over the window is the number of events.
     """
-    some = in_memory(events.thinned(_MOST_SKETCHED, seed) if events.total > _MOST_SKETCHED else events)
-    training = TrainingData.of(some, np.random.default_rng(seed))
-    summary, _ = EventSummary.of(events.window, training.x, training.y, training.t).classified()
-    fewer = min(float(np.log2(len(some) / earlier.summary.count.sum())), 0.0)
+    some = events.thinned(_MOST_SKETCHED, seed) if len(events) > _MOST_SKETCHED else events
+    happenings = as_happenings(some)
+    if happenings is None and some.total > 2 * _MOST_SKETCHED:
+        some = some.thinned(_MOST_SKETCHED, seed)
+    summary, _ = summarised(some, happenings, np.random.default_rng(seed))[1].classified()
+    fewer = min(float(np.log2(some.total / earlier.summary.count.sum())), 0.0)
     return replace(
         earlier, summary=summary, detail=earlier.detail + fewer / 3, factor=some.weight, single_events=None, level=1.0
     )

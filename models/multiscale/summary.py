@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -30,6 +30,8 @@ _WAIT_LIMITS = (0.01, 0.2)
 _NEIGHBOURS = 8
 # By chance, fewer than one event in a hundred has two of its neighbours within this share of the period.
 _COMPANION_LAG = 1 / 300
+# As a share of the window, and less than a step of `coded`.
+_NUDGE = 1e-10
 # The largest code of a coordinate.
 _STEPS = 2**32 - 1
 
@@ -50,7 +52,7 @@ class EventSummary:
     kind : ndarray of shape (n,)
         The class of each point, `crowding * CLUSTERINGS + clustering`.
     counts : ndarray of shape (n,), optional
-        How many events each point stands for. None means one each.
+        How many events each point stands for. None means one each. With no `spreads`, they are one happening's size.
     spreads : ndarray of shape (2, n), optional
         The variance of those events along each axis of space, in embedded units, and in time. None means none.
     """
@@ -140,6 +142,11 @@ class EventSummary:
         return np.ones(len(self)) if self.counts is None else self.counts.astype(np.float64)
 
     @cached_property
+    def size(self) -> Array:
+        """How many of each point's events come at once."""
+        return self.count if self.spreads is None else np.ones(len(self))
+
+    @cached_property
     def elapsed(self) -> Array:
         """The share of the watched time that had passed at each point."""
         return times.share_elapsed(self.chart[2], self.window.spans)
@@ -153,6 +160,11 @@ class EventSummary:
     def by_time(self) -> Array:
         """The rows in order of time."""
         return np.argsort(self.coded[2])
+
+    @cached_property
+    def in_time_order(self) -> Array:
+        """The three embedded coordinates and the time, of shape (4, n), in the order of `by_time`."""
+        return plain(np.vstack([self.embedded.T, self.chart[2]])[:, self.by_time])
 
     def classified(self) -> tuple[Self, Array]:
         """Give each point its kind, from its nearest neighbours.
@@ -170,11 +182,14 @@ class EventSummary:
         if len(self) <= _NEIGHBOURS:
             return self, np.ones(len(self))
         places = self.embedded if window.has_space else self.elapsed[:, None]
+        # A tree cannot divide points on one spot, and would compare each with all the others.
+        extent = self.octree.side if window.has_space else 1.0
+        places = places - places[0] + extent * _NUDGE * np.random.default_rng(0).random(places.shape)
         tree = cKDTree(places, balanced_tree=False, compact_nodes=False)
         # Classes are broad, so nearly the nearest neighbours will do.
         distance, neighbour = tree.query(places, _NEIGHBOURS + 1, eps=0.5, workers=threads_for(len(self)))
-        held = _NEIGHBOURS if self.counts is None else self.count[neighbour].sum(axis=1)
-        room = distance[:, -1] ** 2 / held
+        held = _NEIGHBOURS if self.spreads is None else self.count[neighbour].sum(axis=1)
+        room = distance[:, -1] ** 2 * (distance[:, -1] > 2 * extent * _NUDGE) / held
         # Ties, as at repeated sites, all go to the most crowded class.
         crowding = np.searchsorted(np.quantile(room, np.arange(1, CROWDINGS) / CROWDINGS), room)
         clustering = np.zeros(len(self), np.int64)
@@ -186,9 +201,14 @@ class EventSummary:
             clustering = np.digitize(2 * _NEIGHBOURS * lags.min(axis=1), _WAIT_LIMITS)
             companions = (lags < _COMPANION_LAG).sum(axis=1)
             independence = np.where(companions > 1, 1 / (1 + companions), 1)
-        summary = replace(self, kind=(crowding * CLUSTERINGS + clustering).astype(np.uint8))
-        vars(summary).update(embedded=self.embedded, keys=self.keys)
-        return summary, independence
+        return self.with_facts(kind=(crowding * CLUSTERINGS + clustering).astype(np.uint8)), independence
+
+    def with_facts(self, **facts: Any) -> Self:
+        """The same points with another `kind` or other `counts`."""
+        summary = replace(self, **facts)
+        known = vars(self).keys() & {"chart", "embedded", "keys", "elapsed", "by_time", "in_time_order"}
+        vars(summary).update({name: vars(self)[name] for name in known})
+        return summary
 
 
 def _ranges(window: Window) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from ratefield.data.synthetic.poisson import RateFunction
 from ratefield.models.core.serialization import stored
 from ratefield.models.numerics.threads import in_threads
 
+from .edges import Edges
 from .mixture.gaussians import Gaussians
 from .mixture.part import Part
 from .mixture.units import Units
@@ -93,12 +94,15 @@ class UnitMaker:
         The network's output, which each lasting unit takes at its centre.
     modifier : callable, optional
         A factor that will multiply the rate later, so that units should describe only the rest.
+    edges : Edges, optional
+        The sharp onsets and ends of bursts.
     """
 
     summary: EventSummary
     narrowest: tuple[float, float]
     modulation: Modulation | None = None
     modifier: RateFunction | None = None
+    edges: Edges | None = None
 
     def units(self, scale: Scale, weight: Array, detail: float = 0.0) -> tuple[Units, Array]:
         """A scale's units, and the unit of each point, or -1 for one whose `weight` is 0.
@@ -116,7 +120,7 @@ class UnitMaker:
         -------
         tuple[Units, ndarray]
         """
-        space, pulses, unit = merge_at(self.summary, scale, weight, self.narrowest, detail)
+        space, pulses, unit = merge_at(self.summary, scale, weight, self.narrowest, detail, self.edges)
         return (self.lasting(space) if pulses is None else Units(space, pulses)), unit
 
     def lasting(self, space: Gaussians | None) -> Units:
@@ -171,21 +175,31 @@ class UnitMaker:
         list[Part]
         """
         summary = self.summary
+        mass = np.array([weights.of_points(summary, row) for row in range(len(weights.weights))])
+        brief = np.array([False, *(scale.duration > 0 for scale in weights.scales)])
+        if self.edges is not None and (in_bursts := mass[brief].sum(axis=1)).any():
+            # An event of a passing burst says little about other times, so bursts take most of its lasting share.
+            moved = mass[~brief] * (1 - self.edges.usualness(summary))
+            mass[~brief] -= moved
+            mass[brief] += np.outer(in_bursts / in_bursts.sum(), moved.sum(axis=0))
 
-        def weighed(row: int) -> tuple[Units, Array] | None:
-            weight = weights.of_points(summary, row)
+        def weighed(row: int) -> tuple[Units, Array, Array] | None:
+            weight = mass[row]
             if not weight.any():
                 return None
             units, unit = self.units(weights.scales[row - 1], weight, detail)
-            return units, np.bincount(unit + 1, weight)[1:]
+            events = np.bincount(unit + 1, weight)[1:]
+            return units, events, np.bincount(unit + 1, weight * summary.size)[1:] / events
 
-        parts = self.floor(weights.of_points(summary, 0).sum(), summary.window, active)
+        # Events that come several at once tell no more than one does, so they count as a shorter watch.
+        floor = self.floor(mass[0].sum(), summary.window, active)
+        parts = [replace(p, exposure=p.exposure / np.average(summary.size, weights=summary.count)) for p in floor]
         for bursts in (False, True):
-            rows = [row for row, scale in enumerate(weights.scales, 1) if bool(scale.duration) == bursts]
-            if made := [pair for pair in in_threads(weighed, rows, len(summary)) if pair]:
-                units = Units.join([units for units, _ in made])
-                events = np.concatenate([events for _, events in made])
-                parts.append(Part.holding(units, events, summary.window, active, self.modifier))
+            rows = [row for row in range(1, len(mass)) if brief[row] == bursts]
+            if made := [own for own in in_threads(weighed, rows, len(summary)) if own]:
+                units, events, size = zip(*made, strict=True)
+                part = Part.holding(Units.join([*units]), np.concatenate(events), summary.window, active, self.modifier)
+                parts.append(replace(part, exposure=part.exposure / np.concatenate(size)))
         return parts
 
 

@@ -24,9 +24,11 @@ from ratefield.models.multiscale.unit_maker import ScaleWeights, UnitMaker
 from ratefield.models.numerics.threads import one_blas_thread
 
 from .candidates import candidate_scales
-from .findings import describe_fit
+from .findings import describe_fit, describe_records
+from .repeated_rows import as_evidence, as_happenings, summarised
 from .selection import unwatched_weights, watched_weights
-from .streaming import Cells, archive_fingerprint, sum_events
+from .sharp_edges import find_edges
+from .streaming import Partition, archive_fingerprint, sum_events
 from .sudden_changes import sharpen_trend
 from .trials import cross_validation_trials, trial_of
 
@@ -113,35 +115,39 @@ def _choose(
     monitor.report(0, "Finding neighbours")
     if isinstance(events, Archive) and len(events) < _FEWEST_STREAMED:
         events = events.thinned(_FEWEST_STREAMED)
-    streamed = isinstance(events, Archive) or events.total > _MOST_SINGLE_EVENTS
-    too_many = streamed and not isinstance(events, Archive)
-    sample = in_memory(events.thinned(min(events.total // 2, _MOST_SINGLE_EVENTS), seed) if too_many else events)
-    training = TrainingData.of(sample, rng)
+    sample, happenings, streamed = _sample_of(events, seed)
+    training, summary = summarised(sample, happenings, rng)
     window = training.window
     narrowest = training.narrowest, training.briefest
-    summary, independence = EventSummary.of(window, training.x, training.y, training.t).classified()
+    remarks = describe_records(training.rounding.heaps, happenings, sampled=streamed)
+    counted, independence = summary.classified()
     if len(summary) < _FEWEST_EVENTS:
-        return MultiscaleRate(summary, narrowest, ScaleWeights.flat(), ScaleWeights.flat() if window.has_time else None)
+        flat = ScaleWeights.flat()
+        return MultiscaleRate(counted, narrowest, flat, flat if window.has_time else None, remarks=remarks)
+    summary = counted if happenings is None else counted.with_facts(counts=as_evidence(counted.count))
+    edges = find_edges(summary, training.briefest) if window.has_time and bursts else None
+    if edges is not None:
+        independence = np.minimum(independence, edges.usualness(summary))
     modulation = train_network(training, summary, independence, monitor.part(0.05, 0.2)) if train_network else None
     modulation = modulation and sharpen_trend(modulation, summary, independence)
     maker = sampled = UnitMaker(summary, narrowest, modulation, modifier)
     if streamed:
-        cells = Cells.placed_by(summary)
-        sums, held = sum_events(events, cells, seed, monitor.part(0.2, 0.6))
+        cells = Partition.placed_by(summary, edges)
+        sums, held = sum_events(events, cells, training.rounding, happenings is not None, seed, monitor.part(0.2, 0.6))
         cells.add(held_sums := cells.empty_sums(), *held)
         maker = replace(maker, summary=cells.summary(sums - held_sums).classified()[0])
-        trials = [trial_of(maker, held, np.ones(held.shape[1]), rng)]
+        trials = [trial_of(maker, held[:3], as_evidence(held[3]), rng)]
         if len(summary) > _MOST_RECORDED:
             kept = np.sort(rng.choice(len(summary), _MOST_RECORDED, replace=False))
             sampled = replace(sampled, summary=summary.take(kept))
-        summary = cells.summary(sums).classified()[0]
+        summary = counted = cells.summary(sums).classified()[0]
     else:
         trials = cross_validation_trials(maker, rng)
     scales = [scale for scale in candidate_scales(summary, narrowest, bursts) if lasting or scale.duration]
     choosing = monitor.part(0.6 if streamed else 0.2, 0.85)
     watched = watched_weights(trials, scales, summary, choosing) if scales or lasting else ScaleWeights.flat()
     if not window.has_time:
-        return MultiscaleRate(summary, narrowest, watched, None, None, modifier)
+        return MultiscaleRate(counted, narrowest, watched, None, None, modifier)
     cycles = modulation and modulation.cycles()
     unwatched = unwatched_weights(replace(sampled, modulation=cycles), rng, monitor.part(0.85, 1)) if lasting else None
     if unwatched is None:
@@ -149,11 +155,24 @@ def _choose(
         unwatched = watched.lasting()
     elif streamed:
         unwatched = _whatever_the_clustering(unwatched, sampled.summary)
-    unwatched = replace(unwatched, weights=unwatched.weights / unwatched.totals(summary).sum())
-    rate = MultiscaleRate(summary, narrowest, watched, unwatched, modulation, modifier)
+    unwatched = replace(unwatched, weights=unwatched.weights / unwatched.totals(counted).sum())
+    rate = MultiscaleRate(counted, narrowest, watched, unwatched, modulation, modifier, edges=edges, remarks=remarks)
     return replace(
         rate, level=_recent_level(sampled.summary, cycles), single_events=sampled.summary if streamed else None
     )
+
+
+def _sample_of(events: EventSet, seed: int) -> tuple[Events, Events | None, bool]:
+    """The rows to look at, the happenings that they make if any, and whether they are only a sample."""
+    if isinstance(events, Archive):
+        return (sample := in_memory(events)), as_happenings(sample), True
+    assert isinstance(events, Events)
+    few_rows = len(events) <= _MOST_SINGLE_EVENTS
+    happenings = as_happenings(events) if few_rows else None
+    if happenings is not None or events.total <= _MOST_SINGLE_EVENTS:
+        return events, happenings, False
+    sample = events.thinned(min(events.total // 2, _MOST_SINGLE_EVENTS), seed)
+    return sample, None if few_rows else as_happenings(sample), True
 
 
 def _events_fingerprint(events: EventSet) -> Any:

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ratefield.data import Events
+from ratefield.data.core.heaps import Heap
 from ratefield.models.multiscale.rate import MultiscaleRate
 
 # The usual words for a modifier's part of the rate.
@@ -49,7 +51,31 @@ def describe_fit(rate: MultiscaleRate, modifier_holds: str = EXPLAINED) -> dict[
     if window.has_time:
         details["time features"] = ", ".join(factor.name for factor in factors) or "none"
         details["share in bursts"] = round(in_bursts, 3)
+    if rate.remarks:
+        details["records"] = "; ".join(rate.remarks)
     return details
+
+
+def describe_records(heaps: tuple[Heap, ...], happenings: Events | None, sampled: bool) -> tuple[str, ...]:
+    """Say which habits of the record-keeping a fit allowed for.
+
+    Parameters
+    ----------
+    heaps : tuple of Heap
+        Those of the times.
+    happenings : Events or None
+        The merged rows, if any were.
+    sampled : bool
+        Whether they are only a sample's, whose share of repeats is too low.
+
+    Returns
+    -------
+    tuple of str
+    """
+    if happenings is None:
+        return tuple(map(str, heaps))
+    repeated = "some" if sampled else f"{happenings.count[happenings.count > 1].sum():,}"
+    return *map(str, heaps), f"{repeated} events share a place and an instant, and each such set is one happening"
 
 
 def _listed(found: list[str]) -> str:

@@ -148,7 +148,7 @@ def _shares_by_kind(table: Array, counts: Array, pooled: Array, cost: Array, sum
     problem = MixingProblem(table[:, row, kind].astype(np.float64), counts, kind, prior)
     best = problem.pruned(problem.solve(row >= 0, pooled[row]), _SCALE_PRICE / 3 + cost[row] * portions[kind])
     gains = counts * (problem.log_densities(best) - problem.log_densities(pooled[row]))
-    if is_clearly_better(gains, np.count_nonzero(best) - len(kinds) - len(pooled)):
+    if is_clearly_better(gains, int(np.count_nonzero(best)) - len(kinds) - len(pooled)):
         shares[row, kind] = best
     return shares
 

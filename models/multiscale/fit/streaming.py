@@ -16,16 +16,19 @@ from ratefield.data import Archive, Events, InputError, Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data._utils.atomic import write_atomically
 from ratefield.data._utils.cache import cache_folder, fingerprint
+from ratefield.data.core import times
 from ratefield.data.core.event_set import EventSet
 from ratefield.data.out_of_core.archive import EVENTS_PER_BATCH, Batch, RowFilter
 from ratefield.data.out_of_core.dask_map import in_waves
 from ratefield.models.core.progress import Cancelled, Monitor
-from ratefield.models.core.training_data import spread_times
+from ratefield.models.core.training_data import TimeRounding
+from ratefield.models.multiscale.edges import Edges
 from ratefield.models.multiscale.octree import LEVELS, Octree, cells_at, key_of
 from ratefield.models.multiscale.summary import EventSummary
 from ratefield.models.numerics.jit import compiled, plain
 from ratefield.models.numerics.sphere import placement
 
+from .repeated_rows import lots
 from .trials import MOST_HELD_OUT
 
 # A judgement: at most this much work is lost to a crash, and writing a checkpoint takes a fraction of a second.
@@ -35,6 +38,8 @@ CHECKPOINT_SECONDS = 30.0
 _PLACE_SHARE = 1 / 40_000
 _MOST_CUTS = 100_000
 _FEWEST_IN_A_PLACE = 3
+# Cells are also cut at the edges that fold kernels of this share of the period, which reach about a frame of playback.
+_BRIEFEST_CUT = 1 / 1000
 # A count; sums of x, y, z and their squared length; sums of t and its square.
 _SUMS = 7
 # Rows with counts are cut into about this many pieces in all. A judgement: several for each cell.
@@ -42,7 +47,7 @@ _MOST_PIECES = 2_000_000
 
 
 @dataclass(frozen=True)
-class Cells:
+class Partition:
     """Cubes of an octree, small where a sample is dense, each cut into spans of time.
 
     Attributes
@@ -66,8 +71,8 @@ class Cells:
     cuts: Array
 
     @classmethod
-    def placed_by(cls, sample: EventSummary) -> Self:
-        """Cells that each hold a few of the sampled events."""
+    def placed_by(cls, sample: EventSummary, edges: Edges | None = None) -> Self:
+        """Cells that each hold a few of the sampled events, and lie on one side of any edge that they show."""
         most = max(_FEWEST_IN_A_PLACE, int(_PLACE_SHARE * len(sample)))
         keys = sample.keys
         corners = [np.zeros(1, np.int64)]
@@ -80,8 +85,13 @@ class Cells:
         place = np.searchsorted(first_keys, keys, side="right") - 1
         order = np.lexsort((sample.coded[2], place))
         cutting = order[:: len(sample) // _MOST_CUTS + 1] if sample.window.has_time else order[:0]
-        first_cuts = np.searchsorted(place[cutting], np.arange(len(first_keys) + 1))
-        return cls(sample.window, sample.octree, first_keys, first_cuts, sample.chart[2, cutting])
+        cuts = place[cutting] + 1j * sample.chart[2, cutting]
+        if edges is not None:
+            moments = edges.around(sample, _BRIEFEST_CUT * sample.window.duration)
+            near, side = np.nonzero(np.isfinite(moments))
+            cuts = np.union1d(cuts, place[near] + 1j * moments[near, side])
+        first_cuts = np.searchsorted(cuts.real, np.arange(len(first_keys) + 1))
+        return cls(sample.window, sample.octree, first_keys, first_cuts, cuts.imag.copy())
 
     def empty_sums(self) -> Array:
         """Room for the sums of every cell."""
@@ -121,22 +131,29 @@ class Cells:
 class _Plan:
     """All that a worker needs."""
 
-    cells: Cells
+    cells: Partition
     row_filter: RowFilter | None
-    time_step: float
+    rounding: TimeRounding
+    in_happenings: bool
     held_share: float
     seed: int
 
 
-def sum_events(events: EventSet, cells: Cells, seed: int, monitor: Monitor) -> tuple[Array, Array]:
+def sum_events(
+    events: EventSet, cells: Partition, rounding: TimeRounding, in_happenings: bool, seed: int, monitor: Monitor
+) -> tuple[Array, Array]:
     """Add every event to its cell, and pick a few thousand to hold out. An archive's pass resumes if it was cut short.
 
     Parameters
     ----------
     events : Events or Archive
         The events.
-    cells : Cells
+    cells : Partition
         The cells.
+    rounding : TimeRounding
+        As a sample shows it.
+    in_happenings : bool
+        Whether rows at one place and instant are one happening, which is held out whole.
     seed : int
         Chooses the events that are held out, and spreads rounded times.
     monitor : Monitor
@@ -145,12 +162,12 @@ def sum_events(events: EventSet, cells: Cells, seed: int, monitor: Monitor) -> t
     Returns
     -------
     sums : ndarray
-        For `Cells.summary`.
-    held : ndarray of shape (3, n)
-        The events to hold out, on the chart. They are in the sums too.
+        For `Partition.summary`.
+    held : ndarray of shape (4, n)
+        The points to hold out, on the chart, and their counts. They are in the sums too.
     """
     row_filter = events._row_filter if isinstance(events, Archive) else None
-    plan = _Plan(cells, row_filter, events.resolution.time, min(MOST_HELD_OUT / events.total, 0.2), seed)
+    plan = _Plan(cells, row_filter, rounding, in_happenings, min(MOST_HELD_OUT / events.total, 0.2), seed)
     if isinstance(events, Archive):
         return _sum_batches(events, plan, monitor)
     assert isinstance(events, Events)
@@ -177,24 +194,26 @@ def archive_fingerprint(archive: Archive) -> str:
 def _sum_counted(events: Events, plan: _Plan) -> tuple[Array, Array]:
     """A row is cut into a bounded number of equal pieces, so that its events spread over their day or month."""
     rng = np.random.default_rng([plan.seed, 0, 2])
+    if plan.in_happenings:
+        return _sum_pieces(iter([(0, (*events.chart[:2], events.t))]), plan, events.count.astype(np.float64))
     pieces = np.ceil(events.count * min(_MOST_PIECES / events.total, 1)).astype(np.int64)
     rows = np.repeat(np.arange(len(events)), pieces)
     count = (events.count / pieces)[rows]
     x, y, t = (axis[rows] for axis in events.chart)
     if events.t is not None:
-        t = spread_times(events.t[rows], events.window, plan.time_step, rng)
+        t = plan.rounding.spread(events.t[rows], rng)
     plan.cells.add(sums := plan.cells.empty_sums(), x, y, t, count)
-    held = rng.binomial(count.astype(np.int64), plan.held_share)
-    return sums, np.repeat(np.stack([x, y, t]), held, axis=1)
+    held = np.repeat(np.arange(len(t)), rng.binomial(count.astype(np.int64), plan.held_share))
+    return sums, np.stack([x[held], y[held], t[held], np.ones(len(held))])
 
 
 def _sum_batches(archive: Archive, plan: _Plan, monitor: Monitor) -> tuple[Array, Array]:
     batches = archive._batches()
     layout = [crc32(part.tobytes()) for part in (plan.cells.first_keys, plan.cells.cuts)]
-    name = fingerprint(archive_fingerprint(archive), len(batches), plan.seed, layout)
+    name = fingerprint(archive_fingerprint(archive), len(batches), plan.seed, layout, plan.in_happenings)
     path = cache_folder() / "checkpoints" / f"{name}.npz"
     saved = monotonic()
-    done, held, sums = _resume(path) or (np.array(0), np.empty((3, 0)), plan.cells.empty_sums())
+    done, held, sums = _resume(path) or (np.array(0), np.empty((4, 0)), plan.cells.empty_sums())
     for more_sums, more_held in in_waves(_sum_batch, batches[int(done) :], plan):
         sums = sums + more_sums
         held = np.hstack([held, more_held])
@@ -217,17 +236,29 @@ def _sum_batch(batch: Batch, plan: _Plan) -> tuple[Array, Array]:
     return _sum_pieces(((number, row_filter.chart(number, piece, plan.cells.window)) for number, piece in batch), plan)
 
 
-def _sum_pieces(pieces: Iterator[tuple[int, tuple[Array, Array, Any]]], plan: _Plan) -> tuple[Array, Array]:
+def _sum_pieces(
+    pieces: Iterator[tuple[int, tuple[Array, Array, Any]]], plan: _Plan, count: Array | None = None
+) -> tuple[Array, Array]:
     sums = plan.cells.empty_sums()
-    held = [np.empty((3, 0))]
+    held = [np.empty((4, 0))]
     for number, (x, y, recorded) in pieces:
         if not len(x):
             continue
         rng = np.random.default_rng([plan.seed, number, 2])
-        t = np.full(len(x), 0.5) if recorded is None else spread_times(recorded, plan.cells.window, plan.time_step, rng)
-        rows = rng.choice(len(x), rng.binomial(len(x), plan.held_share), replace=False)
-        held.append(np.stack([axis[rows] for axis in (x, y, t)]))
-        plan.cells.add(sums, x, y, t)
+        t = np.full(len(x), 0.5) if recorded is None else plan.rounding.spread(recorded, rng)
+        if plan.in_happenings:
+            lot = lots(x, y, times.to_numbers(recorded), plan.seed)
+            drawn = np.flatnonzero(lot < plan.held_share)
+            _, first, happening = np.unique(lot[drawn], return_index=True, return_inverse=True)
+            rows = drawn[first]
+            size = np.bincount(happening, None if count is None else count[drawn])
+            t = t.copy()
+            t[drawn] = t[rows][happening]
+        else:
+            rows = rng.choice(len(x), rng.binomial(len(x), plan.held_share), replace=False)
+            size = np.ones(len(rows), np.int64)
+        held.append(np.stack([x[rows], y[rows], t[rows], size]))
+        plan.cells.add(sums, x, y, t, count)
     return sums, np.hstack(held)
 
 

@@ -32,11 +32,11 @@ _NEWTON_STEPS = 12
 
 @dataclass(frozen=True)
 class _Change:
-    """`knot` is the first after the change, and `felt` how much each region feels it, up to 1."""
+    """`knot` is the first after the change, and `share` the share that each region has of it, up to 1."""
 
     knot: int
     rising: bool
-    felt: Array
+    share: Array
 
 
 def sharpen_trend(modulation: Modulation, summary: EventSummary, independence: Array) -> Modulation:
@@ -143,8 +143,8 @@ def _clearest_change(counts: Array, expected: Array, values: Array, nearness: Ar
         row, moment = np.unravel_index(scores.argmax(), scores.shape)
         if scores[row, moment] > best_score:
             best_score = scores[row, moment]
-            felt = nearness[row] * moved[:, moment]
-            best = _Change(int(moments[moment]), sign > 0, felt / felt.max())
+            share = nearness[row] * moved[:, moment]
+            best = _Change(int(moments[moment]), sign > 0, share / share.max())
     return best
 
 
@@ -166,18 +166,18 @@ def _bend(counts: Array, expected: Array, values: Array, change: _Change) -> Arr
     # since bursts can make up for a rate that is too low and nothing can for one that is too high.
     fitted_knots = np.arange(knots) != change.knot - (not change.rising)
     first_after = change.knot + (1 if change.rising else -1)
-    felt = change.felt
-    log_trend = np.average(np.broadcast_to(np.log(values), counts.shape), axis=0, weights=felt**2 * counts.sum(axis=1))
+    share = change.share
+    log_trend = np.average(np.broadcast_to(np.log(values), counts.shape), axis=0, weights=share**2 * counts.sum(axis=1))
     fading = [side for reach in _REACHES for side in _sides(knots, np.array([first_after]), reach)]
     shapes = np.hstack([*fading, _ramps(log_trend, first_after)])
     counts = counts * fitted_knots
     expected = expected * fitted_knots
     bends = np.zeros(shapes.shape[1])
     for _ in range(_NEWTON_STEPS):
-        fitted = expected * np.exp(np.outer(felt, shapes @ bends))
-        slope = felt @ (counts - fitted) @ shapes - bends / _BEND_SPREAD**2
-        curvature = (shapes.T * (felt**2 @ fitted)) @ shapes + np.eye(len(bends)) / _BEND_SPREAD**2
+        fitted = expected * np.exp(np.outer(share, shapes @ bends))
+        slope = share @ (counts - fitted) @ shapes - bends / _BEND_SPREAD**2
+        curvature = (shapes.T * (share**2 @ fitted)) @ shapes + np.eye(len(bends)) / _BEND_SPREAD**2
         move = np.linalg.solve(curvature, slope)
         # Far from the optimum, a full step on an exponential can overshoot without bound.
         bends += move / max(1.0, np.abs(shapes @ move).max())
-    return np.asarray(np.exp(np.outer(felt, shapes @ bends)))
+    return np.asarray(np.exp(np.outer(share, shapes @ bends)))

@@ -15,7 +15,7 @@ from ratefield.models.multiscale.unit_maker import ScaleWeights, UnitMaker
 
 from .count_errors import count_distribution
 from .nowcast import Nowcast
-from .record import Origins, Record
+from .record import Origins, PastEvents
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Forecaster:
 
     Attributes
     ----------
-    record : Record
+    record : PastEvents
         The events so far.
     maker : UnitMaker
         Makes units on the record's events.
@@ -34,7 +34,7 @@ class Forecaster:
         The long-run map, at the record's mean rate.
     """
 
-    record: Record
+    record: PastEvents
     maker: UnitMaker
     weights: ScaleWeights
     long_run: list[Part]

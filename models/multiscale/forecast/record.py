@@ -32,7 +32,7 @@ _PIECES = 6
 
 
 @dataclass(frozen=True)
-class Record:
+class PastEvents:
     """Single events, divided into broad areas.
 
     Attributes
@@ -122,7 +122,7 @@ class Origins:
 
     Attributes
     ----------
-    record : Record
+    record : PastEvents
         The events.
     moments : ndarray of shape (origins,)
         In order. Each knows only the events before it.
@@ -132,18 +132,18 @@ class Origins:
         The mean ages, in days or input units, by which recent events are counted.
     """
 
-    record: Record
+    record: PastEvents
     moments: Array
     targets: Array
     memories: Array
 
     @classmethod
-    def like(cls, record: Record, start: float, end: float) -> Self:
+    def like(cls, record: PastEvents, start: float, end: float) -> Self:
         """Origins with the lead and the length of a forecast from `start` to `end`.
 
         Parameters
         ----------
-        record : Record
+        record : PastEvents
             The events so far.
         start, end : float
             Times, as numbers.

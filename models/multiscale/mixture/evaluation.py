@@ -10,8 +10,8 @@ from ratefield.models.numerics.neighbours import BLOCK, walk
 
 @compiled
 def add_units(
-    sums: Array, points: Array, boxes: Array, root: int, frames: Array, reached: Array, pulses: Array, members: Array,
-    shares: Array, profiles: Array, columns: Array, passed: Array, weights: Array, reach: float,
+    sums: Array, points: Array, boxes: Array, root: int, units: Array, frames: Array, reached: Array, pulses: Array,
+    members: Array, shares: Array, profiles: Array, columns: Array, passed: Array, weights: Array, reach: float,
 ) -> None:  # fmt: skip
     """Add weighted units to the sums at the points under one node of the spatial index.
 
@@ -21,30 +21,33 @@ def add_units(
         Added to in place.
     points, boxes, root
         The index's arrays, and the node.
+    units : ndarray of shape (terms,)
+        The unit of each term. A folded pulse has several.
     frames, reached : ndarray
         `Gaussians.frames` and `Gaussians.boxes`.
-    pulses : ndarray of shape (units, 2)
-        Each unit's time and inverse duration.
+    pulses : ndarray of shape (terms, 5)
+        Each term's shape in time, as `Pulses.images` gives it.
     members, shares, profiles, columns, passed : ndarray
         Those of `SharedProfiles`, and its `tabulated` at the points' times.
-    weights : ndarray of shape (units, k)
-        What each unit adds at its peak.
+    weights : ndarray of shape (terms, k)
+        What each term adds at its peak.
     reach : float
         Units are zero beyond this many standard deviations.
     """
     leaves = np.empty(len(points), np.uint64)
     values = np.empty(BLOCK)
-    for unit in range(len(frames)):
-        when = pulses[unit, 0]
-        sharpness = pulses[unit, 1]
-        lasting = reach / sharpness
-        for leaf in range(walk(leaves, boxes, root, reached[unit], when - lasting, when + lasting)):
+    for term in range(len(units)):
+        unit = units[term]
+        when, duration = pulses[term, 0], pulses[term, 1]
+        first = max(when - reach * duration, pulses[term, 2])
+        last = min(when + reach * duration, pulses[term, 3])
+        for leaf in range(walk(leaves, boxes, root, reached[unit], first, last)):
             block = leaves[leaf]
-            if _evaluate(values, points[block], frames[unit], when, sharpness, reach * reach / 2):
+            if _evaluate(values, points[block], frames[unit], when, 1 / duration, first, last, reach * reach / 2):
                 if columns.shape[1]:
                     _modulate(values, members[unit], shares[unit], profiles, columns[block], passed[block])
                 for column in range(weights.shape[1]):
-                    weight = weights[unit, column]
+                    weight = weights[term, column]
                     for i in range(BLOCK if weight else 0):
                         sums[block, column, i] += weight * values[i]
 
@@ -64,7 +67,9 @@ def _modulate(values: Array, members: Array, shares: Array, profiles: Array, col
 
 
 @inlined
-def _evaluate(values: Array, points: Array, frame: Array, when: float, sharpness: float, limit: float) -> bool:
+def _evaluate(
+    values: Array, points: Array, frame: Array, when: float, sharpness: float, first: float, last: float, limit: float
+) -> bool:
     """A unit over its peak at a block of points. False, and no values, if it reaches none."""
     a0, a1, a2, b0, b1, b2, c0, c1, c2 = frame
     inside = 0
@@ -76,6 +81,7 @@ def _evaluate(values: Array, points: Array, frame: Array, when: float, sharpness
         v = b0 * x + b1 * y + b2 * z
         lag = (points[3, i] - when) * sharpness
         values[i] = (u * u + v * v + 1e-24) / max(1 + c0 * x + c1 * y + c2 * z, 1e-300) + lag * lag / 2
+        values[i] += limit * ((points[3, i] < first) | (points[3, i] > last))
         inside += values[i] < limit
     # Cutting at the reach, not at the box, makes a value independent of the points asked for beside it.
     for i in range(len(values) if inside else 0):

@@ -177,7 +177,7 @@ def sample_part(part: Part, window: Window, rng: np.random.Generator) -> Points:
     expected = part.weight * (window.area if space is None else 1.0)
     if isinstance(time, Pulses):
         unit = np.repeat(np.arange(len(time)), rng.poisson(expected))
-        t = rng.normal(time.centre[unit], time.width[unit])
+        t = time.draw(unit, rng)
         keep = times.in_spans(t, spans)
     else:
         peak = time.peaks()

@@ -1,8 +1,9 @@
 """Units in time: a pulse of its own for a burst, or profiles shared with its neighbours for a lasting unit."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -12,7 +13,7 @@ from scipy.special import ndtr
 
 from ratefield.data._utils.arrays import Array
 from ratefield.models.core.serialization import stored
-from ratefield.models.numerics.jit import compiled, plain
+from ratefield.models.numerics.jit import compiled, inlined, plain
 
 from .gaussians import REACH
 
@@ -30,7 +31,7 @@ _MOST_PAINTED_SPANS = 20
 @stored("pulses")
 @dataclass(frozen=True)
 class Pulses:
-    """Gaussian densities in time.
+    """Gaussian densities in time, each folded back at any sharp onset and end that it has.
 
     Attributes
     ----------
@@ -38,15 +39,55 @@ class Pulses:
         Each one's mean, as a numeric time.
     width : ndarray
         Each one's standard deviation, in days or input units.
+    edges : ndarray of shape (pulses, 2), optional
+        Each one's onset and end, which are infinite where it has none. What would lie past one is mirrored in it, so
+        that a level burst stays level up to its edge. None means that no pulse has any.
     """
 
     centre: Array
     width: Array
+    edges: Array | None = None
 
     @property
     def height(self) -> Array:
-        """Each pulse's density at its centre."""
+        """Each pulse's density at its centre, were it not folded."""
         return np.asarray(1 / (np.sqrt(2 * np.pi) * self.width))
+
+    @cached_property
+    def peak(self) -> Array:
+        """Each pulse's density at its centre."""
+        if self.edges is None:
+            return self.height
+        mirrored = np.exp(-2 * np.minimum(((self.edges.T - self.centre) / self.width) ** 2, 50)).sum(axis=0)
+        return np.asarray(self.height * (1 + mirrored) / self._kept)
+
+    @cached_property
+    def images(self) -> tuple[Array, Array]:
+        """The plain Gaussians, cut off in time, that add up to the pulses.
+
+        They are given as the pulse of each, and as columns of the centre, the width, the first and last time, and the
+        height.
+        """
+        pulse = np.arange(len(self))
+        centre = self.centre
+        if self.edges is not None:
+            near, side = np.nonzero(np.abs(self.edges - centre[:, None]) < REACH * self.width[:, None])
+            pulse = np.append(pulse, near)
+            centre = np.append(centre, 2 * self.edges[near, side] - centre[near])
+        own = (values[pulse] for values in (self.width, *self._support, self.height / self._kept))
+        return pulse, np.column_stack([centre, *own])
+
+    def draw(self, pulse: Array, rng: np.random.Generator) -> Array:
+        """A random time from each of some pulses, which are given by their indices."""
+        t = rng.normal(self.centre[pulse], self.width[pulse])
+        if self.edges is None:
+            return t
+        onset, end = self.edges[pulse].T
+        t = np.where(t < onset, 2 * onset - t, np.where(t > end, 2 * end - t, t))
+        # A pulse is mirrored only once, so a draw that passes both edges is made again.
+        if (again := (t < onset) | (t > end)).any():
+            t[again] = self.draw(pulse[again], rng)
+        return t
 
     def take(self, rows: Array) -> "Pulses":
         """Some of the pulses.
@@ -60,7 +101,7 @@ class Pulses:
         -------
         Pulses
         """
-        return Pulses(self.centre[rows], self.width[rows])
+        return Pulses(self.centre[rows], self.width[rows], None if self.edges is None else self.edges[rows])
 
     def __len__(self) -> int:
         return len(self.centre)
@@ -68,7 +109,8 @@ class Pulses:
     def joined(self, others: Sequence["Pulses"]) -> "Pulses":
         """These pulses, and then those of other sets."""
         sets = [self, *others]
-        return Pulses(np.concatenate([p.centre for p in sets]), np.concatenate([p.width for p in sets]))
+        edges = None if self.edges is None else np.concatenate([np.asarray(p.edges) for p in sets])
+        return Pulses(np.concatenate([p.centre for p in sets]), np.concatenate([p.width for p in sets]), edges)
 
     def integral(self, spans: Array) -> Array:
         """Each pulse's share in all the spans together.
@@ -113,11 +155,11 @@ class Pulses:
         start = spans.min(initial=np.inf)
         end = spans.max(initial=-np.inf)
         live = _reaching(plain(self.centre), plain(self.width), float(reach), float(start), float(end))
-        centre = self.centre[live]
-        width = self.width[live]
+        if self.edges is not None:
+            live = live[(self.edges[live, 0] < end) & (self.edges[live, 1] > start)]
         shares = np.zeros(len(live))
         for start, end in spans:
-            shares += ndtr((end - centre) / width) - ndtr((start - centre) / width)
+            shares += self._before(live, end) - self._before(live, start)
         return live, shares
 
     def weighted_integrals(self, weights: Array, spans: Array) -> Array:
@@ -140,13 +182,12 @@ class Pulses:
         if len(spans) > _MOST_EXACT_SPANS and len(self):
             pulses, mixing = self._on_lattice
             weights = mixing.T @ weights
-        edges, place = np.unique(spans, return_inverse=True)
-        begun, ended = (np.searchsorted(edges, limit) for limit in pulses._support)
-        steps = np.bincount(ended, weights, len(edges) + 1)[:-1]
-        partial = np.zeros(len(edges))
-        for pulse, edge in _pairs(begun, ended):
-            shares = ndtr((edges[edge] - pulses.centre[pulse]) / pulses.width[pulse])
-            partial += np.bincount(edge, weights[pulse] * shares, len(edges))
+        moments, place = np.unique(spans, return_inverse=True)
+        begun, ended = (np.searchsorted(moments, limit) for limit in pulses._support)
+        steps = np.bincount(ended, weights, len(moments) + 1)[:-1]
+        partial = np.zeros(len(moments))
+        for pulse, moment in _pairs(begun, ended):
+            partial += np.bincount(moment, weights[pulse] * pulses._before(pulse, moments[moment]), len(moments))
         return np.diff((np.cumsum(steps) + partial)[place.reshape(-1, 2)]).ravel().clip(0)
 
     def _shares(self, spans: Array) -> Array:
@@ -154,9 +195,24 @@ class Pulses:
         first, last = self._support
         shares = np.zeros(len(self))
         for pulse, span in _pairs(np.searchsorted(spans[:, 1], first), np.searchsorted(spans[:, 0], last)):
-            ends = ndtr((spans[span] - self.centre[pulse, None]) / self.width[pulse, None])
-            shares += np.bincount(pulse, ends[:, 1] - ends[:, 0], len(self))
+            within = self._before(pulse, spans[span, 1]) - self._before(pulse, spans[span, 0])
+            shares += np.bincount(pulse, within, len(self))
         return shares
+
+    def _before(self, pulse: Array, t: Array | float) -> Array:
+        """The share of each of some pulses that comes before a time."""
+        if self.edges is None:
+            return np.asarray(ndtr((t - self.centre[pulse]) / self.width[pulse]))
+        own = plain(self.centre), plain(self.width), plain(self.edges)
+        return _folded_before(*own, pulse, plain(t + np.zeros(len(pulse))))
+
+    @cached_property
+    def _kept(self) -> Array | float:
+        """The share of each Gaussian that one mirroring leaves between its edges."""
+        if self.edges is None:
+            return 1.0
+        onset, end = (self.edges.T - self.centre) / self.width
+        return np.asarray(ndtr(2 * end - onset) - ndtr(2 * onset - end))
 
     @cached_property
     def _on_lattice(self) -> tuple["Pulses", sparse.csr_array]:
@@ -164,14 +220,42 @@ class Pulses:
         size = np.rint(_LATTICE_WIDTHS * np.log(self.width))
         place = self.centre * _LATTICE_STEPS / np.exp(size / _LATTICE_WIDTHS)
         before = np.floor(place)
-        keys, column = np.unique(np.r_[size + 1j * before, size + 1j * (before + 1)], return_inverse=True)
-        entries = np.r_[before + 1 - place, place - before], (np.tile(np.arange(len(self)), 2), column)
-        width = np.exp(keys.real / _LATTICE_WIDTHS)
-        return Pulses(keys.imag * width / _LATTICE_STEPS, width), sparse.csr_array(entries, (len(self), len(keys)))
+        # Only pulses with the same edges merge. The sizes of any two widths differ by less than a million.
+        pairs = np.zeros(len(self)) if self.edges is None else np.ascontiguousarray(self.edges).view(complex).ravel()
+        kind = size + 1e6 * np.unique(pairs, return_inverse=True)[1]
+        keys, first, column = np.unique(np.r_[kind + 1j * before, kind + 1j * (before + 1)], True, True)
+        pulse = np.tile(np.arange(len(self)), 2)
+        width = np.exp(size[pulse[first]] / _LATTICE_WIDTHS)
+        merged = replace(self.take(pulse[first]), centre=keys.imag * width / _LATTICE_STEPS, width=width)
+        entries = np.r_[before + 1 - place, place - before], (pulse, column)
+        return merged, sparse.csr_array(entries, (len(self), len(keys)))
 
     @cached_property
     def _support(self) -> tuple[Array, Array]:
-        return self.centre - REACH * self.width, self.centre + REACH * self.width
+        first, last = self.centre - REACH * self.width, self.centre + REACH * self.width
+        if self.edges is None:
+            return first, last
+        return np.maximum(first, self.edges[:, 0]), np.minimum(last, self.edges[:, 1])
+
+
+@compiled
+def _folded_before(centre: Array, width: Array, edges: Array, pulse: Array, t: Array) -> Array:
+    """The share of each of some folded pulses that comes before a time of its own."""
+    shares = np.empty(len(pulse))
+    for row in range(len(pulse)):
+        own = pulse[row]
+        onset = max((edges[own, 0] - centre[own]) / width[own], -2 * REACH)
+        end = min((edges[own, 1] - centre[own]) / width[own], 2 * REACH)
+        z = min(max((t[row] - centre[own]) / width[own], onset), end)
+        top = _normal_below(2 * end - onset)
+        mass = _normal_below(z) - _normal_below(2 * onset - z) + top - _normal_below(2 * end - z)
+        shares[row] = mass / (top - _normal_below(2 * onset - end))
+    return shares
+
+
+@inlined
+def _normal_below(z: float) -> float:
+    return math.erfc(-z / 2**0.5) / 2 if abs(z) < 2 * REACH else 1.0 * (z > 0)
 
 
 def _pairs(begun: Array, ended: Array) -> Iterator[tuple[Array, Array]]:

@@ -190,18 +190,19 @@ class Units:
             reached = space.boxes(reach)
             weights = weights * space.height[:, None]
         if isinstance(time, Pulses):
-            pulses = np.column_stack([time.centre, 1 / time.width])
-            weights = weights * time.height[:, None]
+            unit, pulses = time.images
+            weights = weights[unit] * pulses[:, 4:]
             some = slice(None, None, len(self) // 500 + 1)
             speed = float(np.median((1 if space is None else space.covariance[some, 0] ** 0.5) / time.width[some]))
             time = Profiles(np.zeros(len(self), np.int64))
         else:
-            pulses = np.tile([0, 1e-100], (len(self), 1))
+            unit = np.arange(len(self))
+            pulses = np.tile([0, 1e100, -np.inf, np.inf, 1], (len(self), 1))
             speed = 0.0
         order, points, boxes = sites.blocks(Surface.PLANE if space is None else space.surface, speed)
         blend = time.members.astype(np.int64, order="C"), plain(time.shares), *time.tabulated(points[:, 3])
         sums = np.zeros((len(points), weights.shape[1], points.shape[2]))
-        own = frames, reached, pulses, *blend, plain(weights), float(reach)
+        own = unit, frames, reached, pulses, *blend, plain(weights), float(reach)
         # Branches hold different points, so threads never add to the same sum.
         branches = range(4, 8) if threads_for(len(sites)) > 1 else [1]
         list(in_threads(lambda root: add_units(sums, points, boxes, root, *own), branches, len(sites)))

@@ -42,7 +42,9 @@ def test_every_model_fits_and_scores_counts_as_repeated_rows(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["sneppp", "log-linear"])
 def test_a_billion_events_in_eighty_rows(name):
-    events = counted(5_000_000)
+    """The rows are daily tallies at eight sites, and so stand for separate events."""
+    sites = counted(5_000_000).take(np.arange(80) // 10 * 10)
+    events = Events(sites.x, sites.y, np.arange(80), WINDOW, count=sites.count)
     model = create(name, **QUICK.get(name, {})).fit(events)
     assert model.expected_count() == pytest.approx(1e9, rel=1e-3)
     assert model.expected_count(WEST) == pytest.approx(8e8, rel=1e-3) or name == "log-linear"

@@ -9,7 +9,7 @@ from ratefield.models.core.progress import Monitor
 from ratefield.models.multiscale.fit.burst_densities import burst_densities
 from ratefield.models.multiscale.fit.candidates import candidate_scales
 from ratefield.models.multiscale.fit.selection import watched_weights
-from ratefield.models.multiscale.fit.streaming import Cells
+from ratefield.models.multiscale.fit.streaming import Partition
 from ratefield.models.multiscale.fit.trials import cross_validation_trials
 from ratefield.models.multiscale.mixture.blended_profiles import BlendedProfiles, Curves
 from ratefield.models.multiscale.mixture.gaussians import principal_variances
@@ -109,7 +109,7 @@ def test_blended_profiles_integrate_exactly(cyclic):
 def test_cells_hold_the_count_mean_and_spread_of_every_event():
     rng = np.random.default_rng(0)
     events = rng.beta(2, 5, (3, 20_000))
-    cells = Cells.placed_by(EventSummary.of(CUBE, *events[:, :500]))
+    cells = Partition.placed_by(EventSummary.of(CUBE, *events[:, :500]))
     cells.add(sums := cells.empty_sums(), *events)
     summary = cells.summary(sums)
     assert summary.count.sum() == 20_000
