@@ -18,6 +18,7 @@ TAGS = {
         *("layer", "features", "recipe", "modulated", "uncertain modulated", "rate per head", "risk factor"),
         *("on base", "tilt", "product before version 4"),
     ),
+    "multiscale.edges": ("edges",),
     "multiscale.mixture.gaussians": ("bumps",),
     "multiscale.mixture.part": ("part",),
     "multiscale.mixture.rate": ("mixture",),
