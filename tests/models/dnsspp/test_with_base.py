@@ -65,7 +65,7 @@ def test_frequencies_are_kept_on_few_events_where_they_help(swing, expected):
     def rate(x, y, t):
         return 200 * (1.2 + swing * np.sin(9 * x) * np.cos(7 * y)) ** 2
 
-    events = poisson(rate, Window.box(0, 0, 1, 1), 0)
+    events = poisson(rate, Window.box(0, 0, 1, 1), 1)
     assert len(events) < 400
     assert create("nsspp", base="none", width=5).fit(events).details["frequencies"] == expected
 
