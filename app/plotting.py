@@ -9,8 +9,8 @@ import numpy as np
 
 from ratefield.data import InputError
 from ratefield.data._utils.arrays import Array
+from ratefield.data.core.grid import Grid
 from ratefield.models import Model
-from ratefield.models.core.grid import Grid
 
 from .render import borders
 from .render.colour_scale import SPACINGS

@@ -14,11 +14,11 @@ from ratefield.app.state.layers import Fitted, Layer
 from ratefield.data import Events, Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
+from ratefield.data.core.grid import Grid
 from ratefield.data.geometry.crs import LONLAT
 from ratefield.data.geometry.surface import Surface, wrap_longitude
 from ratefield.data.out_of_core.archive import in_memory
 from ratefield.models.core.distributions import Gamma
-from ratefield.models.core.grid import Grid
 from ratefield.models.core.internals import rate_of
 from ratefield.models.core.rate import UncertainRate
 

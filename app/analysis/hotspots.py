@@ -13,12 +13,11 @@ from ratefield.app.state.workspace import Workspace
 from ratefield.data import Events, InputError, Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
+from ratefield.data.core.grid import Grid
 from ratefield.data.geometry.crs import LONLAT
-from ratefield.models.core.forecasts import Forecast
-from ratefield.models.core.grid import Grid
 from ratefield.models.core.internals import rate_of
 from ratefield.models.core.progress import Monitor
-from ratefield.models.core.rate import RiskRate
+from ratefield.models.core.queries.forecasts import Forecast
 
 from .candidates import Candidate, ColumnValues, Patch, busiest_circles, circles_at
 from .naming import districts_of, name_places
@@ -390,8 +389,8 @@ def _changed(fitted: Fitted, places: Any, tested: int, earlier: Array, later: Ar
 
 def _riskiest(fitted: Fitted, within: Window, spans: Array, width: float, most: int) -> _Found:
     """The peaks of the risk, among the places that are probably above the average."""
-    rate = rate_of(fitted.model)
-    assert isinstance(rate, RiskRate)
+    rate = rate_of(fitted.model).risk
+    assert rate is not None
     grid = Grid.fitting(within.surface, within.outline.bounds, _RISK_CELLS)
     posterior = rate.risk_painter(grid)(spans)
     known = grid.watched(within) & rate.is_inhabited(*grid.centres()).reshape(grid.shape)

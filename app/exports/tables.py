@@ -14,7 +14,7 @@ from ratefield.data import InputError, Window
 from ratefield.data.core import times
 from ratefield.data.geometry.polygons import wrapped
 from ratefield.data.io.safe_csv import to_safe_csv
-from ratefield.models.core.forecasts import Forecast
+from ratefield.models.core.queries.forecasts import Forecast
 
 # By a file's ending. All but the first need places.
 TABLE_FORMATS = {"csv": "CSV", "gpkg": "GeoPackage", "geojson": "GeoJSON"}

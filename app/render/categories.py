@@ -9,7 +9,7 @@ from typing_extensions import override
 
 from ratefield.app.state.layers import Breakdown
 from ratefield.data._utils.arrays import Array
-from ratefield.models.core.grid import Grid
+from ratefield.data.core.grid import Grid
 from ratefield.models.core.internals import rate_of
 from ratefield.models.core.rate import Painter
 

@@ -16,8 +16,8 @@ from ratefield.app.state.workspace import Display, Workspace
 from ratefield.data import Archive, Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
+from ratefield.data.core.grid import Grid
 from ratefield.data.out_of_core.archive import in_memory
-from ratefield.models.core.grid import Grid
 from ratefield.models.core.rate import Rate
 from ratefield.models.core.time_bins import Frames
 from ratefield.models.evaluation import RecordingChange

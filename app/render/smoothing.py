@@ -6,8 +6,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 from ratefield.data._utils.arrays import Array
+from ratefield.data.core.grid import Grid
 from ratefield.data.geometry.surface import KM_PER_DEGREE, Surface
-from ratefield.models.core.grid import Grid
 
 # The Gaussian is cut at this many standard deviations.
 REACH = 3.0

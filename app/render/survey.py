@@ -9,9 +9,9 @@ from ratefield.app.formatting.numbers import DisplayUnit, describe_length
 from ratefield.app.state.workspace import Display
 from ratefield.data import InputError, Window
 from ratefield.data._utils.arrays import Array
+from ratefield.data.core.grid import Grid
 from ratefield.data.datasets.boundaries import Box
 from ratefield.data.geometry.surface import KM_PER_DEGREE
-from ratefield.models.core.grid import Grid
 from ratefield.models.core.rate import Rate
 
 from .colour_scale import HIGH_SHARE, ColourScale, weighted_quantiles

@@ -14,9 +14,9 @@ from ratefield.app.formatting.dates import describe_moment
 from ratefield.data import Archive, Events, Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core.event_set import EventSet
+from ratefield.data.core.grid import Grid
 from ratefield.data.geometry.surface import Surface, wrap_longitude
 from ratefield.data.out_of_core.tile_index import Tile, tiles_in_memory, tiles_on_disk
-from ratefield.models.core.grid import Grid
 
 from .columns import columns_of
 

@@ -27,8 +27,8 @@ from ratefield.app.session.jobs import explain
 from ratefield.app.session.shared_fits import SHARED_EXAMPLES
 from ratefield.app.session.store import Store
 from ratefield.data import InputError
+from ratefield.data.core.grid import Grid
 from ratefield.data.datasets.places import search_places
-from ratefield.models.core.grid import Grid
 
 from .components.component import Component
 from .sidebar.content import describe_rate

@@ -8,7 +8,7 @@ from holoviews.plotting import bokeh as _bokeh_backend  # noqa: F401
 from panel.pane import HoloViews
 
 from ratefield.data.core import times
-from ratefield.models.core.forecasts import Forecast
+from ratefield.models.core.queries.forecasts import Forecast
 from ratefield.models.evaluation.recent_counts import RecentCounts
 
 _GREY = "#8a8794"

@@ -1,13 +1,14 @@
 """What a fit of the base measure found, as `Model.details` gives it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from ratefield.data import Events
+from ratefield.data.core.heaps import Heap
 from ratefield.models.multiscale.rate import MultiscaleRate
 
-# The usual words for a modifier's part of the rate.
-EXPLAINED = "what the covariates explain"
 _WORDS = {"daily": "a daily cycle", "weekly": "a weekly cycle", "yearly": "a yearly season", "trend": "a slow trend"}
 # Bursts that hold less than this share of the events are too faint to notice in the picture.
 _NOTICEABLE_SHARE = 0.02
@@ -15,15 +16,15 @@ _NOTICEABLE_SHARE = 0.02
 _SHORT = 1 / 300
 
 
-def describe_fit(rate: MultiscaleRate, modifier_holds: str = EXPLAINED) -> dict[str, Any]:
+def describe_fit(rate: MultiscaleRate, explained: Sequence[str] = ()) -> dict[str, Any]:
     """Say what a fit found.
 
     Parameters
     ----------
     rate : MultiscaleRate
         The fitted rate.
-    modifier_holds : str, optional
-        What its modifier stands for, if it has one.
+    explained : sequence of str, optional
+        What its factors hold. The base describes only the rest, so a flat one does not mean that the events are even.
 
     Returns
     -------
@@ -35,10 +36,7 @@ def describe_fit(rate: MultiscaleRate, modifier_holds: str = EXPLAINED) -> dict[
     shares = rate.watched.totals(rate.summary)[1:]
     durations = np.array([scale.duration for scale in rate.watched.scales])
     in_bursts = float(shares[durations > 0].sum())
-    found = ["hot spots"] if window.has_space and shares[durations == 0].sum() >= _NOTICEABLE_SHARE else []
-    if rate.modifier is not None:
-        # The base describes only what that factor leaves, so a flat one does not mean that the events are even.
-        found.insert(0, modifier_holds)
+    found = [*explained] + ["hot spots"] * bool(window.has_space and shares[durations == 0].sum() >= _NOTICEABLE_SHARE)
     found += [_WORDS[factor.name] for factor in factors]
     if in_bursts >= _NOTICEABLE_SHARE:
         short = shares[(durations > 0) & (durations < _SHORT * window.duration)].sum() > in_bursts / 2
@@ -49,7 +47,31 @@ def describe_fit(rate: MultiscaleRate, modifier_holds: str = EXPLAINED) -> dict[
     if window.has_time:
         details["time features"] = ", ".join(factor.name for factor in factors) or "none"
         details["share in bursts"] = round(in_bursts, 3)
+    if rate.remarks:
+        details["records"] = "; ".join(rate.remarks)
     return details
+
+
+def describe_records(heaps: tuple[Heap, ...], happenings: Events | None, sampled: bool) -> tuple[str, ...]:
+    """Say which habits of the record-keeping a fit allowed for.
+
+    Parameters
+    ----------
+    heaps : tuple of Heap
+        Those of the times.
+    happenings : Events or None
+        The merged rows, if any were.
+    sampled : bool
+        Whether they are only a sample's, whose share of repeats is too low.
+
+    Returns
+    -------
+    tuple of str
+    """
+    if happenings is None:
+        return tuple(map(str, heaps))
+    repeated = "some" if sampled else f"{happenings.count[happenings.count > 1].sum():,}"
+    return *map(str, heaps), f"{repeated} events share a place and an instant, and each such set is one happening"
 
 
 def _listed(found: list[str]) -> str:

@@ -83,9 +83,10 @@ class Part:
         -------
         Part
         """
-        if self.units.space is None:
-            return self
-        rows = self.units.space.reaching(area.outline.bounds)
+        return self if self.units.space is None else self.take(self.units.space.reaching(area.outline.bounds))
+
+    def take(self, rows: Array) -> "Part":
+        """Some of the units, by their indices."""
         return replace(self, units=self.units.take(rows), weight=self.weight[rows], exposure=self.exposure[rows])
 
     def scaled(self, factor: float) -> "Part":
@@ -177,7 +178,7 @@ def sample_part(part: Part, window: Window, rng: np.random.Generator) -> Points:
     expected = part.weight * (window.area if space is None else 1.0)
     if isinstance(time, Pulses):
         unit = np.repeat(np.arange(len(time)), rng.poisson(expected))
-        t = rng.normal(time.centre[unit], time.width[unit])
+        t = time.draw(unit, rng)
         keep = times.in_spans(t, spans)
     else:
         peak = time.peaks()

@@ -16,9 +16,9 @@ from ratefield.app.state.layers import Layer
 from ratefield.app.state.workspace import Workspace
 from ratefield.data import Window, read_events
 from ratefield.data.core import times
+from ratefield.data.core.grid import Grid
 from ratefield.data.geometry.surface import Surface
 from ratefield.models import create, load
-from ratefield.models.core.grid import Grid
 
 SIZE = 9000
 
