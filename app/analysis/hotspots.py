@@ -399,7 +399,7 @@ def _riskiest(fitted: Fitted, within: Window, spans: Array, width: float, most: 
     peaks = peaks[np.argsort(-height.ravel()[peaks], kind="stable")]
     x, y = (axis[peaks] for axis in grid.centres())
     risks = np.column_stack([values.ravel()[peaks] for values in (posterior.mean, *posterior.interval(LEVEL))])
-    total = float(rate.counts(fitted.model.window, spans).sum())
+    total = float(rate.rate.counts(fitted.model.window, spans).sum())
     found: _Found = []
     for place in circles_at(fitted, within, x, y, width, width, most):
         risk = Estimate(*risks[np.argmax((x == place.x) & (y == place.y))].tolist())

@@ -66,7 +66,10 @@ def choose_dots(workspace: Workspace, tally: Tally, own: EventIndex | None) -> t
     columns = columns_of(layer.events)
     if layer.shown and own and column is not None and column in columns.names:
         classes = (_ranges if columns.is_measure(column) else _kinds)(workspace, column)
-        dots[:1] = [Dots(name, tally.index(workspace, rows) or own, *rest) for name, rows, *rest in classes]
+        dots[:1] = [
+            Dots(name, tally.index(workspace, rows) or own, colours, action, kept)
+            for name, rows, colours, action, kept in classes
+        ]
     return tuple(dots)
 
 

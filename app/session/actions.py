@@ -139,7 +139,8 @@ _FILTERS: dict[str, Callable[[Layer, Action], Selection]] = {
     "only range": _range,
     "unfilter": lambda layer, a: layer.selection.without(a["column"]),
     "hours": _hours,
-    "study": lambda layer, a: replace(layer.selection, **{"area" if a["part"] == "area" else "period": None}),
+    "study area": lambda layer, _: replace(layer.selection, area=None),
+    "study period": lambda layer, _: replace(layer.selection, period=None),
 }
 _CHANGES: dict[str, Callable[[Workspace, Action], Workspace]] = {
     "compare": _compare,

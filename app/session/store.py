@@ -353,7 +353,7 @@ class Store(param.Parameterized):
                 given = {name: value for name, value in vars(settings).items() if value not in (None, False)}
                 origin = Origin(files=tuple(name for name, _ in upload.main_files()), options=given)
                 layer = Layer(upload.title, events, origin, noun=noun_for(result.reading.report.count_column))
-                self._fit(layer, "sneppp", {}, lambda *ready: self._add(*ready, corrected, read=True))
+                self._fit(layer, "sneppp", {}, partial(self._add, instead_of=corrected, read=True))
 
         self.fitting.start(work, done)
 
@@ -477,7 +477,7 @@ class Store(param.Parameterized):
     def _go_back(self, error: str) -> None:
         """A step that could not be drawn was never taken."""
         self._wanted = self._shown
-        self.region = self._shown and self._shown.now.region
+        self.region = self._shown.now.region if self._shown else None
         self.tell_browser(error=error)
 
     def _put(self, history: History, scene: Scene) -> None:

@@ -41,14 +41,13 @@ def list_chips(workspace: Workspace, region: Region | None) -> list[dict[str, An
             "Study area",
             describe_window(selection.area).removeprefix("over "),
             "Clear study area",
-            "study",
-            part="area",
+            "study area",
         )
     if selection.period is not None:
         spans = selection.period.spans
         gaps = f", less {len(spans) - 1} gap{'s' * (len(spans) > 2)}" * (len(spans) > 1)
         text = describe_span(spans[0, 0], spans[-1, 1], dated) + gaps
-        add("Study period", text, "Clear study period", "study", part="period")
+        add("Study period", text, "Clear study period", "study period")
     if display.period:
         add("Period", describe_span(*display.period, dated), "Clear period", "period", period=None)
     if display.against:

@@ -176,7 +176,7 @@ def _layer(stored: dict[str, Any]) -> Layer:
 
     def restored(fit: dict[str, Any]) -> Fitted:
         event_index = replace(layer, selection=fit["selection"]).selected_events()
-        return Fitted(**fit | {"model": registry.restore(fit["model"]), "event_index": event_index})
+        return Fitted(registry.restore(fit["model"]), event_index, **{n: v for n, v in fit.items() if n != "model"})
 
     for fit in stored["fits"]:
         layer = replace(layer, fits=(*layer.fits, restored(fit)))

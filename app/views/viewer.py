@@ -84,7 +84,7 @@ class Viewer(Component):
         _OPEN_TABS[self._token] = store
         self.setup = {
             "token": self._token,
-            "plot": self.name + "-map",
+            "plot": f"{self.name}-map",
             "view": store.view,
             "tiles": os.environ.get("RATEFIELD_TILES", _STREET_TILES),
         }

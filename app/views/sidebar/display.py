@@ -87,7 +87,7 @@ class DisplayView(View):
             divisor = divisor_of(workspace)
             widgets.append(widget("Select", "Divided by", lambda n: redisplay(other=n), options=others, value=divisor))
         elif quantity == "covariate" and workspace.layer.covariates is not None:
-            names = list(workspace.layer.covariates)
+            names = list(map(str, workspace.layer.covariates))
             widgets.append(
                 widget(
                     "Select",
