@@ -105,7 +105,7 @@ def in_period(workspace: "Workspace", period: str | None, against: str | None) -
     """Choose the period that --period names, and what it is set against."""
     from ratefield.data import InputError
     from ratefield.data.io.parse.periods import parse_instant
-    from ratefield.models.core.forecasts import horizon_length
+    from ratefield.models.core.queries.forecasts import horizon_length
 
     window = workspace.layer.fitted.model.window
     if period is None:

@@ -30,9 +30,9 @@ from ratefield.data import Events, InputError, Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
 from ratefield.data.io.report import NO_EVENT
-from ratefield.models.core.forecasts import Forecast
 from ratefield.models.core.internals import rate_of
 from ratefield.models.core.progress import Monitor
+from ratefield.models.core.queries.forecasts import Forecast
 from ratefield.models.core.time_bins import days_in
 
 from .request import Request

@@ -11,7 +11,7 @@ from ratefield.app.render import borders
 from ratefield.app.render.geography import Geography, surroundings, world
 from ratefield.app.render.raster import overview_grid
 from ratefield.app.render.scene import ALL_TIME, Scene
-from ratefield.models.core.grid import Grid
+from ratefield.data.core.grid import Grid
 from ratefield.models.core.progress import Monitor
 
 from .images import check_length

@@ -15,8 +15,8 @@ from ratefield.app.state.where import remembered_filters
 from ratefield.app.state.workspace import Workspace
 from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
-from ratefield.models.core.forecasts import Forecast
 from ratefield.models.core.internals import reading_options_of
+from ratefield.models.core.queries.forecasts import Forecast
 
 _ENDINGS = re.compile(r"\.[a-z]\w*(\.(gz|bz2|xz|zst|zip))?(?=[\s,]|$)", re.IGNORECASE)
 # These chips are said by a picture's own date and titles.

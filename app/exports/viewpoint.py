@@ -12,8 +12,8 @@ from ratefield.app.render.palettes import THEMES
 from ratefield.app.render.scene import ALL_TIME, Scene
 from ratefield.data import InputError, Window
 from ratefield.data._utils.arrays import Array
+from ratefield.data.core.grid import Grid
 from ratefield.data.geometry.surface import KM_PER_DEGREE, Surface, wrap_longitude
-from ratefield.models.core.grid import Grid
 
 # The least and greatest height of a map, over its width. Judgements: a strip leaves no room for the lettering.
 _ASPECTS = (0.4, 1.0)

@@ -11,7 +11,7 @@ from PIL import Image
 
 from ratefield.app.formatting.numbers import DisplayUnit
 from ratefield.data import Window
-from ratefield.models.core.grid import Grid
+from ratefield.data.core.grid import Grid
 from ratefield.models.core.rate import Rate
 from ratefield.models.numerics.devices import loaded_torch
 

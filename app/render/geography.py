@@ -8,10 +8,10 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from ratefield.data._utils.arrays import Array
+from ratefield.data.core.grid import Grid
 from ratefield.data.datasets.boundaries import land, outlines
 from ratefield.data.datasets.places import countries_in, towns_in
 from ratefield.data.geometry.surface import Surface
-from ratefield.models.core.grid import Grid
 
 from .borders import pack
 from .tiles import tile

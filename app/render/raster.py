@@ -11,8 +11,8 @@ from scipy.ndimage import binary_dilation
 from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
+from ratefield.data.core.grid import Grid
 from ratefield.data.geometry.surface import Surface
-from ratefield.models.core.grid import Grid
 from ratefield.models.core.rate import Painter, Rate
 
 from .colour_scale import ColourScale

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ratefield.data._utils.arrays import Array
-from ratefield.models.core.grid import Grid
+from ratefield.data.core.grid import Grid
 
 
 def placement(grid: Grid) -> dict[str, Any]:

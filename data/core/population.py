@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ratefield.data._utils.arrays import Array
 
+from .grid import Grid
 from .window import Window
 
 
@@ -30,6 +29,12 @@ class Population:
         For points and polygons, the place whose people each cell holds, or -1.
     notices : tuple of str
         What the user should know about the reading.
+    starts : ndarray of shape (times,), or None
+        For a population that changes, the numeric time from which each slice holds. The first also holds before that.
+    slices : ndarray of shape (times, rows, columns), or None
+        Its cells at those times. `cells` and `people` are then their mean.
+    dated : bool
+        Whether `starts` stand for dates.
     """
 
     kind: str
@@ -40,11 +45,20 @@ class Population:
     cells: Array
     owners: Array | None = None
     notices: tuple[str, ...] = ()
+    starts: Array | None = None
+    slices: Array | None = None
+    dated: bool = False
 
     @property
     def total(self) -> float:
         """The number of people, or of controls."""
         return float(self.people.sum())
+
+    @property
+    def _grid(self) -> Grid:
+        """The grid of `cells`."""
+        west, south, east, north = self.window.outline.bounds
+        return Grid(self.window.surface, west, south, east, north, self.cells.shape[1], self.cells.shape[0])
 
     def cells_of(self, x: Array, y: Array) -> tuple[Array, Array]:
         """Find places of the chart in the grid.
@@ -58,9 +72,4 @@ class Population:
         -------
         row, column : ndarray
         """
-        x, y = self.window._rewrap(x, y)
-        west, south, east, north = self.window.outline.bounds
-        rows, columns = self.cells.shape
-        row = np.clip((y - south) / (north - south) * rows, 0, rows - 1).astype(np.int64)
-        column = np.clip((x - west) / (east - west) * columns, 0, columns - 1).astype(np.int64)
-        return row, column
+        return self._grid.locate(x, y)

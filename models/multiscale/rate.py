@@ -7,15 +7,16 @@ import numpy as np
 
 from ratefield.data import Events, Window
 from ratefield.data.core import times
-from ratefield.data.synthetic.poisson import RateFunction
 from ratefield.models.core.distributions import CountDistribution
 from ratefield.models.core.rate import Rate
 from ratefield.models.core.serialization import stored
 from ratefield.models.core.training_data import TrainingData
+from ratefield.models.factors.contract import Factor
 
+from .edges import Edges
 from .forecast.forecaster import Forecaster
 from .forecast.nowcast import recent_levels
-from .forecast.record import Record
+from .forecast.record import PastEvents
 from .mixture.part import ALWAYS, Part
 from .mixture.rate import Mixture
 from .modulation import Modulation
@@ -34,7 +35,7 @@ class MultiscaleRate(SmoothedRate):
 
     Attributes
     ----------
-    summary, narrowest, modulation, modifier
+    summary, narrowest, modulation, modifier, edges
         As in `UnitMaker`.
     watched, unwatched : ScaleWeights
         The weights inside the watched period, and outside it. Events with no times have only the first.
@@ -46,6 +47,8 @@ class MultiscaleRate(SmoothedRate):
         Multiplies the whole rate, after thinning or pooling.
     single_events : EventSummary, optional
         A sample for forecasts to look back on, where `summary` holds cells.
+    remarks : tuple of str
+        The habits of the record-keeping that the fit allowed for, in plain words.
     """
 
     summary: EventSummary
@@ -53,11 +56,13 @@ class MultiscaleRate(SmoothedRate):
     watched: ScaleWeights
     unwatched: ScaleWeights | None
     modulation: Modulation | None = None
-    modifier: RateFunction | None = None
+    modifier: Factor | None = None
     detail: float = 0.0
     level: float = 1.0
     factor: float = 1.0
     single_events: EventSummary | None = None
+    edges: Edges | None = None
+    remarks: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "window", self.summary.window)
@@ -80,7 +85,7 @@ class MultiscaleRate(SmoothedRate):
             vars(other)[name] = [part.scaled(factor) for part in vars(self)[name]]
         return other
 
-    def long_run(self) -> Rate:
+    def long_run(self) -> Mixture:
         """The long-run map and its cycles at all times, at the mean level of the watched period."""
         return Mixture(tuple(replace(part, active=ALWAYS) for part in self._long_run))
 
@@ -101,7 +106,7 @@ class MultiscaleRate(SmoothedRate):
         """Forecasts look at the latest events."""
         return self.unwatched is not None
 
-    def knowing(self, history: Events, total: float | None = None) -> "MultiscaleRate":
+    def with_history(self, history: Events, total: float | None = None) -> "MultiscaleRate":
         """The same rate, whose forecasts look back on these events in place of the fitted ones.
 
         Parameters
@@ -134,7 +139,7 @@ class MultiscaleRate(SmoothedRate):
         rate = self.forecast_rate(window)
         return rate, self.forecast_distribution(window, rate.total(window))
 
-    def forecast_rate(self, window: Window) -> Rate:
+    def forecast_rate(self, window: Window) -> SmoothedRate:
         """The fitted rate up to the end of the period, and then the mean to expect over a window that `is_ahead`."""
         coming = self._forecaster.parts(window.spans[0, 0], window.spans[-1, 1])
         later = np.array([[np.nextafter(self.window.spans[-1, 1], np.inf), np.inf]])
@@ -165,7 +170,7 @@ class MultiscaleRate(SmoothedRate):
 
     @cached_property
     def _watched_parts(self) -> list[Part]:
-        maker = UnitMaker(self.summary, self.narrowest, self.modulation, self.modifier)
+        maker = UnitMaker(self.summary, self.narrowest, self.modulation, self.modifier, self.edges)
         return [part.scaled(self.factor) for part in maker.parts(self.watched, self.detail, self.summary.window.spans)]
 
     @cached_property
@@ -188,9 +193,16 @@ class MultiscaleRate(SmoothedRate):
 
     def _forecaster_for(self, summary: EventSummary, weight: float, level: float = 1.0) -> Forecaster:
         assert self.unwatched is not None
+        if self.modifier is not None and len(self.modifier.changes):
+            # The record is thinned to what a steady modifier would have given, since its changes multiply the forecast.
+            x, y, t = summary.chart
+            share = self.modifier.averaged(x, y, self.window.spans) / self.modifier(x, y, t)
+            most = float(np.quantile(share, 0.99))
+            summary = summary.take(np.random.default_rng(0).random(len(t)) * most < share)
+            weight *= most
         maker = UnitMaker(summary, self.narrowest, self._cycles, self.modifier)
         long_run = [part.scaled(level) for part in self._long_run]
-        return Forecaster(Record(summary, weight, self._cycles), maker, self.unwatched, long_run)
+        return Forecaster(PastEvents(summary, weight, self._cycles), maker, self.unwatched, long_run)
 
     def _exposure(self, window: Window) -> float:
         """A window's duration, with each moment weighted by the cycles."""

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from ratefield.app.render.geography import Geography
+from ratefield.data.core.grid import Grid
 from ratefield.data.datasets.boundaries import outlines
 from ratefield.data.datasets.places import name_spot, search_places, towns_in
 from ratefield.data.geometry.surface import Surface
-from ratefield.models.core.grid import Grid
 
 EARTH = (-180, -90, 180, 90)
 NEW_YORK = (-74.3, 40.5, -73.7, 40.9)
