@@ -1,10 +1,11 @@
-"""Make the manual's pictures again, with the product itself. They need Chromium.
+"""Make the manual's pictures again, with the product itself. They need Chromium and pdftoppm.
 
 python scripts/make_pictures.py [animation] [tutorial]
 """
 
 import io
 import re
+import subprocess
 import sys
 from contextlib import chdir
 from pathlib import Path
@@ -19,12 +20,7 @@ ROOT = Path(__file__).resolve().parents[1]
 PICTURES = ROOT / "docs" / "pictures"
 # What the tutorial asks its reader to type.
 BOX = "140, 35, 145, 41"
-PERIODS = {
-    "Earlier, from": "2006-03-01",
-    "Earlier, until": "2011-03-01",
-    "Later, from": "2011-03-01",
-    "Later, until": "2016-03-01",
-}
+PERIOD = {"From": "2011-03-01", "To": "2016-02-29"}
 TITLE = "Earthquakes after March 2011"
 
 
@@ -95,20 +91,31 @@ def follow_the_steps(tab, folder: Path) -> None:
     photograph(tab, "tutorial-rate.png")
 
     tab.button("Region").click()
-    type_into(tab, "Or type a box or country", BOX)
-    page.get_by_text("Grey: observed").wait_for()
+    type_into(tab, "Or type a place or a box", BOX)
+    page.get_by_text("Mean rate").wait_for()
     photograph(tab, "tutorial-region.png")
-
     with tab.new_scene():
-        tab.choose("Picture", "Change between two periods")
-    for label, day in PERIODS.items():
-        with tab.new_scene():
-            type_into(tab, label, day)
+        tab.button("Clear region").click()
+    tab.button("Region").click()
+    tab.button("Reset view").click()
+
+    tab.button("Period").click()
+    for label, day in PERIOD.items():
+        page.get_by_label(label, exact=True).fill(day)
+    with tab.new_scene():
+        tab.button("Apply").click()
+    tab.button("Period").click()
+    with tab.new_scene():
+        tab.button("Against the period before").click()
     photograph(tab, "tutorial-change.png")
 
+    tab.button("Hot spots").click()
+    tab.button("Rising").click()
+    page.get_by_text("ranked by the events gained").wait_for()
     tab.button("Export").click()
     type_into(tab, "Title", TITLE)
-    keep(tab.download("Download", folder).read_bytes(), "tutorial-export.png")
+    command = ["pdftoppm", "-r", "100", "-png", tab.download("Report", folder)]
+    keep(subprocess.check_output(command), "tutorial-brief.png")
 
 
 def type_into(tab, label: str, text: str) -> None:
