@@ -128,8 +128,8 @@ export class Player {
     else if (fields.get("time") === "all") Object.assign(this, { index: ALL_TIME, seeking: null });
   }
 
-  writeAddress() {
-    if (!this.frame || (this.playing && this.scene.address === this.written)) return;
+  writeAddress(evenIfPlaying = false) {
+    if (!this.frame || (this.playing && !evenIfPlaying && this.scene.address === this.written)) return;
     const { x, y, zoom } = this.camera.view;
     const numbers = [x, y, zoom].map((value) => Number(value.toPrecision(9)));
     const time = this.frame.index === ALL_TIME ? "all" : (this.frame.start + this.frame.end) / 2;

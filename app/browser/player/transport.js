@@ -16,7 +16,8 @@ export class Transport {
     this.toggle = iconButton("play", "Play", () => player.play(!player.playing), { class: "play primary" });
     this.allTime = button("All time", () => player.seek(player.index === ALL_TIME ? player.lastIndex : ALL_TIME));
     const speeds = SPEEDS.map((speed) => new Option(`${speed} frame${speed > 1 ? "s" : ""}/s`, speed));
-    this.speed = element("select", { "aria-label": "Speed", title: "Speed", onchange: player.remember }, ...speeds);
+    const onchange = () => player.writeAddress(true);
+    this.speed = element("select", { "aria-label": "Speed", title: "Speed", onchange }, ...speeds);
     this.length = element("select", { "aria-label": "Frame", title: "The length of a frame" });
     this.length.addEventListener("change", () => player.send({ kind: "length", length: this.length.value }));
     this.date = element("div", { class: "date" });
