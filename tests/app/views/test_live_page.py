@@ -50,7 +50,7 @@ def test_one_kind_is_kept_compared_brushed_listed_and_undone(city, browser):
     expect_count(city, both)
 
     bars = page.locator(".brushing").bounding_box()
-    page.mouse.move(bars["x"] + bars["width"] * 23 / 24, bars["y"] + 20)
+    page.mouse.move(bars["x"] + bars["width"] * 0.952, bars["y"] + 20)
     page.mouse.down()
     page.mouse.move(bars["x"] + bars["width"] + 5, bars["y"] + 20, steps=4)
     page.mouse.up()

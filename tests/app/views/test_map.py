@@ -107,9 +107,9 @@ def test_display_controls_reach_the_page_and_the_exports(city, browser, tmp_path
         assert changed(before, city.pixels()) > 0.01, choice
     expect(legend).to_contain_text("smoothed over 200 m")
     with city.new_scene():
-        page.get_by_label("Highest rate").fill("5000")
+        page.get_by_label("Highest rate").fill("6000")
         page.keyboard.press("Enter")
-    expect(legend.locator(".ticks")).to_contain_text("5,000")
+    expect(legend.locator(".ticks")).to_contain_text("6,000")
     page.get_by_label("Lowest rate").fill("9000")
     page.keyboard.press("Enter")
     expect(page.get_by_text("must be above the lowest")).to_be_visible()
