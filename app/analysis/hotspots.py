@@ -29,6 +29,8 @@ LISTED = 10
 MOST_LISTED = 500
 # The busiest places that are measured, beyond twice those listed, since the fit may rank them otherwise. A judgement.
 _SPARE = 20
+# One event is no hot spot.
+_FEWEST_EVENTS = 2
 # The busiest places that are tested for a change. A judgement: more would find weaker ones, but widen every interval.
 _TESTED = 100
 # The equal parts of a period, for its curve. Each of two periods that are compared has half as many.
@@ -200,6 +202,8 @@ def hot_spots(
     else:
         spans = chosen_spans(workspace)
         places = _candidates(layer, scale, within, spans, 2 * most + _SPARE)
+        if layer.fitted.event_index is not None and scale.column is None:
+            places = [place for place in places if counts_in_blocks(place, spans, 1)[0] >= _FEWEST_EVENTS]
         expected = [place.expected(spans) for place in monitor.each(places, "Measuring")]
         best = [places[number] for number in np.argsort(np.negative(expected), kind="stable")[:most]]
         found = [(place, {"interval": place.interval(spans)}) for place in best]

@@ -20,6 +20,8 @@ _ONE_SITE = 0.25
 _AROUND_A_SITE = 2.0
 # A town names a place from this share of its width away, which is just past its rim.
 _NAMING_REACH = 0.7
+# For a wide place that would be too far to be "around" it, so it is these km plus this share. Judgements.
+_WIDE_REACH = (7, 0.2)
 
 
 def name_places(layer: Layer, places: Sequence[tuple[float, float, Window]]) -> list[tuple[str, str]]:
@@ -92,7 +94,7 @@ def _name(layer: Layer, x: float, y: float, area: Window) -> tuple[str, str]:
         return site or district or _coordinates(x, y, area), district if site else ""
     if site and width <= _AROUND_A_SITE:
         return site if width <= _ONE_SITE else f"Around {site}", district or name_spot(x, y, width / 2)
-    town = name_spot(x, y, _NAMING_REACH * width)
+    town = name_spot(x, y, min(_NAMING_REACH * width, _WIDE_REACH[0] + _WIDE_REACH[1] * width))
     is_beside = re.match(r"[\d.,]+ k?m [NESW]+ of ", town)
     return district or (town if is_beside or width <= _AROUND_A_SITE else f"Around {town}"), _coordinates(x, y, area)
 

@@ -41,7 +41,7 @@ def describe_none(ranking: Ranking, noun: str) -> str:
     -------
     str
     """
-    return _NONE.get(ranking.kind, f"There are no {noun} there in that period.")
+    return _NONE.get(ranking.kind, f"No place has two {noun} or more. Try a wider scale or period.")
 
 
 def describe_ranking(ranking: Ranking, noun: str) -> str:

@@ -33,6 +33,8 @@ _BARS = (130, 330)
 _MOST_SCANNED = 20_000
 # A judgement: past this many days, every hour of the week has come round about equally often.
 _EVEN_WEEKS = 730
+# A small region is shown at most this many times as close as the whole. A judgement: it needs its surroundings.
+_CLOSEST = 12
 CLUSTERS_KEY = "Circles with more than their population and chance explain. A smaller p is stronger evidence."
 CLUSTER_COLUMNS = ("Observed", "If average", "p")
 
@@ -109,9 +111,7 @@ class Brief:
         scene = request.scene
         view = None
         if window.has_space:
-            view = Viewpoint.parse(request.view, scene)
-            if "," not in parse_qs(request.view).get("view", [""])[0] and request.ranking:
-                view = view.holding(scene, [np.array([pin]) for pin in request.ranking.pins], wholly_outside=True)
+            view = _view(request, area)
         week = _week(request)
         zone = f"{scene.zone.replace('_', ' ')} time".replace("UTC time", "UTC") if scene.zone else "times as recorded"
         return cls(
@@ -126,6 +126,19 @@ class Brief:
             clusters,
             notes_of(request, clusters is not None),
         )
+
+
+def _view(request: Request, area: Window) -> Viewpoint:
+    """A flat map that was not framed by hand shows the region, or else the bulk of the events with every pin."""
+    scene = request.scene
+    view = Viewpoint.parse(request.view, scene)
+    if view.globe or "," in parse_qs(request.view).get("view", [""])[0]:
+        return view
+    if request.region is not None:
+        x, y = area.outline.envelope.centroid.coords[0]
+        closest = replace(view, x=x, y=y, zoom=view.zoom * _CLOSEST)
+        return closest.holding(scene, borders.edge(area), wholly_outside=True)
+    return view.holding(scene, [np.array([pin]) for pin in request.pins], wholly_outside=True)
 
 
 def _with_clusters(request: Request, monitor: Monitor) -> tuple[Request, list[list[str]] | None]:

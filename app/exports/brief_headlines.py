@@ -90,7 +90,11 @@ def _average(request: Request, area: Window) -> Headline | None:
         return Headline(describe_number(count / days * days_in(unit)), f"per {unit}", "on average")
     if model.window.has_space:
         unit = "km²" if area.crs else "square unit"
-        return Headline(describe_number(count / area.area), f"per {unit}", f"over {describe_number(area.area)} {unit}")
+        return Headline(
+            describe_number(count / area.area),
+            f"per {unit}",
+            f"over {describe_number(area.area)} {unit}{'s' * (not area.crs)}",
+        )
     return None
 
 

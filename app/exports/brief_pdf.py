@@ -2,6 +2,7 @@
 
 from ratefield.app.analysis.hotspots import Ranking
 from ratefield.app.analysis.ranking_words import HEADINGS, describe_none, describe_ranking, ranking_cells
+from ratefield.app.render.categories import CategoryScale
 from ratefield.app.render.scene import ALL_TIME
 
 from . import brief_charts as charts
@@ -80,12 +81,13 @@ def _draw_head(sheet: Sheet, brief: Brief) -> float:
 
 
 def _draw_map(sheet: Sheet, brief: Brief, box: Box) -> None:
-    """The key stands beside a lone colour bar, and under several."""
+    """The key stands beside a lone colour bar, and under anything wider."""
     assert brief.view is not None
     key = explain_marks(brief.request)
     if "pins" in key:
         key["pins"] = "The places listed below"
-    beside = len(brief.request.scene.rasters) == 1
+    first, *others = brief.request.scene.rasters
+    beside = not others and not isinstance(first.scale, CategoryScale)
     line = 6.2 * LEADING
     extra = max(len(key) * 11.3 + 2 * line + 6 - 33 * beside, 0)
     maps = Maps(brief.request, brief.view, box._replace(height=box.height - extra), MAP_UNIT, MAP_DENSITY)

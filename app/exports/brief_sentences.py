@@ -29,6 +29,9 @@ _FALSE_MIDNIGHTS = 2
 _IDLE_HOURS = 6
 # The busiest hours of the day are a run of this many.
 _BUSY_HOURS = 3
+# Hours or a day are called the busiest at this many times the average, and if chance gives that this seldom. Judgements.
+_STANDS_OUT = 1.1
+_CHANCE = 0.05
 
 
 def findings_of(request: Request, area: Window, clusters: list[list[str]] | None, week: Array | None) -> str:
@@ -89,6 +92,7 @@ def _on_places(request: Request, area: Window) -> str:
         return f"Most {noun} are forecast {at}."
     counts = [spot.expected if spot.observed is None else spot.observed for spot in ranking.spots]
     records = "" if first.records is None else f" in {first.records:,} record{'s' * (first.records != 1)}"
+    name = at if ranking.window.crs is None and ranking.scale.column is None else name
     said = f"The leading hot spot is {name}, with {counts[0]:,.0f} {noun}{records}."
     if len(counts) > 1 and (total := total_of(request, area)):
         ground = sum(spot.area.area for spot in ranking.spots) / area.area
@@ -118,7 +122,15 @@ def _on_the_week(request: Request, week: Array | None) -> str:
     runs = np.sum([np.roll(hours, -step) for step in range(_BUSY_HOURS)], axis=0)
     first = int(runs.argmax())
     clock = f"{first}:00 to {(first + _BUSY_HOURS - 1) % 24 + 1}:00" + f" ({scene.zone})" * bool(scene.zone)
-    day = f", and the busiest day is {calendar.day_name[int(week.sum(axis=1).argmax())]}" * _weekdays_differ(request)
+    even = _BUSY_HOURS / 24
+    beyond_chance = stats.binom.sf(runs.max() * scene.tally.total, round(scene.tally.total), even) < _CHANCE / 24
+    days = week.sum(axis=1)
+    day = calendar.day_name[int(days.argmax())] * bool(
+        days.max() > _STANDS_OUT * days.mean() and _weekdays_differ(request)
+    )
+    if not (beyond_chance and runs.max() > _STANDS_OUT * even):
+        return f"The busiest day is {day}." if day else "No time of the week stands out."
+    day = day and f", and the busiest day is {day}"
     idle = np.count_nonzero(hours < 0.001)
     caution = f" Next to none are recorded in {idle} of the 24 hours, so this may show when recording is done."
     caution *= bool(idle >= _IDLE_HOURS and scene.tally.total > 1000)
@@ -132,7 +144,7 @@ def _weekdays_differ(request: Request) -> bool:
     if request.scene.index is None or len(edges) < 15:
         return False
     counts = request.scene.index.between(edges)
-    return bool(np.ptp(counts) and stats.kruskal(*(counts[day::7] for day in range(7))).pvalue < 1 - LEVEL)
+    return bool(np.ptp(counts) and stats.kruskal(*(counts[day::7] for day in range(7))).pvalue < _CHANCE)
 
 
 def _on_the_data(request: Request) -> str:
@@ -184,7 +196,7 @@ def _on_the_method(request: Request, scanned: bool) -> str:
     if fitted.is_sketch:
         said.append("It is a quick fit, made while the filters changed.")
     if model.population is None and model.window.has_space:
-        said.append("It does not allow for how many people or how much activity each place has.")
+        said.append("It is a rate for the ground, and not per head or per journey.")
     if request.ranking is not None and request.ranking.spots:
         said.append(explain_ranking(request.ranking))
     if scanned:

@@ -78,7 +78,7 @@ class Maps:
             box = pane.box
             if painted:
                 sheet.image(np.asarray(pane.painted(index)), box)
-            pane.letter(sheet, request.lines, request.ranking.pins if request.ranking else [])
+            pane.letter(sheet, request.lines, request.pins)
             sheet.text(raster.title, box.left, box.top - 11 * unit, 13 * unit, bold=True, room=box.width)
             self._colour_bar(sheet, pane, request.scene.has_lasting_colours(index))
 
@@ -107,7 +107,7 @@ class Maps:
     def notes(self) -> list[str]:
         """How the maps were blurred or inked, which pins they miss, and whose geography they have."""
         request = self._request
-        missed = int((~self.panes[0].holds(request.ranking.pins)).sum()) if request.ranking else 0
+        missed = int((~self.panes[0].holds(request.pins)).sum())
         notes = [
             self.panes[0].picture.note,
             f"{missed} of the numbered places {'lies' if missed == 1 else 'lie'} outside this view" * bool(missed),
@@ -217,7 +217,7 @@ class Figure:
         return "" if self._scene.rasters[0].is_still else self._scene.label(index)
 
     def _name_pins(self, request: Request, top: float) -> float:
-        if request.ranking is None or not request.ranking.spots:
+        if request.ranking is None or not request.pins:
             return top
         ranking = replace(request.ranking, spots=request.ranking.spots[:_NAMED_PINS])
         columns = int(self.sheet.width // 320)

@@ -21,7 +21,7 @@ def explain_marks(request: Request) -> dict[str, str]:
     """
     noun, ranking, forecast = request.noun, request.ranking, request.forecast
     key = {}
-    if ranking is not None and ranking.spots:
+    if ranking is not None and request.pins:
         key["pins"] = f"{HEADINGS[ranking.kind]}. {describe_ranking(ranking, noun)}"
     meanings = {
         "flags": f"Top cells: where most {noun} are forecast",

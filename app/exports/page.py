@@ -60,12 +60,12 @@ def offline_page(request: Request, monitor: Monitor) -> bytes:
         "view": request.view,
         "nearby": None,
         "sheets": [Geography.of(grid).to_json() for grid in _sheets(scene, request.view)],
-        "pins": ranking.pins if ranking else [],
+        "pins": request.pins,
         "marks": {name: borders.pack(lines) for name, lines in request.lines.items()},
         "key": {
             "filters": [phrase for phrase in request.narrowing if phrase not in on_chips],
             "marks": explain_marks(request),
-            "places": [spot.name for spot in ranking.spots] if ranking else [],
+            "places": [spot.name for spot in ranking.spots] if ranking and request.pins else [],
         },
     }
     return assets.player_page(scene.title, content, "player/exported.js")

@@ -114,6 +114,11 @@ class Request:
         return self.filters + ([f"Region: {self.region[0]}"] if self.region else [])
 
     @property
+    def pins(self) -> list[tuple[float, float]]:
+        """The places to number on a map. Small maps have no room for them."""
+        return self.ranking.pins if self.ranking and len(self.scene.rasters) <= 2 else []
+
+    @property
     def lines(self) -> dict[str, list[Array]]:
         """The outlines to draw over a map, of the "flags", "clusters" and "region" that there are."""
         spherical = self.workspace.layer.events.crs is not None

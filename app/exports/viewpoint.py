@@ -122,7 +122,7 @@ class Viewpoint:
         met = [s for s in shapes if wholly_outside or ((s.max(axis=0) > low) & (s.min(axis=0) < high)).all()]
         if not met:
             return self
-        margin = 0.03 * (high - low)
+        margin = 0.03 * np.maximum(high - low, np.ptp(np.vstack(met), axis=0))
         least = np.minimum(low, np.vstack(met).min(axis=0) - margin)
         most = np.maximum(high, np.vstack(met).max(axis=0) + margin)
         x, y = ((least + most) / 2).tolist()

@@ -104,7 +104,7 @@ def test_a_count_column_ranks_by_what_it_counts(town):
 def test_without_columns_places_have_distinct_names_from_the_map(town):
     old = town.layer.events
     bare = town.with_layer(replace(town.layer, events=Events(old.x, old.y, old.t, WINDOW)))
-    assert len({spot.name for spot in hot_spots(bare, scale=Scale(0.04)).spots}) == 10
+    assert len({spot.name for spot in hot_spots(bare, scale=Scale(0.1)).spots}) == 10
     assert name_spot(-74.006, 40.714, 0.95) != name_spot(-74.006, 40.714, 30) == "New York City"
 
 

@@ -176,6 +176,7 @@ def test_a_brief_suits_every_kind_of_study_area(layout, tmp_path):
     text = pdf_text(saved(Request(Workspace((layer,))), "report.pdf", tmp_path))
     window = layer.events.window
     assert f"{len(layer.events)} events" in text
+    assert "busiest" not in text, "These times are even over the week."
     assert ("Hot spots" in text, "forecast for" in text) == (window.has_space, window.has_time)
 
 

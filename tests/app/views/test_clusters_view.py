@@ -46,9 +46,10 @@ def test_cases_and_a_population_give_a_risk_and_a_cluster(tab, tmp_path):
     page = tab.page
     with tab.new_scene():
         tab.drop(tmp_path / "cases.csv")
-    page.get_by_text("Population", exact=True).click()
+    tab.layer_menu("Population")
     with tab.new_scene():
         tab.drop(tmp_path / "people.csv", prompt="Drop a population")
+    page.get_by_role("dialog").get_by_role("button", name="Close").click()
     expect(page.locator(".legend").first).to_contain_text("Relative risk")
     box = tab.pane.bounding_box()
     risks = []
@@ -69,4 +70,4 @@ def test_cases_and_a_population_give_a_risk_and_a_cluster(tab, tmp_path):
     expect(page.get_by_role("cell", name="0.001").first).to_be_visible()
     with tab.new_scene():
         tab.choose("Picture", "Events per 100,000")
-    expect(page.locator(".legend").first).to_contain_text("events per 100,000")
+    expect(page.locator(".legend").first).to_contain_text("Cases per 100,000", ignore_case=True)

@@ -133,7 +133,7 @@ def test_the_offline_page(calls, browser, folder):
     # Far wider than the events, there are still towns, and not just the coarse sheet of the whole world.
     offline.page.mouse.move(*offline.at(0.5, 0.5))
     offline.page.mouse.wheel(0, 700)
-    expect(offline.page.locator(".lines").first).to_have_attribute("data-names", re.compile("Setúbal"))
+    expect(offline.page.locator(".lines").first).to_have_attribute("data-names", re.compile("Montemor-o-Novo"))
     assert offline.errors == offline.outside == []
     offline.page.close()
     calls.button("Export").click()

@@ -25,7 +25,7 @@ def test_it_opens_on_a_forecast_with_its_cells_and_record(tab, tmp_path):
         tab.drop(tmp_path / "calls.csv")
     expect(page.get_by_role("button", name="source <b>van</b> stops")).to_be_visible()
     tab.seek(1)
-    expect(page.locator(".caption")).to_contain_text("90% band")
+    expect(page.locator(".caption").first).to_contain_text("90% band")
     unflagged = flag_pixels(tab)
 
     tab.button("Forecast").click()
