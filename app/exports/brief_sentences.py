@@ -29,7 +29,7 @@ _FALSE_MIDNIGHTS = 2
 _IDLE_HOURS = 6
 # The busiest hours of the day are a run of this many.
 _BUSY_HOURS = 3
-# Hours or a day are called the busiest at this many times the average, and if chance gives that this seldom. Judgements.
+# Hours or a day are the busiest at this many times the average, if chance gives that this seldom. Judgements.
 _STANDS_OUT = 1.1
 _CHANCE = 0.05
 
@@ -123,7 +123,8 @@ def _on_the_week(request: Request, week: Array | None) -> str:
     first = int(runs.argmax())
     clock = f"{first}:00 to {(first + _BUSY_HOURS - 1) % 24 + 1}:00" + f" ({scene.zone})" * bool(scene.zone)
     even = _BUSY_HOURS / 24
-    beyond_chance = stats.binom.sf(runs.max() * scene.tally.total, round(scene.tally.total), even) < _CHANCE / 24
+    total = round(scene.tally.total)
+    beyond_chance = stats.binom.sf(round(runs.max() * total) - 1, total, even) < _CHANCE / 24
     days = week.sum(axis=1)
     day = calendar.day_name[int(days.argmax())] * bool(
         days.max() > _STANDS_OUT * days.mean() and _weekdays_differ(request)
