@@ -107,7 +107,9 @@ class Timeline:
         if ends is not None:
             # A forecast's uncertainty is far more than the fit's, and the Forecast tab shows it.
             ends = np.where(past, ends[0], np.nan), np.where(past, ends[1], np.nan)
-        return cls(frames, starts, np.where(past, observed, np.nan), fitted, ends)
+        return cls(
+            frames, starts, np.where(past | _recorded_share(edges, window).astype(bool), observed, np.nan), fitted, ends
+        )
 
     def recounted(self, event_index: EventIndex) -> Self:
         """The bars of other events, with no curve."""
@@ -162,6 +164,10 @@ class Timeline:
             share = shares[bar]
             part = f"Only {share:.0%}" if share >= 0.01 else "Under 1%" if share > 1e-6 else "None"
             found[str(bar)] = f"{part} of this {name} {'is covered' if ahead[bar] else 'was recorded'}."
+        for bar in np.flatnonzero(ahead & ((recorded := _recorded_share(edges, window)) > 0)):
+            found[str(bar)] = (
+                f"The bar is the {recorded[bar]:.0%} of this {name} that was recorded. The rest is forecast."
+            )
         return found
 
     def to_json(self, window: Window, changes: Sequence[RecordingChange] = (), noun: str = "events") -> dict[str, Any]:
@@ -321,6 +327,12 @@ def fitted_counts(
         return mean, None
     spread = np.bincount(bar, np.sqrt(rate.count_variances(area, pieces)), len(mean))
     return mean, Gamma(mean, spread**2).interval(LEVEL)
+
+
+def _recorded_share(edges: Array, window: Window) -> Array:
+    """How much of each bar comes before the end of the record. A sliver counts as none."""
+    share = np.minimum((window.spans[-1, 1] - edges[:-1]) / np.diff(edges), 1)
+    return np.asarray(share * (share > _SLIVER / 2))
 
 
 def _counted(window: Window) -> Array:

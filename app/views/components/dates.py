@@ -45,4 +45,10 @@ class DateField(Component):
         kind = "number" if not dated else "datetime-local" if " " in text else "date"
         value = text[:16].replace(" ", "T") if dated else text
         super().__init__(label=label, kind=kind, value=value, sizing_mode="stretch_width", margin=(4, 10))
+        self._first = value, text
         self.param.watch(lambda event: changed(event.new), "value")
+
+    @property
+    def exact(self) -> str:
+        """The value, with the seconds that the picker does not show for as long as it is the first."""
+        return self._first[1] if self.value == self._first[0] else self.value

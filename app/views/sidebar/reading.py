@@ -14,6 +14,7 @@ from ratefield.app.session.uploads import Preview
 from ratefield.app.state.workspace import Workspace
 from ratefield.app.views.components.base import View
 from ratefield.app.views.components.component import Section
+from ratefield.app.views.components.dates import DateField
 from ratefield.app.views.components.text import Note
 from ratefield.app.views.components.widgets import button, checkbox, column, row, widget
 from ratefield.data.io.options import CHOICES, NONE
@@ -172,7 +173,18 @@ class ReadingView(pn.viewable.Viewer):
             row(self._text("timezone"), self._text("encoding")),
             area,
             self._complaint,
-            row(self._text("start"), self._text("end")),
+            self._moment("start"),
+            self._moment("end"),
+        )
+
+    def _moment(self, name: str) -> Any:
+        """Where nothing was read, it is not known whether times are dates."""
+        events = self.preview.reading.events
+        if events is None or not events.window.has_time:
+            return self._text(name)
+        window = events.window
+        return DateField(
+            CONTROLS[name], getattr(window, name), lambda new: self._change(name, new or None), window.is_dated
         )
 
     def _watch(self, text: str) -> None:

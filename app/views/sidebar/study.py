@@ -78,7 +78,7 @@ class StudyView(View):
             self._select(
                 layer,
                 period=Window.period(
-                    instant(start.value), instant(end.value), gaps=[(instant(a), instant(b)) for a, b in pairs]
+                    instant(start.exact), instant(end.exact), gaps=[(instant(a), instant(b)) for a, b in pairs]
                 ),
             )
 

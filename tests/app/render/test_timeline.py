@@ -49,3 +49,13 @@ def test_an_average_of_part_of_a_year_names_its_months():
         ("2015-03-01", "2013 to 2015"),
     ):
         assert scene_of("2013-01-01", end, cycle="week").cycle.title == f"Average week of {named}"
+
+
+def test_the_bar_in_which_a_forecast_starts_keeps_what_was_observed():
+    t = np.datetime64("2024-01-01T12") + np.arange(75).astype("timedelta64[D]")
+    layer = Layer("daily", Events(t=t, window=Window.period("2024-01-01", "2024-03-16"))).refitted(
+        "constant", {}, Monitor()
+    )
+    timeline = build_scene(Workspace((layer,)).showing(length="month", horizon=40.0)).to_json()["timeline"]
+    assert timeline["observed"] == [31, 29, 15, None]
+    assert timeline["shortfalls"]["2"].startswith("The bar is the 48% of this month that was recorded.")

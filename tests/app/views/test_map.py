@@ -124,7 +124,8 @@ def test_display_controls_reach_the_page_and_the_exports(city, browser, tmp_path
         page.keyboard.press("Enter")
     titled = np.asarray(Image.open(city.download("Download", tmp_path)), float)
     assert titled[0, 0].tolist() == [255, 255, 255]
-    assert changed(untitled[:50], titled[:50]) > 0 == changed(untitled[50:], titled[50:])
+    top = len(titled) // 12
+    assert changed(untitled[:top], titled[:top]) > 0 == changed(untitled[top:], titled[top:])
     assert (np.abs(titled - (0xCF, 0xDF, 0xEA)).max(axis=2) == 0).mean() > 0.01, "the Tagus is drawn"
     city.button("Export").click()
     city.choose("Format", "Offline page (HTML)")
