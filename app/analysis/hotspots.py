@@ -10,11 +10,12 @@ from ratefield.app.render.display_modes import DISPLAY_MODES, periods_of
 from ratefield.app.render.timeline import LEVEL
 from ratefield.app.state.layers import Fitted, Layer
 from ratefield.app.state.workspace import Workspace
-from ratefield.data import Events, InputError, Window
+from ratefield.data import Archive, InputError, Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
 from ratefield.data.core.grid import Grid
 from ratefield.data.geometry.crs import LONLAT
+from ratefield.data.out_of_core.archive import in_memory
 from ratefield.models.core.internals import rate_of
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.queries.forecasts import Forecast
@@ -155,7 +156,7 @@ def hot_spots(
     """Rank places, in the period that is chosen on the timeline.
 
     The highest are ranked by what the fit expects there, which a chance high moves less than it does the count. Where
-    the map shows a risk, circles are ranked by that. A change is listed only if its interval leaves out 1.
+    the map shows a risk, circles are ranked by that. A change is listed only if it is beyond chance.
 
     Parameters
     ----------
@@ -351,8 +352,8 @@ def clump_of(fitted: Fitted) -> float:
     -------
     float
     """
-    events = fitted.events
-    return float((events.count.astype(float) ** 2).sum() / events.total) if isinstance(events, Events) else 1.0
+    events = in_memory(fitted.events)
+    return float((events.count.astype(float) ** 2).sum() / events.total)
 
 
 _Found = list[tuple[Candidate, dict[str, Any]]]
@@ -382,8 +383,12 @@ def _changed(fitted: Fitted, places: Any, tested: int, earlier: Array, later: Ar
     found: _Found = []
     for place in places:
         before, after = (counts_in_blocks(place, spans) for spans in (earlier, later))
-        ratio = change_between(before, after, lengths, tested, clump)
-        if ratio.low > 1 if rising else ratio.high < 1:
+        # Evened out, the counts are tested against chance alone. A burst is listed too, but its own interval shows it.
+        sure = change_between(
+            np.full_like(before, before.mean()), np.full_like(after, after.mean()), lengths, tested, clump
+        )
+        if sure.low > 1 if rising else sure.high < 1:
+            ratio = change_between(before, after, lengths, tested, clump)
             curve = tuple(round(count * weight) for count in (*before * lengths, *after))
             found.append((place, {"ratio": ratio, "earlier": round(before.sum() * weight), "curve": curve}))
     # By the events gained or lost, which is what a reader can check from the row.
@@ -418,8 +423,8 @@ def _measured(fitted: Fitted, place: Candidate, spans: Array, expected: float | 
         counts = counts_in_blocks(place, spans, _BLOCKS) * fitted.events.weight
         observed = round(counts.sum())
         curve = tuple(round(count) for count in counts) * fitted.model.window.has_time
-        if isinstance(events := fitted.events, Events) and events.total > len(events):
-            records = int(times.in_spans(events.chart[2][place.rows()], spans).sum())
+        if not isinstance(fitted.events, Archive) and fitted.events.total > len(fitted.events):
+            records = int(times.in_spans(in_memory(fitted.events).chart[2][place.rows()], spans).sum())
     expected = place.expected(spans) if expected is None else expected
     name = tidy_name(place.label or "")
     return HotSpot(name, "", place.x, place.y, place.area, observed, expected, curve, records=records)

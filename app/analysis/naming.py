@@ -7,9 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ratefield.app.state.layers import Layer
-from ratefield.data import Events, Window
+from ratefield.data import Window
 from ratefield.data.datasets.places import name_spot
 from ratefield.data.geometry.surface import KM_PER_DEGREE
+from ratefield.data.out_of_core.archive import in_memory
 
 from .ground import rows_in
 from .place_columns import PlaceColumns
@@ -49,8 +50,8 @@ def name_places(layer: Layer, places: Sequence[tuple[float, float, Window]]) -> 
             found[number] = (
                 (name, way) if is_site else (way, name if name.removeprefix("Around ") not in way else district)
             )
-    uses = Counter(found)
-    return [(n, _coordinates(*place) if uses[n, d] > 1 else d) for (n, d), place in zip(found, places, strict=True)]
+    pairs = Counter(found)
+    return [(n, _coordinates(*place) if pairs[n, d] > 1 else d) for (n, d), place in zip(found, places, strict=True)]
 
 
 def districts_of(layer: Layer, areas: Sequence[Window]) -> list[str]:
@@ -72,9 +73,9 @@ def districts_of(layer: Layer, areas: Sequence[Window]) -> list[str]:
 
 
 def _own_names(layer: Layer, area: Window) -> tuple[str, str]:
-    events = layer.events
-    columns = PlaceColumns.of(events)
-    if not isinstance(events, Events) or not (columns.sites or columns.areas):
+    events = in_memory(layer.events)
+    columns = PlaceColumns.of(layer.events)
+    if not (columns.sites or columns.areas):
         return "", ""
     rows = rows_in(events, area)
     marks = events.marks[[*columns.sites, *columns.areas]].iloc[rows]

@@ -8,10 +8,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from ratefield.data import Events
+from ratefield.data import Archive, Events
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core.event_set import EventSet
 from ratefield.data.io.column_names import mentions
+from ratefield.data.out_of_core.archive import in_memory
 
 _STREET_WORDS = (
     *("street", "st", "road", "rd", "avenue", "address", "addr", "block", "intersection", "junction", "highway"),
@@ -66,8 +67,8 @@ class PlaceColumns:
         PlaceColumns
         """
         if events not in _FOUND:
-            usable = isinstance(events, Events) and events.window.has_space and len(events) > 2
-            _FOUND[events] = cls._find(events) if usable and isinstance(events, Events) else cls()
+            usable = not isinstance(events, Archive) and events.window.has_space and len(events) > 2
+            _FOUND[events] = cls._find(in_memory(events)) if usable else cls()
         return _FOUND[events]
 
     @classmethod

@@ -23,7 +23,7 @@ HEADINGS = {
 }
 _NONE = {
     "risk": "No place seems to be above the average.",
-    **dict.fromkeys(("rising", "fading"), "None, beyond what chance and bursts explain."),
+    **dict.fromkeys(("rising", "fading"), "None, beyond what chance explains."),
 }
 
 
@@ -88,8 +88,8 @@ def explain_ranking(ranking: Ranking) -> str:
     """
     if ranking.earlier is not None:
         return (
-            f"A change is listed only if its {LEVEL:.0%} interval leaves out 1, allowing for bursts and for the number "
-            "of places searched."
+            f"A change is listed if it is beyond chance, allowing for the number of places searched. Its {LEVEL:.0%} "
+            "interval allows for bursts too, and “bursty” marks one that may not last."
         )
     if ranking.kind == "risk":
         return (
@@ -209,6 +209,9 @@ def _range(ends: tuple[float, ...] | None, write: Any) -> str:
 
 def _ratio(spot: HotSpot) -> tuple[str, str]:
     assert spot.ratio is not None
+    remark = _range(spot.ratio[1:], _times)
+    if spot.earlier is not None and spot.ratio.low <= 1 <= spot.ratio.high:
+        remark = "bursty"
     if spot.earlier is not None and 0 in (spot.earlier, spot.observed):
-        return "new" if spot.observed else "ended", ""
-    return f"{_times(spot.ratio.value)}×", _range(spot.ratio[1:], _times)
+        return "new" if spot.observed else "ended", remark * (remark == "bursty")
+    return f"{_times(spot.ratio.value)}×", remark

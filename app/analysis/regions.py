@@ -13,7 +13,7 @@ import shapely
 from ratefield.app.formatting.numbers import describe_length
 from ratefield.app.render.timeline import LEVEL
 from ratefield.app.state.layers import Fitted
-from ratefield.data import Events, InputError, Window
+from ratefield.data import InputError, Window
 from ratefield.data.core.event_set import EventSet
 from ratefield.data.core.events import fill_window
 from ratefield.data.datasets.boundaries import countries
@@ -25,6 +25,7 @@ from ratefield.data.io.column_names import squash
 from ratefield.data.io.infer.position_columns import read_shapes
 from ratefield.data.io.regions import read_area, read_polygons
 from ratefield.data.io.table import SourceTable
+from ratefield.data.out_of_core.archive import in_memory
 from ratefield.models.core.internals import rate_of
 from ratefield.models.core.progress import Monitor
 
@@ -236,9 +237,9 @@ def typed_region(text: str, events: EventSet, districts: Sequence[tuple[str, Win
             if matches(squash(name), wanted):
                 return name, area
         for column, value in values:
-            if matches(squash(value), wanted) and isinstance(events, Events):
+            if matches(squash(value), wanted):
                 chosen = (events.marks[column] == value).to_numpy(bool, na_value=False)
-                return f"{tidy_name(value)} (traced from its events)", ground_of(events, column, chosen)
+                return f"{tidy_name(value)} (traced from its events)", ground_of(in_memory(events), column, chosen)
         for name, shape in lands.items():
             if matches(squash(name), wanted):
                 return name, Window.polygon(shape, LONLAT)

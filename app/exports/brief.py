@@ -14,9 +14,10 @@ from ratefield.app.render import borders
 from ratefield.app.render.scene import ALL_TIME
 from ratefield.app.render.timeline import LEVEL, Timeline, frame_lengths, frames_of
 from ratefield.app.state.columns import HOURS_IN_A_WEEK
-from ratefield.data import Events, InputError, Window
+from ratefield.data import Archive, InputError, Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
+from ratefield.data.out_of_core.archive import in_memory
 from ratefield.models.core.internals import rate_of
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.queries.forecasts import Forecast
@@ -147,9 +148,11 @@ def _with_clusters(request: Request, monitor: Monitor) -> tuple[Request, list[li
 
     fitted = request.workspace.layer.fitted
     people = fitted.model.population
-    events = fitted.event_index and fitted.events
-    if people is None or request.clusters or not isinstance(events, Events) or len(events) > _MOST_SCANNED:
+    if people is None or request.clusters or fitted.event_index is None or len(fitted.events) > _MOST_SCANNED:
         return request, None
+    if isinstance(fitted.events, Archive):
+        return request, None
+    events = in_memory(fitted.events)
     form = "bernoulli" if people.kind == "controls" else "poisson"
     try:
         table = clusters(events, people, form=form, progress=monitor.report, cancel=monitor.cancel)

@@ -16,9 +16,10 @@ from ratefield.app.formatting.dates import describe_span
 from ratefield.app.formatting.models import label_model
 from ratefield.app.formatting.numbers import describe_number
 from ratefield.app.render.timeline import LEVEL
-from ratefield.data import Events, Window
+from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.io.report import NO_EVENT
+from ratefield.data.out_of_core.archive import in_memory
 
 from .brief_headlines import total_of
 from .request import Request
@@ -30,7 +31,8 @@ _IDLE_HOURS = 6
 # The busiest hours of the day are a run of this many.
 _BUSY_HOURS = 3
 # Hours or a day are the busiest at this many times the average, if chance gives that this seldom. Judgements.
-_STANDS_OUT = 1.1
+_HOURS_STAND_OUT = 1.3
+_DAY_STANDS_OUT = 1.1
 _CHANCE = 0.05
 
 
@@ -127,9 +129,9 @@ def _on_the_week(request: Request, week: Array | None) -> str:
     beyond_chance = stats.binom.sf(round(runs.max() * total) - 1, total, even) < _CHANCE / 24
     days = week.sum(axis=1)
     day = calendar.day_name[int(days.argmax())] * bool(
-        days.max() > _STANDS_OUT * days.mean() and _weekdays_differ(request)
+        days.max() > _DAY_STANDS_OUT * days.mean() and _weekdays_differ(request)
     )
-    if not (beyond_chance and runs.max() > _STANDS_OUT * even):
+    if not (beyond_chance and runs.max() > _HOURS_STAND_OUT * even):
         return f"The busiest day is {day}." if day else "No time of the week stands out."
     day = day and f", and the busiest day is {day}"
     idle = np.count_nonzero(hours < 0.001)
@@ -176,10 +178,9 @@ def _on_the_data(request: Request) -> str:
 
 def _has_false_midnights(request: Request) -> bool:
     fitted = request.workspace.layer.fitted
-    events = fitted.event_index and fitted.events
-    if not isinstance(events, Events) or not events.window.is_dated or events.resolution.time > 1.05 / 24:
+    if fitted.event_index is None or not fitted.events.window.is_dated or fitted.events.resolution.time > 1.05 / 24:
         return False
-    t = np.asarray(events.t)
+    t = np.asarray(in_memory(fitted.events).t)
     on_the_hour = t[t == t.astype("datetime64[h]")]
     at_midnight = np.count_nonzero(on_the_hour == on_the_hour.astype("datetime64[D]"))
     return bool(at_midnight > max(0.02 * len(t), _FALSE_MIDNIGHTS * len(on_the_hour) / 24))

@@ -15,7 +15,7 @@ from ratefield.app.views.components.downloads import TableDownloads
 from ratefield.app.views.components.table import TextTable
 from ratefield.app.views.components.text import Note
 from ratefield.app.views.components.widgets import button, checkbox, column, row, value_of, widget
-from ratefield.data import Events, read_population
+from ratefield.data import Archive, read_population
 from ratefield.data.core.events import MOST_REPEATED
 from ratefield.models.core.progress import Monitor
 from ratefield.models.scan.clusters import IN_TIME, clusters, forms_for
@@ -82,7 +82,7 @@ class ClustersView(View):
             if people is not None and layer.fitted.selection.area is not None:
                 people = read_population(people, window)
             table = clusters(
-                events if isinstance(events, Events) else events.thinned(MOST_REPEATED),
+                events.thinned(MOST_REPEATED) if isinstance(events, Archive) else events,
                 people,
                 form=form,
                 prospective=prospective,

@@ -6,7 +6,7 @@ import pyproj
 import pytest
 
 from ratefield.app.analysis.hotspots import change_between, hot_spots
-from ratefield.app.analysis.ranking_words import describe_ranking, ranking_table
+from ratefield.app.analysis.ranking_words import describe_ranking, ranking_cells, ranking_table
 from ratefield.app.analysis.scales import Scale, usual_scale
 from ratefield.app.formatting.nouns import noun_for
 from ratefield.app.state.layers import Layer
@@ -70,6 +70,13 @@ def test_rising_and_fading_follow_the_chosen_periods(town):
     lately = town.during((START + 80, START + 100), "before")
     assert (names(lately, "rising"), names(lately, "fading")) == (["Late St"], [])
     assert names(town.during((START + 20, START + 40)), "rising") == []
+
+
+def test_a_burst_is_listed_as_rising_and_marked(town):
+    """Late St's events all fall in the last two fifths of the second half."""
+    ranking = hot_spots(town, "rising")
+    assert [spot.name for spot in ranking.spots] == ["Late St"]
+    assert ranking_cells(ranking)[1][0][-1] == ("new", "bursty")
 
 
 def test_steady_places_and_one_burst_are_not_called_changes():

@@ -201,3 +201,10 @@ def test_a_table_of_events_keeps_its_places_and_awkward_columns(tmp_path):
     assert pd.read_csv(tmp_path / "a.csv")[["x", "x (position)", "y"]].to_numpy().tolist() == [[0, 1, 3], [0, 2, 5]]
     (tmp_path / "a.gpkg").write_bytes(encode_table(table.set_crs(4326), "events", "gpkg"))
     assert geopandas.read_file(tmp_path / "a.gpkg").iloc[1, :3].tolist() == ["a", 2, 4]
+
+
+def test_events_on_disk_get_a_list_and_a_brief_in_a_typed_region(run, folder):
+    on_disk = (folder / "crashes.csv", "--hold", "disk", "--region", "Amsterdam", "--scale", "address")
+    assert run("hotspots", *on_disk, "--json")["hotspots"][0]["observed"] == 72
+    run("report", *on_disk, "-o", folder / "disk.pdf")
+    assert re.search(r"Region: Within [\d.]+ km of Amsterdam 720 events", pdf_text(folder / "disk.pdf"))
