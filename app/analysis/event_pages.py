@@ -81,8 +81,8 @@ class EventPages:
                 text = mark_as_text(columns.cells(name).iloc[rows]).fillna("")
                 cells.append([" ".join(cell.split())[:_LONGEST_CELL] for cell in text])
             elif place == 0 and self.events.window.has_time:
-                clock = self.events.resolution.time < 1
-                cells.append([describe_moment(t, self.events.window.is_dated, clock) for t in values[rows]])
+                step = self.events.resolution.time
+                cells.append([describe_moment(t, self.events.window.is_dated, step) for t in values[rows]])
             else:
                 cells.append([f"{value:.8g}" for value in values[rows]])
         return [list(row) for row in zip(*cells, strict=True)]

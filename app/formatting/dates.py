@@ -10,7 +10,8 @@ from ratefield.models.core.time_bins import Frames
 # Judgements: over these many days, months or days alone say well enough when a span was.
 _DAYS_FOR_MONTHS = 400
 _DAYS_FOR_DATES = 2
-_SECOND = 1 / 86400
+_MINUTE = 1 / 1440
+_SECOND = _MINUTE / 60
 
 
 def date_parts(t: float) -> tuple[str, str, str, str]:
@@ -31,7 +32,7 @@ def date_parts(t: float) -> tuple[str, str, str, str]:
     return str(int(day)), calendar.month_abbr[int(month)], str(int(year)), clock
 
 
-def describe_moment(t: float, dated: bool, clock: bool = True) -> str:
+def describe_moment(t: float, dated: bool, step: float = _MINUTE) -> str:
     """Write one time.
 
     Parameters
@@ -40,8 +41,8 @@ def describe_moment(t: float, dated: bool, clock: bool = True) -> str:
         The time, as a number.
     dated : bool
         Whether it is a date.
-    clock : bool, default True
-        Whether to give the time of day.
+    step : float, optional
+        How finely times were recorded, in days. By default, to the minute.
 
     Returns
     -------
@@ -49,9 +50,13 @@ def describe_moment(t: float, dated: bool, clock: bool = True) -> str:
         Such as "11 Mar 2011, 05:46".
     """
     if not dated:
-        return f"{t:.8g}"
+        return f"{t:.10g}"
     day, month, year, time = date_parts(t)
-    return f"{day} {month} {year}" + f", {time}" * clock
+    return (
+        f"{day} {month} {year}"
+        + f", {time}" * (step < 1)
+        + f":{int(t / _SECOND + 0.01) % 60:02}" * (step < _MINUTE / 2)
+    )
 
 
 def describe_span(start: float, end: float, dated: bool) -> str:
@@ -70,7 +75,7 @@ def describe_span(start: float, end: float, dated: bool) -> str:
         Such as "Jan 2022 – Oct 2023".
     """
     if not dated:
-        return f"{start:.6g} to {end:.6g}"
+        return f"{start:.10g} to {end:.10g}"
     first, last, after = map(date_parts, (start, end - _SECOND, end))
     whole_days = first[3] == after[3] == "00:00"
     whole_months = whole_days and first[0] == after[0] == "1"

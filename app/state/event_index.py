@@ -193,8 +193,8 @@ class EventIndex:
         if not found:
             return []
         _, tile, place = min(found, key=lambda entry: entry[0])
-        clock = events.resolution.time < 1
-        lines = [describe_moment(tile.t[place], events.window.is_dated, clock)] if events.window.has_time else []
+        step = events.resolution.time
+        lines = [describe_moment(tile.t[place], events.window.is_dated, step)] if events.window.has_time else []
         if tile.count is not None:
             lines.append(f"{tile.count[place]:,} event{'s' * int(tile.count[place] > 1)}")
         if tile.rows is not None:

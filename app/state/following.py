@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ratefield.data import Events
+from ratefield.data import Archive, Events
 from ratefield.models import Model, create
 from ratefield.models.core.internals import fit_with_monitor, rate_of, unfitted_copy, with_rate
 from ratefield.models.core.progress import Monitor
@@ -118,7 +118,8 @@ def _sketch_source(layer: Layer) -> Model[Any] | None:
         and isinstance(rate := rate_of(fit.model), MultiscaleRate)
         and rate.modifier is None
     ]
-    return max(alike, key=lambda model: model.details["events"]) if alike and isinstance(layer.events, Events) else None
+    is_on_disk = isinstance(layer.events, Archive)
+    return max(alike, key=lambda model: model.details["events"]) if alike and not is_on_disk else None
 
 
 def _categories(layer: Layer, column: str) -> dict[str, Selection]:

@@ -50,7 +50,7 @@ def infer_area(x: Array, y: Array, crs: CRS | None, resolution: float) -> Window
     size = max(east - west, north - south)
     if size == 0:
         what = "There is only one event" if len(x) == 1 else "The events are all at one place"
-        raise InputError(f"{what}, so the watched area cannot be inferred. Give it with window= or --window.")
+        raise InputError(f"{what}, so the study area cannot be inferred. Give it with window= or --window.")
     share = min(1 / (len(x) - 1), _LARGEST_MARGIN)
     pad_x, pad_y = (
         max(share * length, min(resolution, size) / 2, (size / 50 - length) / 2)
@@ -64,7 +64,7 @@ def infer_area(x: Array, y: Array, crs: CRS | None, resolution: float) -> Window
         if uses_degrees(crs) and (east - west > 270 or south <= -90 or north >= 90):
             raise InputError(
                 "The events reach a pole or go round the globe, in degrees that are not those of WGS 84, so the "
-                "watched area cannot be inferred. Give it with window= or --window, such as globe."
+                "study area cannot be inferred. Give it with window= or --window, such as globe."
             )
         return Window.box(west, south, east, north, crs)
     south = max(south, -90)
@@ -107,7 +107,7 @@ def infer_period(area: Window, t: Array, resolution: float) -> Window:
     first, last = times.to_numbers(ends)
     if first == last:
         raise InputError(
-            "The events all have the same time, so the watched period cannot be inferred. "
+            "The events all have the same time, so the study period cannot be inferred. "
             "Give the window a start and end, or leave the times out."
         )
     end = max(step_ends(ends, resolution)[1], last + (last - first) / (len(t) - 1))

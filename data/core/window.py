@@ -265,7 +265,7 @@ class Window:
                 raise InputError(f"A period or gap must start before it ends, but got {first_text} to {last_text}.")
         window = replace(self, start=period[0], end=period[1], gaps=tuple(sorted(breaks)))
         if not len(window.spans):
-            raise InputError("The gaps cover the whole period. Leave some time watched.")
+            raise InputError("The gaps cover the whole period. Leave some time between them.")
         return window
 
     @property

@@ -10,7 +10,7 @@ from ratefield.models.core.progress import Monitor
 from .fit.base_measure import fit_base_measure
 
 DETAIL_HELP = "0 is what held-out events prefer. Lower is smoother, higher is sharper."
-BURSTS_HELP = "Units that are local in time, such as aftershocks."
+BURSTS_HELP = "Kernels that are local in time, such as aftershocks."
 
 
 @dataclass(frozen=True)

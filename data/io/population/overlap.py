@@ -54,7 +54,7 @@ def points_nearby(people: Array) -> list[str]:
         return []
     return [
         f"{len(people):,} of the population's points, with {people.sum():,.0f} people, lie just outside the window. "
-        "If they were watched too, give a wider --window."
+        "If events were recorded there too, give a wider --window."
     ]
 
 

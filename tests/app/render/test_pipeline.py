@@ -148,7 +148,7 @@ def test_an_average_day_and_week_match_the_events():
     assert (
         painted == pytest.approx(day.timeline.fitted[18], rel=0.01) == pytest.approx(day.timeline.observed[18], rel=0.1)
     )
-    assert day.week.argmax() % 24 == 18
+    assert day.tally.week.argmax() % 24 == 18
 
 
 def test_it_opens_on_all_time_only_where_frames_are_nearly_empty():
@@ -166,8 +166,8 @@ def test_ends_that_cannot_be_shaded_are_refused(ends):
     ("start", "end", "title"),
     [
         (1609459211e3, 1609459231e3, "1.609459221e+12 to 1.609459231e+12, over 1.609459211e+12 to 1.609459221e+12"),
-        ("2024-01-01T06", "2024-01-01T18", "2024-01-01 12:00 to 2024-01-01 18:00, over 2024-01-01 06:00 to"),
-        ("2024-01-01T06", "2024-01-21T06", "2024-01-11 to 2024-01-21, over 2024-01-01 to 2024-01-11"),
+        ("2024-01-01T06", "2024-01-01T18", "1 Jan 2024, 12:00 – 18:00, over 1 Jan 2024, 06:00 – 12:00"),
+        ("2024-01-01T06", "2024-01-21T06", "11 – 21 Jan 2024, over 1 – 11 Jan 2024"),
     ],
 )
 def test_a_change_names_its_periods(start, end, title):
@@ -181,7 +181,7 @@ def test_a_frame_of_risk_paints_its_posterior_once(monkeypatch):
     events = Events(x, y, window=Window.box(0, 0, 10, 10))
     people = read_population(pd.DataFrame({"x": x, "y": y, "population": 100}), events.window)
     layer = Layer("cases", events, population=people).refitted("sneppp", {}, Monitor())
-    kind, painted = type(rate_of(layer.fitted.model)), []
+    kind, painted = type(rate_of(layer.fitted.model).risk), []
     painter = kind.risk_painter
 
     def counting(rate, grid):
@@ -243,5 +243,5 @@ def test_a_day_that_lacks_only_its_last_minutes_is_no_forecast():
     window = Window.box(0, 0, 1, 1, start="2024-01-01", end="2024-01-10T23:53")
     layer = Layer("one", Events([0.5], [0.5], np.array([window.end]), window)).refitted("constant", {}, Monitor())
     scene = build_scene(Workspace((layer,)).showing(length="day", horizon=1.0))
-    assert [scene.label(9), scene.label(10)] == ["2024-01-10", "2024-01-11 (forecast)"]
+    assert [scene.label(9), scene.label(10)] == ["Wed 10 Jan 2024", "Thu 11 Jan 2024 (forecast)"]
     assert scene.timeline.observed[9] == 1

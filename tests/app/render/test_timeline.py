@@ -21,9 +21,9 @@ def test_partly_watched_frames_are_named_and_not_opened_on():
     timeline = scene.to_json()["timeline"]
     assert timeline["firstWhole"] == 1
     assert timeline["shortfalls"] == {
-        "0": "Only 29% of this week was watched.",
-        "2": "None of this week was watched.",
-        "3": "Only 86% of this week was watched.",
+        "0": "Only 29% of this week was recorded.",
+        "2": "None of this week was recorded.",
+        "3": "Only 86% of this week was recorded.",
     }
 
 
@@ -33,9 +33,9 @@ def test_a_short_month_is_whole():
 
 def test_a_forecast_opens_on_the_frame_that_holds_most_of_its_start():
     for horizon, label in (
-        (1.0, "2013-02-01 (forecast)"),
-        (9.0, "2013-02-01 (forecast)"),
-        (0.1, "2013-01-31 (forecast)"),
+        (1.0, "Fri 1 Feb 2013 (forecast)"),
+        (9.0, "Fri 1 Feb 2013 (forecast)"),
+        (0.1, "Thu 31 Jan 2013 (forecast)"),
     ):
         scene = scene_of("2013-01-01", "2013-01-31T21:00", length="day", horizon=horizon)
         assert scene.label(scene.frames.index_of(scene.to_json()["timeline"]["ahead"])) == label

@@ -201,5 +201,5 @@ def test_a_visitor_cannot_name_a_path(store, tmp_path):
 
 
 def test_a_filter_beyond_what_was_read_says_so():
-    with pytest.warns(UserWarning, match="watched and empty"):
+    with pytest.warns(UserWarning, match="recorded and empty"):
         Selection(period=Window.period(-50, 50)).apply(simulated("polygon-gaps"))

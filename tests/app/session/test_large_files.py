@@ -59,7 +59,10 @@ def test_the_index_counts_every_event(frame, folder, hold, monkeypatch):
             event_index.counts(Grid(Surface.SPHERE, west, -18, west + 3, -16, 6, 4), edges[[1, 5]]) == expected
         ).all()
     x, y, when = frame.iloc[7]
-    assert event_index.describe_near([x - 0.1, y - 0.1, x + 0.1, y + 0.1], edges[[0, -1]])[0] == str(when)
+    assert (
+        event_index.describe_near([x - 0.1, y - 0.1, x + 0.1, y + 0.1], edges[[0, -1]])[0]
+        == f"{when.day} {when:%b %Y, %X}"
+    )
 
 
 def test_hot_spots_have_the_same_rate_from_disk_and_after_thinning(folder):
