@@ -20,7 +20,9 @@ _STREET_WORDS = (
 )
 _CROSSING_WORDS = ("cross", "crossing", "secondary", "second", "intersecting", "at", "2", "b")
 _SITE_WORDS = ("location", "place", "site", "station", "name", "venue", "locality")
-_NOT_A_NAME = ("id", "code", "key", "type", "class", "condition", "surface", "direction", "category", "light")
+_NOT_A_NAME = ("id", "code", "key", "type", "class", "condition", "surface", "direction", "category", "source")
+# Words in lower case up to this long are codes, such as a seismic network's. They keep to their ground, but name none.
+_LONGEST_CODE = 4
 _NO_NAME = r"unknown.*|unspecified|unnamed.*|not (known|recorded|available)|n/?a|null|none|[-?.0]+"
 _ORDINALS = "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth"
 _SAME_WORDS = {
@@ -73,12 +75,11 @@ class PlaceColumns:
 
     @classmethod
     def _find(cls, events: Events) -> Self:
-        from scipy.spatial import KDTree
-
         rows = np.random.default_rng(0).permutation(len(events))[:_SAMPLE]
         points = events.window.surface.embed(*(axis[rows] for axis in events.chart[:2]))
-        nearest = KDTree(points).query(points, 2)[1]
-        neighbour = np.where(nearest[:, 0] == np.arange(len(rows)), nearest[:, 1], nearest[:, 0])
+        # Rows at one position may be parts of one event, and so share a value that has nothing to do with the place.
+        distinct = np.unique(points, axis=0, return_index=True)[1]
+        neighbour, apart = _nearest_other(points), _nearest_other(points[distinct])
         streets, sites, areas = [], [], {}
         for name, cells in events.marks.iloc[rows].items():
             if not isinstance(name, str) or not (cells.dtype in ("str", "category") or cells.dtype == object):
@@ -87,15 +88,19 @@ class PlaceColumns:
                 continue
             text = cells.astype("str").fillna("").str.strip()
             filled = text[text != ""]
-            if filled.nunique() < 2 or filled.str.contains(r"\pL").mean() < 0.8 or filled.str.match(r"POINT ?\(").any():
+            if len(filled) < len(rows) / 3 or filled.nunique() < 2:
                 continue
-            agreement = _agreement(np.where(text != "", pd.factorize(text)[0], -1), neighbour)
-            is_name = not mentions(name, _NOT_A_NAME) and len(filled) > len(rows) / 3
+            if filled.str.contains(r"\pL").mean() < 0.8 or filled.str.match(r"POINT ?\(").any():
+                continue
+            codes = np.where(text != "", pd.factorize(text)[0], -1)
+            is_code = filled.str.islower().mean() > 0.9 and filled.str.len().median() <= _LONGEST_CODE
+            is_name = not (is_code or mentions(name, _NOT_A_NAME))
+            is_coarse = filled.nunique() <= min(_MOST_AREAS, len(filled) / 3)
             if is_name and mentions(name, _STREET_WORDS):
                 streets.append(name)
-            elif agreement > _AREA_AGREEMENT and filled.nunique() <= min(_MOST_AREAS, len(filled) / 3):
+            elif is_name and is_coarse and _agreement(codes[distinct], apart) > _AREA_AGREEMENT:
                 areas[name] = filled.nunique()
-            elif is_name and mentions(name, _SITE_WORDS) and agreement > _SITE_AGREEMENT:
+            elif is_name and mentions(name, _SITE_WORDS) and _agreement(codes, neighbour) > _SITE_AGREEMENT:
                 sites.append(name)
         crossing = [name for name in streets if mentions(name, _CROSSING_WORDS)]
         main = [name for name in streets if name not in crossing][:1]
@@ -174,6 +179,13 @@ def _plain(street: str) -> str:
 def _cleaned(cells: pd.Series) -> pd.Series:
     text = cells.astype("str").fillna("").str.replace(r"\s+", " ", regex=True).str.strip().reset_index(drop=True)
     return text.mask(text.str.fullmatch(_NO_NAME, case=False), "")
+
+
+def _nearest_other(points: Array) -> Array:
+    from scipy.spatial import KDTree
+
+    nearest = KDTree(points).query(points, 2)[1].clip(max=len(points) - 1)
+    return np.where(nearest[:, 0] == np.arange(len(points)), nearest[:, 1], nearest[:, 0])
 
 
 def _agreement(codes: Array, neighbour: Array) -> float:

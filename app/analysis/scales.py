@@ -24,6 +24,8 @@ _AREAS_ACROSS = 35
 _RISKS_ACROSS = 14
 # A scale is offered first only if its busiest place has this many records. A judgement.
 _ENOUGH_RECORDS = 10
+# In km. Events that spread further open on areas. A judgement: a country is not first asked about by the block.
+_WIDEST_FOR_STREETS = 200
 _KM_PER_UNIT = {"m": 0.001, "km": 1.0, "ft": 0.0003048, "yd": 0.0009144, "mi": 1.609344}
 # In km. Places are recorded no finer than the first, and the second is a quarter of the way round the Earth.
 _WIDTHS = (0.001, 10_000)
@@ -115,7 +117,7 @@ def usual_scale(layer: Layer, by_risk: bool = False) -> str:
         needs a place with enough records that its list is not one of chance highs.
     """
     sites = () if by_risk or layer.events.crs is None else PlaceColumns.of(layer.events).sites
-    if not sites or layer.fitted.event_index is None:
+    if not sites or layer.fitted.event_index is None or _extent(layer) > _WIDEST_FOR_STREETS:
         return "area"
     x, y, _ = in_memory(layer.fitted.events).chart
     points = Surface.SPHERE.embed(x, y) * Surface.SPHERE.unit_length

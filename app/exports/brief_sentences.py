@@ -1,6 +1,7 @@
 """The sentences of a brief: what was found, and how."""
 
 import calendar
+import re
 from importlib.metadata import version
 from pathlib import Path
 
@@ -80,7 +81,7 @@ def _on_places(request: Request, area: Window) -> str:
         return ""
     first, noun = ranking.spots[0], request.noun
     name = first.name.replace("Around ", "around ", 1) if first.name.startswith("Around ") else first.name
-    at = name if name != first.name else f"at {name}"
+    at = name if name != first.name or re.match(r"[\d.,]+ k?m ", name) else f"at {name}"
     if first.ratio is not None and ranking.kind == "risk":
         risk = first.ratio
         return (

@@ -6,7 +6,7 @@ from layouts import WINDOWS
 from ratefield.app.analysis.checks import geography_of
 from ratefield.app.analysis.place_columns import PlaceColumns, tidy_name
 from ratefield.app.analysis.regions import typed_region
-from ratefield.data import InputError, Window, example
+from ratefield.data import Events, InputError, Window, example
 
 
 @pytest.fixture(scope="module")
@@ -16,6 +16,17 @@ def city():
 
 def test_streets_and_districts_are_told_from_kinds(city):
     assert PlaceColumns.of(city) == PlaceColumns(("street", "cross street"), ("district",))
+
+
+def test_rare_columns_codes_and_what_an_events_rows_share_are_no_districts():
+    rng = np.random.default_rng(0)
+    x, y = np.repeat(rng.random((2, 300)), 2, axis=1)
+    x[2:8] = x[0] + 1e-6 * np.arange(6)
+    y[2:8] = y[0]
+    marks = {"weather": np.repeat(rng.choice(["rain", "sun"], 300), 2), "side": np.where(x < 0.5, "West", "East")}
+    marks["fifth vehicle"] = ["", "", *["van"] * 6, *["bus"] * 2, *[""] * 590]
+    marks["net"] = np.where(y < 0.5, "ak", "ci")
+    assert PlaceColumns.of(Events(x, y, marks=marks)).areas == ("side",)
 
 
 def test_a_typed_district_holds_its_own_events_and_no_others(city):
