@@ -12,7 +12,8 @@ export function playOffline(parent, theme) {
   function answer(request) {
     const reply = (more) => player.receive({ ...request, ...structuredClone(more) });
     if (request.kind === "geography" && !request.detail) reply(content.geography);
-    else if (request.kind === "geography") reply({ sheet: content.nearby ?? finestSheet(content.sheets, request.detail) });
+    else if (request.kind === "geography")
+      reply({ sheet: content.nearby ?? finestSheet(content.sheets, request.detail) });
     if (request.kind === "shown") player.status.textContent = content.status ?? "";
     if (request.kind !== "frames") return;
     const frameAt = (index) => (index === ALL_TIME ? content.allTime : (content.frames[index] ?? content.frames[0]));

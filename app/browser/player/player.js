@@ -73,6 +73,7 @@ export class Player {
     const old = this.scene;
     const samePlace = old && `${old.bounds}` === `${scene.bounds}` && old.spherical === scene.spherical;
     const sameFrames = old && old.period[0] === scene.period[0] && old.length === scene.length;
+    const isOtherLayer = !samePlace || old.title !== scene.title;
     this.scene = scene;
     this.describe(scene);
     if (!samePlace) {
@@ -90,12 +91,13 @@ export class Player {
     const isNewPeriod = `${old?.periods?.chosen ?? ""}` !== `${scene.periods?.chosen ?? ""}`;
     if (!samePlace || old.average !== scene.average || isNewPeriod) this.transport.chooseSpeed(this.loop[1] - start);
     this.buffer.restart(this.loop, null);
-    const keepsTime = this.frame && this.index !== ALL_TIME && !old.average && !scene.average;
+    const keepsTime =
+      this.frame && this.index !== ALL_TIME && !old.average && !scene.average && !(isOtherLayer && scene.allTime);
     const time = keepsTime ? (this.frame.start + this.frame.end) / 2 : Number.NaN;
     this.seeking = !sameFrames && time > scene.period[0] && time < scene.period[1] ? time : null;
     const first = Math.min(scene.timeline?.firstWhole ?? 0, scene.frames - 1);
     if (samePlace && sameFrames) this.index = Math.min(this.index, scene.frames - 1);
-    else this.index = !samePlace && scene.allTime ? ALL_TIME : first;
+    else this.index = isOtherLayer && scene.allTime ? ALL_TIME : first;
     this.lastIndex = samePlace && sameFrames ? Math.min(this.lastIndex, scene.frames - 1) : first;
     if (isNewPeriod && scene.panes.length) Object.assign(this, { index: ALL_TIME, seeking: null, lastIndex: start });
     if (isNewPeriod || scene.frames < 2) this.play(false);

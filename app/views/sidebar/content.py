@@ -94,7 +94,8 @@ def describe_fit(store: Store) -> dict[str, Any]:
         found = model.details.get("found", "")
         status = f"Fitted in {model.details['seconds']:.1f} s." + f" Found {found}." * bool(found)
         made_by = store.following if layer.fitted.follows_filters else store.fitting
-        content["warning"] = " ".join([model.details.get("records", ""), *made_by.warnings]).strip()
+        records = model.details.get("records", "")
+        content["warning"] = " ".join([f"{records}."] * bool(records) + made_by.warnings)
     return content | {"name": label_model(model.name), "status": content["status"] or status}
 
 
@@ -141,7 +142,7 @@ def _card(layer: Layer, tally: Tally | None) -> dict[str, Any]:
         "active": tally is not None,
         "shown": layer.shown,
         "count": f"{total:,.0f} of " * (round(total) != round(whole)) + f"{whole:,.0f} {layer.noun}",
-        "notices": ", ".join(remarks),
+        "notices": ", ".join(remarks) * (tally is not None),
     }
 
 

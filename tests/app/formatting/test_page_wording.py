@@ -74,9 +74,9 @@ def test_every_model_has_a_label_of_its_own():
 def test_a_window_is_told_by_its_size():
     # A degree is 111.195 km, so this box on the equator holds 123.6 km².
     window = Window.box(0, 0, 0.1, 0.1, crs="EPSG:4326").during("2022-01-01", "2024-01-01")
-    assert describe_window(window) == "over 124 km², 2022 to 2023"
+    assert describe_window(window) == "over 124 km², 2022 – 2023"
     assert describe_window(Window.box(0, 0, 4, 5)) == "over 20 square units"
-    assert describe_window(Window.period("2022-01-01", "2022-02-01")) == "from 2022-01-01 to 2022-01-31"
+    assert describe_window(Window.period("2022-01-01", "2022-02-01")) == "in Jan 2022"
 
 
 def test_a_back_test_gives_the_time_of_a_start_that_is_not_at_midnight():

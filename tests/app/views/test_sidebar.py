@@ -47,7 +47,7 @@ def test_the_report_is_one_line_and_its_remedy_is_a_control(tab, page, with_a_st
     expect(page.get_by_text("rows read")).to_be_hidden()
     expect_the_model_in_sight(tab)
     tab.button("1 skipped, 1 notice").click()
-    expect(page.get_by_text(re.compile(r"299 events over 1\d\d km², 2022 to 2023"))).to_be_visible()
+    expect(page.get_by_text(re.compile(r"299 events over 1\d\d km², Jan 2022 – Dec 2023"))).to_be_visible()
     expect(page.get_by_text("To keep it, tick “Keep far outliers”.")).to_be_visible()
     with tab.new_scene():
         page.get_by_role("checkbox", name="Keep far outliers").check()
