@@ -92,6 +92,20 @@ def check_memory(action: str) -> None:
         _refuse_if_full(action)
 
 
+def is_memory_full() -> bool:
+    """Say whether the server is at its limit of memory.
+
+    Returns
+    -------
+    bool
+    """
+    try:
+        _refuse_if_full("")
+    except InputError:
+        return True
+    return False
+
+
 def _refuse_if_full(action: str) -> None:
     """With no tab counted, this is a notebook or the first visitor, and nobody could make room."""
     chosen = _setting("RATEFIELD_MAX_MEMORY_GB", float)

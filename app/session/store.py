@@ -5,18 +5,16 @@ from dataclasses import asdict, replace
 from functools import partial
 from itertools import compress
 from typing import Any
-from weakref import WeakSet
 
 import param
+from typing_extensions import override
 
-from ratefield.app.analysis.checks import forget_held_out
 from ratefield.app.formatting.nouns import noun_for
 from ratefield.app.render.display_modes import comparable_layers, divisor_of
 from ratefield.app.render.fit_preview import FitPreview
-from ratefield.app.render.scene import Painting, Scene
-from ratefield.app.render.staging import build_scene, forget_survey
-from ratefield.app.state.address import Region, read_address
-from ratefield.app.state.following import next_step
+from ratefield.app.render.scene import Scene
+from ratefield.app.render.staging import build_scene
+from ratefield.app.state.address import Region
 from ratefield.app.state.layers import Fitted, Layer, Origin, same_settings
 from ratefield.app.state.project_file import Project, read_project
 from ratefield.app.state.workspace import Workspace
@@ -24,25 +22,18 @@ from ratefield.data import InputError
 from ratefield.data._utils.arrays import Array
 from ratefield.data.io.options import ReadOptions
 from ratefield.models.core import serialization
-from ratefield.models.core.internals import release_units
 from ratefield.models.core.progress import Monitor
 from ratefield.models.numerics.devices import CPU, check_device
 from ratefield.models.registry import MODELS
 
 from .capacity import check_memory
-from .follower import Follower
-from .history import History, Step
-from .jobs import FITS, QUERIES, Job, explain
 from .shared_fits import SharedFit, is_untouched_example
+from .stage import Stage, release
 from .uploads import Preview, Upload, preview
 
-Change = Callable[[Workspace], Workspace]
-# Going back to one of this many latest paintings is at once. A judgement: each holds its fit's units and grids.
-_KEPT_PAINTINGS = 4
 
-
-class Store(param.Parameterized):
-    """The state of one browser tab, and the actions that change it.
+class Store(Stage):
+    """The state of one browser tab: its `Stage`, the files and fits that it asks for, and what its tabs have found.
 
     Parameters
     ----------
@@ -53,16 +44,12 @@ class Store(param.Parameterized):
 
     Attributes
     ----------
-    workspace, scene : Workspace and Scene, or None
-        What is on show. When the display changes they are set together, and only once the new scene is ready.
     preview : Preview or None
         How the last upload was read.
     read_layer : Layer or None
         The layer that it became, which a corrected reading replaces.
     model_name, options : str and dict
         The model for the next fit.
-    region : tuple of str and Window, or None
-        The named region that the counts, dots, timeline and tabs are for.
     districts : list of tuple of str and Window
         The named regions of the Region tab's table.
     flagged : shapely.Geometry or None
@@ -75,17 +62,12 @@ class Store(param.Parameterized):
         The title of the open tab, or empty.
     ranking, outlook : object
         The Hot spots tab's list and the Forecast tab's answer, for exports.
-    fitting, following, drawing : Job
-        The jobs that read and fit when asked, that refit for the filters, and that build scenes.
     """
 
-    workspace: Workspace | None = param.Parameter(None)  # type: ignore[assignment]
-    scene: Scene | None = param.Parameter(None)  # type: ignore[assignment]
     preview: Preview | None = param.Parameter(None)  # type: ignore[assignment]
     model_name = param.String("sneppp")
     options: dict[str, Any] = param.Dict({})  # type: ignore[assignment]
     fit_preview = param.String("", doc="The fit in progress, as a PNG data address.")
-    region: Region | None = param.Parameter(None)  # type: ignore[assignment]
     districts: list[Region] = param.List([])  # type: ignore[assignment]
     flagged: Any = param.Parameter(None)
     pins: list[tuple[float, float]] = param.List([])  # type: ignore[assignment]
@@ -95,44 +77,11 @@ class Store(param.Parameterized):
     tool = param.String("", doc="What a click or drag on the map draws: box, polygon, country or window.")
     tab = param.String("")
     view = param.String("", doc="The browser's account of its camera and time.")
-    command: dict[str, Any] = param.Dict({}, doc=("For the browser: fly somewhere, take a view, or download a file."))  # type: ignore[assignment]
 
     def __init__(self, deliver: Callable[[Callable[[], None]], None], device: str = CPU) -> None:
-        super().__init__()
-        self._deliver = deliver
+        super().__init__(deliver)
         self._device = check_device(device)
-        # Weakly, since a job holds its view, and a view that has been replaced may hold an upload.
-        self._jobs: WeakSet[Job] = WeakSet()
-        # What the user has asked for, which is ahead of what is on show until its scene is ready.
-        self._wanted: History | None = None
-        self._shown: History | None = None
-        self._painted: list[Painting] = []
-        self._waiting: list[tuple[Callable[[], bool], Callable[[], Any]]] = []
         self.read_layer: Layer | None = None
-        self.fitting = self.job(slow=True)
-        self.following = self.job(slow=True)
-        self.drawing = self.job()
-        self._follower = Follower(self.following, self._place_followed)
-        self.param.watch(lambda _: self._choose_region(), "region")
-        self.drawing.param.watch(lambda event: self._go_back(event.new) if event.new else None, "error")
-        for job in (self.fitting, self.following, self.drawing):
-            job.param.watch(lambda event: None if event.new else self._carry_on(), "running")
-
-    def job(self, slow: bool = False) -> Job:
-        """Make a job that is cancelled when the tab closes.
-
-        Parameters
-        ----------
-        slow : bool, default False
-            Whether it queues with the fits, so that it does not hold up quick queries.
-
-        Returns
-        -------
-        Job
-            An idle job.
-        """
-        self._jobs.add(job := Job(FITS if slow else QUERIES, self._deliver))
-        return job
 
     @property
     def shown_pins(self) -> list[tuple[float, float]]:
@@ -144,37 +93,12 @@ class Store(param.Parameterized):
         """The outlines of clusters to draw on the map, which is only beside the tab that lists them."""
         return self.clusters if self.tab == "Hot spots" else []
 
-    @property
-    def can_undo(self) -> bool:
-        """Whether there is a step to go back to."""
-        return bool(self._wanted and self._wanted.past)
-
-    @property
-    def can_redo(self) -> bool:
-        """Whether a step has been undone, and no other taken since."""
-        return bool(self._wanted and self._wanted.future)
-
-    @property
-    def is_catching_up(self) -> bool:
-        """Whether the rate on show is behind the filters or only a sketch, and a better one is on its way."""
-        workspace = self.workspace
-        is_behind = workspace is not None and next_step(workspace.layer, workspace.display.split) is not None
-        return is_behind and (self.fitting.running or not (self.following.error or self._was_cancelled))
-
-    @property
-    def _was_cancelled(self) -> bool:
-        return bool(self.following.doing) and not self.following.running
-
+    @override
     def close(self) -> None:
-        """Cancel every job and let go of the fits, without telling the views."""
-        self._wanted = self._shown = self.read_layer = None
-        self._waiting.clear()
-        self._follower.drop_unless(None)
-        for job in list(self._jobs):
-            job.cancel()
+        super().close()
+        self.read_layer = None
         with param.discard_events(self):
-            self.param.update(workspace=None, scene=None, preview=None, command={}, ranking=None, outlook=None)
-        self._painted = []
+            self.param.update(preview=None, ranking=None, outlook=None)
 
     def take_over(self, earlier: "Store") -> bool:
         """Carry on with the work of the tab that this one was before a reload, if that had any on show.
@@ -200,117 +124,12 @@ class Store(param.Parameterized):
         self.param.update(**{name: getattr(earlier, name) for name in kept})
         return True
 
-    def tell_browser(self, **command: Any) -> None:
-        """Pass a command to the views that watch `command`, without keeping it.
-
-        Parameters
-        ----------
-        **command
-            `fly` with bounds on the chart, `view` with a camera and time, or `download` with a file name and `data`.
-        """
-        self.command = command
-        with param.discard_events(self):
-            self.command = {}
-
-    def change(self, change: Change, undoable: bool = True) -> None:
-        """Draw a changed workspace off the event loop, and then show it. Quick changes in a row all take effect.
-
-        Parameters
-        ----------
-        change : Change
-            Makes the new workspace from the latest one. It must be quick. If it raises `InputError`, the page says so.
-        undoable : bool, default True
-            Whether it is a step of its own.
-        """
-        self._step(lambda now: _following(now, change(now.workspace)), undoable)
-
-    def redisplay(self, **changes: Any) -> None:
-        """Show the current fit in another way.
-
-        Parameters
-        ----------
-        **changes
-            New values for fields of `Display`.
-        """
-        # The Forecast tab sets the horizon by itself.
-        self.change(lambda workspace: workspace.showing(**changes), undoable=set(changes) != {"horizon"})
-
-    def edit_layer(self, layer: Layer | None = None, /, **changes: Any) -> None:
-        """Change a layer's covariates, population or other fields.
-
-        Parameters
-        ----------
-        layer : Layer, optional
-            The layer, as it is or was. By default, the active one. If it has been removed, nothing changes.
-        **changes
-            New values for fields of `Layer`.
-        """
-        if self.workspace is not None:
-            target = layer or self.workspace.layer
-            self.change(lambda workspace: workspace.editing(target, **changes))
-
-    def narrow(self, address: str) -> None:
-        """Take the filters, period and region that the page's address has.
-
-        Parameters
-        ----------
-        address : str
-            What follows its "#".
-        """
-        self._step(lambda now: Step(*read_address(address, now.workspace)), undoable=True)
-
-    def undo(self) -> None:
-        """Go back a step."""
-        if self._wanted is not None:
-            self._draw(self._wanted.undone())
-
-    def redo(self) -> None:
-        """Take again the step that was last undone."""
-        if self._wanted is not None:
-            self._draw(self._wanted.redone())
-
     def cancel(self) -> None:
         """Stop fitting. A model that was chosen in place of the one on show is let go."""
         self.following.cancel()
         if self.fitting.running and self.workspace and self.model_name != self.workspace.layer.fitted.model.name:
             self.param.update(**_settings_of(self.workspace.layer.fitted))
         self.fitting.cancel()
-
-    def when_drawn(self, action: Callable[[], Any], after_fit: bool = False) -> None:
-        """Do something once all that was asked for is on show. It may be at once.
-
-        Parameters
-        ----------
-        action : callable
-            What to do.
-        after_fit : bool, default False
-            Whether to wait also for any reading or fit that was asked for.
-        """
-        self._waiting.append((lambda: not (after_fit and self.fitting.running), action))
-        self._carry_on()
-
-    def when_settled(self, action: Callable[[], Any]) -> None:
-        """Do something once the rate has caught up with the filters, as far as it will unasked. It may be at once.
-
-        Parameters
-        ----------
-        action : callable
-            What to do.
-        """
-        self._waiting.append((lambda: not self.is_catching_up, action))
-        self._carry_on()
-
-    def show(self, ready: tuple[Workspace, Scene]) -> None:
-        """Put a workspace on show at once, with nothing to undo.
-
-        Parameters
-        ----------
-        ready : tuple[Workspace, Scene]
-            The workspace, and the scene built from it.
-        """
-        workspace, scene = ready
-        self._put(History(_following(self._wanted.now, workspace) if self._wanted else Step(workspace)), scene)
-        self.drawing.cancel(quietly=True)
 
     def open(self, shared: SharedFit) -> None:
         """Show a shared fit, or add its active layer if the tab already has a workspace.
@@ -424,7 +243,7 @@ class Store(param.Parameterized):
             # This makes the fit's raster and timeline while Cancel still works, so that the swap afterwards is quick.
             scene = build_scene(alone := Workspace((fitted,)))
             for older in layer.fits[:-2]:
-                _release(older)
+                release(older)
             return alone, scene
 
         self.fit_preview = ""
@@ -451,81 +270,19 @@ class Store(param.Parameterized):
         self._keep(scene)
         self.change(change)
 
-    def _choose_region(self) -> None:
-        """Views set `region` as they would any parameter, and that becomes a step."""
-        if self._wanted is not None and self.region is not self._wanted.now.region:
-            self._step(lambda now: replace(now, region=self.region), undoable=True)
-
-    def _step(self, change: Callable[[Step], Step], undoable: bool) -> None:
-        if self._wanted is None:
-            return
-        now = self._wanted.now
-        try:
-            step = change(now)
-        except InputError as error:
-            self.tell_browser(error=explain(error))
-            return
-        if step.region is not now.region or vars(step.workspace) != vars(now.workspace):
-            self._draw(self._wanted.then(step) if undoable else self._wanted.amended(step))
-
-    def _draw(self, wanted: History) -> None:
-        self._wanted = wanted
-        step, painted = wanted.now, self._painted
-        self.drawing.start(lambda _: build_scene(step.workspace, step.region, painted), partial(self._put, wanted))
-        self._follower.drop_unless(step)
-
-    def _go_back(self, error: str) -> None:
-        """A step that could not be drawn was never taken."""
-        self._wanted = self._shown
-        self.region = self._shown.now.region if self._shown else None
-        self.tell_browser(error=error)
-
-    def _put(self, history: History, scene: Scene) -> None:
+    @override
+    def _resets(self, workspace: Workspace) -> dict[str, Any]:
         """Other settings reset the model's controls to its own options, and other events clear the districts."""
-        workspace = history.now.workspace
         old = self.workspace and self.workspace.layer
         fitted = workspace.layer.fitted
-        changes: dict[str, Any] = {"workspace": workspace, "scene": scene, "region": history.now.region}
+        changes: dict[str, Any] = {}
         if not old or old.fitted is not fitted:
             changes |= {"pins": [], "ranking": None, "outlook": None, "fit_preview": ""}
         if not old or old.key is not workspace.layer.key or not same_settings(old.fitted.model, fitted.model):
             changes |= _settings_of(fitted)
         if not old or old.events is not workspace.layer.events:
             changes |= {"districts": [], "tool": ""}
-        self._wanted = self._shown = history
-        self._painted = [each for each in self._painted if each.source.is_wanted_by(workspace)]
-        self._keep(scene)
-        self.param.update(**changes)
-        self._carry_on()
-
-    def _keep(self, scene: Scene) -> None:
-        if scene.painting is not None:
-            others = [each for each in self._painted if each is not scene.painting]
-            self._painted = [*others, scene.painting][-_KEPT_PAINTINGS:]
-
-    def _carry_on(self) -> None:
-        """The rate follows once the counts and dots are out, and once any fit that was asked for has ended."""
-        if self._wanted is None or self._wanted is not self._shown:
-            return
-        if not self.fitting.running:
-            self._follower.follow(self._wanted.now)
-        while self._wanted is self._shown and (due := next((each for each in self._waiting if each[0]()), None)):
-            self._waiting.remove(due)
-            due[1]()
-
-    def _place_followed(self, layer: Layer, scene: Scene) -> None:
-        assert self._wanted is not None
-        for step in self._wanted.past[-_KEPT_PAINTINGS - 1 : -_KEPT_PAINTINGS]:
-            if step.workspace.layer.fitted.follows_filters and step.workspace.layer.fitted not in layer.fits:
-                _release(step.workspace.layer.fitted)
-        self._keep(scene)
-        made = {"fits": layer.fits, "current": layer.current, "breakdown": layer.breakdown}
-        self.change(lambda workspace: workspace.editing(layer, **made), undoable=False)
-
-
-def _following(now: Step, workspace: Workspace) -> Step:
-    """A region belongs to the events that it was chosen on."""
-    return Step(workspace, now.region if workspace.layer.events is now.workspace.layer.events else None)
+        return changes
 
 
 def _settings_of(fitted: Fitted) -> dict[str, Any]:
@@ -544,10 +301,3 @@ def _with_project(workspace: Workspace | None, saved: Workspace) -> Workspace:
         # Left unnamed, the divisor might be a layer that is not the project's.
         saved = saved.showing(other=divisor_of(saved))
     return own.joined(saved)
-
-
-def _release(fitted: Fitted) -> None:
-    """Free what is kept for a fit that is large and can be made again."""
-    release_units(fitted.model)
-    forget_survey(fitted)
-    forget_held_out(fitted)

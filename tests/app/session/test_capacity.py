@@ -75,6 +75,11 @@ def test_full_memory_refuses_files_and_fits_and_loses_nothing(monkeypatch):
     assert (store.workspace, store.scene) == before
     capacity.admit("open")
 
+    store.redisplay(palette="ice")
+    while store.drawing.running:
+        actions.get(timeout=90)()
+    assert not store.can_undo, "or removing a layer would free nothing"
+
 
 def test_every_upload_is_removed_at_the_end():
     uploads = [Upload([("a.csv", 2)]) for _ in range(2)]
