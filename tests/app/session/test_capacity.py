@@ -73,12 +73,12 @@ def test_full_memory_refuses_files_and_fits_and_loses_nothing(monkeypatch):
         actions.get(timeout=90)()
     assert "cannot make another fit" in store.fitting.error
     assert (store.workspace, store.scene) == before
-    capacity.admit("open")
 
     store.redisplay(palette="ice")
     while store.drawing.running:
         actions.get(timeout=90)()
     assert not store.can_undo, "or removing a layer would free nothing"
+    capacity.admit("open")
 
 
 def test_every_upload_is_removed_at_the_end():
