@@ -11,12 +11,12 @@ import pandas as pd
 import shapely
 
 from ratefield.app.formatting.dates import describe_moment
-from ratefield.data import Archive, Events, Window
+from ratefield.data import Archive, Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core.event_set import EventSet
 from ratefield.data.core.grid import Grid
 from ratefield.data.geometry.surface import Surface, wrap_longitude
-from ratefield.data.out_of_core.tile_index import Tile, tiles_in_memory, tiles_on_disk
+from ratefield.data.out_of_core.tile_index import Tile, tiles_on_disk
 
 from .columns import columns_of
 
@@ -102,7 +102,7 @@ class EventIndex:
                 if isinstance(self.events, Archive):
                     self._built = tiles_on_disk(self.events, progress)
                 else:
-                    self._built = tiles_in_memory(cast(Events, self.events))
+                    self._built = columns_of(self.events).by_time
             return self._built
 
     def between(self, edges: Array, area: Window | None = None) -> Array:
