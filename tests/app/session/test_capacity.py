@@ -73,6 +73,11 @@ def test_full_memory_refuses_files_and_fits_and_loses_nothing(monkeypatch):
         actions.get(timeout=90)()
     assert "cannot make another fit" in store.fitting.error
     assert (store.workspace, store.scene) == before
+
+    store.redisplay(palette="ice")
+    while store.drawing.running:
+        actions.get(timeout=90)()
+    assert not store.can_undo, "or removing a layer would free nothing"
     capacity.admit("open")
 
 
