@@ -8,10 +8,12 @@ from holoviews.plotting import bokeh as _bokeh_backend  # noqa: F401
 from panel.pane import HoloViews
 
 from ratefield.app.analysis.checks import geography_of
-from ratefield.app.render.palettes import DIVERGING
+from ratefield.app.render.palettes import palette_colours
 from ratefield.data import Window
 
 _GREY = "#8a8794"
+# The middle is nearly clear, and so suits both themes.
+_COLOURS = [f"#{colour.tobytes().hex()}" for colour in palette_colours("diverging", "light")[1:]]
 # The room for the colour bar, and the map's greatest width and height, in pixels.
 _BAR = 60
 _MOST = np.array([270, 260])
@@ -47,7 +49,7 @@ def residual_map(residual: Any, window: Window) -> HoloViews:
         **dict.fromkeys(("bar_line_color", "major_tick_line_color")),
     }
     image = hv.Image((residual.x.to_numpy(), residual.y.to_numpy(), residual.to_numpy())).opts(
-        cmap=DIVERGING,
+        cmap=_COLOURS,
         clim=(-4, 4),
         colorbar=True,
         colorbar_position="bottom",

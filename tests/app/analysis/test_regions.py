@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
 import xarray
+from bokeh.models import ColorBar
 from layouts import WINDOWS
 
 from ratefield.app.analysis.checks import geography_of
 from ratefield.app.analysis.place_columns import PlaceColumns, tidy_name
 from ratefield.app.analysis.regions import typed_region
+from ratefield.app.views.tabs.residual_map import residual_map
 from ratefield.data import Events, InputError, Window, example
 
 
@@ -55,8 +57,11 @@ def test_capitals_become_a_name():
     assert list(map(tidy_name, names)) == tidy
 
 
-def test_a_residual_map_has_its_coast_in_the_windows_own_coordinates():
+def test_a_residual_map_has_a_legend_and_its_coast_in_the_windows_own_coordinates():
     window = WINDOWS["projected"]
-    edge, *coast = geography_of(xarray.DataArray(np.zeros((27, 36)), dims=("y", "x")), window)
+    residuals = xarray.DataArray(np.zeros((27, 36)), {"y": np.arange(27), "x": np.arange(36)})
+    (bar,) = residual_map(residuals, window).get_root().select({"type": ColorBar})
+    assert bar.title == "Standard deviations from the fit"
+    edge, *coast = geography_of(residuals, window)
     assert len(np.vstack(coast)) > 30
     assert np.abs(np.vstack([edge, *coast]) - (489_500, 5_456_000)).max() < 10_000

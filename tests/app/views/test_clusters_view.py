@@ -46,11 +46,11 @@ def test_cases_and_a_population_give_a_risk_and_a_cluster(tab, tmp_path):
     page = tab.page
     with tab.new_scene():
         tab.drop(tmp_path / "cases.csv")
-    tab.layer_menu("Population")
-    with tab.new_scene():
-        tab.drop(tmp_path / "people.csv", prompt="Drop a population")
+    tab.layer_menu("Population…")
+    tab.drop(tmp_path / "people.csv", prompt="Drop a population")
+    page.locator(".legend", has_text="Relative risk").wait_for()
+    tab.settle()
     page.get_by_role("dialog").get_by_role("button", name="Close").click()
-    expect(page.locator(".legend").first).to_contain_text("Relative risk")
     box = tab.pane.bounding_box()
     risks = []
     for east in (-0.3, 0.25):
