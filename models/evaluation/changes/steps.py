@@ -26,6 +26,8 @@ _LEAST_MEAN_COUNT = 4
 _LEAST_SIDE = 3
 # A judgement: a smaller step matters less to a forecast than the ordinary drift of real events does.
 _LEAST_FACTOR = 1.3
+# A judgement: a larger step is more likely an outage than a season, even if the rate comes back within the year.
+_OUTAGE_FACTOR = 10
 # The chance of a false alarm in one record, if the blocks' noise is normal. It is low because real noise is not.
 _FALSE_ALARM = 0.002
 # The part of a step that must come at once, and must still be there at the far end of each side. A half sine wave,
@@ -170,6 +172,7 @@ def _test(series: _Series, cut: int, width: int, reach: int) -> tuple[float, flo
         _is_abrupt(before, after, jump, poisson)
         and _lasts(series.level, cut, reach, jump)
         and not _recurs(series, cut, width, jump)
+        and _outlasts_cycle(series, cut, reach, jump)
     )
     return (float(2 * special.stdtr(freedom, -abs(jump) / error)) if is_step else 1.0), jump
 
@@ -196,6 +199,14 @@ def _lasts(level: Array, cut: int, reach: int, jump: float) -> bool:
     kept = (last - first) / jump > _KEPT_SHARE
     decays = jump > 0 and near - last > (1 - _KEPT_SHARE) * jump
     return bool(kept and not decays)
+
+
+def _outlasts_cycle(series: _Series, cut: int, reach: int, jump: float) -> bool:
+    """Whether the jump remains between whole cycles, which the fall of a season does not."""
+    before, after = _sides(series.level, cut, max(series.cycle, 1))
+    if series.cycle <= reach or abs(jump) > np.log(_OUTAGE_FACTOR):
+        return True
+    return bool((after.mean() - before.mean()) / jump > _KEPT_SHARE)
 
 
 def _recurs(series: _Series, cut: int, width: int, jump: float) -> bool:

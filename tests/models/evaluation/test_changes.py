@@ -124,3 +124,13 @@ def test_a_night_shift_that_ends_is_one_change():
     (change,) = recording_changes(dated(days[(days < 150) | ((days + 2 / 24) % 1 > 6 / 24)], 200))
     assert change.hours == (0, 1, 2, 3, 22, 23)
     assert change.share == pytest.approx(0.25, abs=0.01)
+
+
+def test_the_fall_of_a_season_that_is_seen_only_twice_is_no_step():
+    rng = np.random.default_rng(0)
+
+    def summers(days):
+        """The first ends sharply, and the record stops before the second does."""
+        return np.interp(days, (30, 180, 309, 310, 440, 560), (1, 3, 3, 1, 1, 2.5))
+
+    assert recording_changes(dated(shaped(rng, 660, 8000, summers), 660)) == []
