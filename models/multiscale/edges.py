@@ -15,8 +15,6 @@ from .summary import EventSummary
 _DURATIONS_IN_REACH = 4.0
 # As a share of the period. The tail of a briefer kernel lies within one frame of playback, and an end leaves it.
 _BRIEFEST_ENDED = 1 / 1200
-# A burst is passing if it is over within one of this many parts of the period, which is too brief for a trend.
-PARTS = 12
 
 
 @stored("edges")
@@ -34,15 +32,16 @@ class Edges:
         The numeric time of each.
     reach : ndarray of shape (n,)
         How long the one side stays much busier than the other. It is negative for an end.
-    usual : ndarray of shape (n,)
-        1, or for the onset of a passing burst, the events of the cube's next busiest such stretch over its own.
+    passing : ndarray of shape (n, 2)
+        For the onset of a burst that soon passes and is far busier than any other time there: how long it lasts, and
+        the rate at the busiest of those times over its own. Otherwise 0 and 1.
     cube : ndarray of shape (n, 4)
         The lowest corner of each one's cube, embedded, and its side.
     """
 
     moment: Array
     reach: Array
-    usual: Array
+    passing: Array
     cube: Array
 
     def around(self, summary: EventSummary, duration: float) -> Array:
@@ -67,27 +66,35 @@ class Edges:
 
     def usualness(self, summary: EventSummary) -> Array:
         """How far each point shows what is usual at its place: 1, or much less in a passing burst."""
-        stretch = np.full(len(self.usual), summary.window.duration / PARTS)
-        return np.minimum(self._least(summary, self.usual < 1, self.usual, stretch), 1)
+        length, usual = self.passing.T
+        return np.minimum(self._least(summary, length > 0, usual, length), 1)
 
     def _least(self, summary: EventSummary, chosen: Array, values: Array, reach: Array) -> Array:
         """For each point, the least of the values of the chosen edges that reach it."""
+        corner, side = self.cube[chosen, :3], self.cube[chosen, 3:]
+        spans = np.sort(np.column_stack([self.moment, self.moment + reach])[chosen])
+        boxes = np.column_stack([corner, spans[:, 0], corner + side, spans[:, 1]])
+        # A box's points lie between its corners, both in the order of their keys and in that of their times. Small
+        # cubes last long and large ones are brief, so each is searched in the order that passes fewer.
+        by_key = np.searchsorted(summary.keys, [summary.octree.keys(corner), summary.octree.keys(corner + side) + 1]).T
+        by_time = np.searchsorted(summary.columns[1, 3], spans)
+        timed = (np.diff(by_time) < np.diff(by_key)).ravel()
         least = np.empty(len(summary))
-        own = values[chosen], self.moment[chosen], (self.moment + reach)[chosen], self.cube[chosen]
-        least[summary.by_time] = _least_reaching(*own, summary.in_time_order)
-        return least
+        least[summary.by_time] = _least_in(values[chosen][timed], boxes[timed], by_time[timed], summary.columns[1])
+        return np.minimum(least, _least_in(values[chosen][~timed], boxes[~timed], by_key[~timed], summary.columns[0]))
 
 
 @compiled
-def _least_reaching(values: Array, moment: Array, until: Array, cube: Array, points: Array) -> Array:
+def _least_in(values: Array, boxes: Array, runs: Array, points: Array) -> Array:
+    """For each point, the least value of the boxes that hold it. A box can hold only its run of the points."""
     least = np.full(points.shape[1], np.inf)
-    for edge in range(len(values)):
-        x, y, z, side = cube[edge]
-        value = values[edge]
-        first = np.searchsorted(points[3], min(moment[edge], until[edge]))
-        last = np.searchsorted(points[3], max(moment[edge], until[edge]))
-        a, b, c, own = points[0, first:last], points[1, first:last], points[2, first:last], least[first:last]
+    for box in range(len(boxes)):
+        rows = slice(runs[box, 0], runs[box, 1])
+        x, y, z, t, own = points[0][rows], points[1][rows], points[2][rows], points[3][rows], least[rows]
+        west, south, low, start, east, north, high, end = boxes[box]
+        value = values[box]
         for row in range(len(own)):
-            inside = (a[row] >= x) & (a[row] <= x + side) & (b[row] >= y) & (b[row] <= y + side)
-            own[row] = min(own[row], value if inside & (c[row] >= z) & (c[row] <= z + side) else np.inf)
+            inside = (west <= x[row]) & (x[row] <= east) & (south <= y[row]) & (y[row] <= north)
+            inside &= (low <= z[row]) & (z[row] <= high) & (start <= t[row]) & (t[row] < end)
+            own[row] = min(own[row], value if inside else np.inf)
     return least

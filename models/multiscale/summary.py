@@ -162,9 +162,10 @@ class EventSummary:
         return np.argsort(self.coded[2])
 
     @cached_property
-    def in_time_order(self) -> Array:
-        """The three embedded coordinates and the time, of shape (4, n), in the order of `by_time`."""
-        return plain(np.vstack([self.embedded.T, self.chart[2]])[:, self.by_time])
+    def columns(self) -> Array:
+        """The three embedded coordinates and the time, in this order and in that of time: of shape (2, 4, n)."""
+        columns = np.vstack([self.embedded.T, self.chart[2]])
+        return plain(np.stack([columns, columns[:, self.by_time]]))
 
     def classified(self) -> tuple[Self, Array]:
         """Give each point its kind, from its nearest neighbours.
@@ -206,7 +207,7 @@ class EventSummary:
     def with_facts(self, **facts: Any) -> Self:
         """The same points with another `kind` or other `counts`."""
         summary = replace(self, **facts)
-        known = vars(self).keys() & {"chart", "embedded", "keys", "elapsed", "by_time", "in_time_order"}
+        known = vars(self).keys() & {"chart", "embedded", "keys", "elapsed", "by_time", "columns"}
         vars(summary).update({name: vars(self)[name] for name in known})
         return summary
 

@@ -177,11 +177,15 @@ class UnitMaker:
         summary = self.summary
         mass = np.array([weights.of_points(summary, row) for row in range(len(weights.weights))])
         brief = np.array([False, *(scale.duration > 0 for scale in weights.scales)])
-        if self.edges is not None and (in_bursts := mass[brief].sum(axis=1)).any():
-            # An event of a passing burst says little about other times, so bursts take most of its lasting share.
-            moved = mass[~brief] * (1 - self.edges.usualness(summary))
-            mass[~brief] -= moved
-            mass[brief] += np.outer(in_bursts / in_bursts.sum(), moved.sum(axis=0))
+        if self.edges is not None and mass[brief].any():
+            # An event of a passing burst says little about other times, so bursts take most of its lasting share: its
+            # own, or else those of all the events.
+            usual = self.edges.usualness(summary)
+            passing = np.flatnonzero(usual < 1)
+            own = mass[:, passing] * brief[:, None]
+            own = np.where(own.any(axis=0), own, (mass.sum(axis=1) * brief)[:, None])
+            moved = mass[:, passing] * np.outer(~brief, 1 - usual[passing])
+            mass[:, passing] += own * moved.sum(axis=0) / own.sum(axis=0) - moved
 
         def weighed(row: int) -> tuple[Units, Array, Array] | None:
             weight = mass[row]

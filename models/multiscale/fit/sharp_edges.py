@@ -6,7 +6,7 @@ import numpy as np
 
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
-from ratefield.models.multiscale.edges import PARTS, Edges
+from ratefield.models.multiscale.edges import Edges
 from ratefield.models.multiscale.octree import LEVELS, cells_at
 from ratefield.models.multiscale.scales import in_cell_and_time_order
 from ratefield.models.multiscale.summary import EventSummary
@@ -25,6 +25,8 @@ _PRICE = 4.0
 _STILL_RISING = 1.5
 # In waits, counted in events of the next larger cube. Chance gives so long a lull three times in a thousand.
 _LEAST_LULL = 8.0
+# A burst soon passes if it is over within one of this many parts of the period, which is too brief for a trend.
+_PARTS = 12
 
 
 def find_edges(summary: EventSummary, briefest: float) -> Edges | None:
@@ -58,7 +60,7 @@ def find_edges(summary: EventSummary, briefest: float) -> Edges | None:
         trees.append((tree.corner, rows, keys[rows], place[summary.by_time], elapsed.copy()))
     known = np.zeros((2, size, 2))
     limits = briefest / window.duration, np.log(size) + _PRICE, _STILL_RISING, _LEAST_LULL
-    found = [np.empty((0, 7))]
+    found = [np.empty((0, 8))]
     for level in range(LEVELS if window.has_space else 1):
         corner, rows, keys, by_time, clock = trees[level % 2]
         cells = cells_at(keys, level + level % 2)
@@ -70,20 +72,22 @@ def find_edges(summary: EventSummary, briefest: float) -> Edges | None:
         corners = corner + side * ((summary.embedded[event] - corner) // side)
         found.append(np.column_stack([edges, corners, np.full(len(edges), side)]))
     table = np.vstack(found)
+    if not len(table):
+        return None
     moment = times.along_spans(table[:, 0], window.spans)
-    return Edges(moment, table[:, 1] * window.duration, table[:, 2], table[:, 3:]) if len(table) else None
+    return Edges(moment, table[:, 1] * window.duration, table[:, 2:4] * [window.duration, 1], table[:, 4:].copy())
 
 
 @compiled
 def _edges_in_cubes(
     cells: Array, order: Array, elapsed: Array, clock: Array, known: Array, limits: tuple[float, ...]
 ) -> tuple[Array, Array]:
-    """The moment, reach and usualness of each edge in one level's cubes, and an event in its cube.
+    """The first columns of `Edges` for one level's cubes, and an event in the cube of each.
 
     `clock` counts the events before each in the next larger cube, and `known` has the moment and reach of each event's
     latest onset so far. Both are brought up to date.
     """
-    edges = np.empty((2 * len(cells), 3))
+    edges = np.empty((2 * len(cells), 4))
     event = np.empty(len(edges), np.int64)
     found = start = 0
     briefest, least_lull = limits[0], limits[3]
@@ -113,7 +117,8 @@ def _edges_in_cubes(
                     moment = t[first] - np.log(2) * wait
                 reach = _reach(t, first) + t[first] - moment
                 if _extends(known[backwards], rows[first : np.searchsorted(t, moment + reach)], moment, reach):
-                    edges[found] = backwards + sign * moment, sign * reach, 1.0 if backwards else _usual(t, moment)
+                    length, usual = (0.0, 1.0) if backwards else _passing(t, moment)
+                    edges[found] = backwards + sign * moment, sign * reach, length, usual
                     event[found] = rows[first]
                     found += 1
             for place in range(len(rows)):
@@ -179,8 +184,14 @@ def _extends(known: Array, rows: Array, moment: float, reach: float) -> bool:
 
 
 @compiled
-def _usual(t: Array, moment: float) -> float:
-    """The events of the busiest other stretch over those of the one after an onset, or 1 unless that is much busier."""
-    counts = np.diff(np.searchsorted(t, moment + np.arange(-PARTS, PARTS + 1) / PARTS))
-    other = max(counts[:PARTS].max(), counts[PARTS + 1 :].max()) + 1
-    return float(other / counts[PARTS]) if counts[PARTS] > _LEAST_JUMP * max(other, _BUSY_EVENTS) else 1.0
+def _passing(t: Array, moment: float) -> tuple[float, float]:
+    """`Edges.passing` for an onset."""
+    starts = np.searchsorted(t, moment + np.arange(-_PARTS, _PARTS + 1) / _PARTS)
+    counts = np.diff(starts)
+    other = max(counts[:_PARTS].max(), counts[_PARTS + 1 :].max()) + 1
+    if counts[_PARTS] <= _LEAST_JUMP * max(other, _BUSY_EVENTS):
+        return 0.0, 1.0
+    # It lasts for as long as it stays much busier than that other part of the period.
+    lags = t[starts[_PARTS] : starts[_PARTS + 1]] - moment
+    last = np.argmax(np.arange(len(lags)) - _LEAST_JUMP * other * _PARTS * lags)
+    return lags[last] * (1 + 1 / (last + 1)), other * _PARTS * lags[last] / (last + 1)

@@ -17,8 +17,8 @@ from ratefield.models.multiscale.summary import EventSummary
 _REFINEMENT = 4
 # In refined knots: how far the ramp of a smooth trend reaches on either side of a step, at about its least and most.
 _REACHES = np.array([3.0, 12.0])
-# Neighbourhoods are Gaussians of these lengths, as shares of the events' spread. The last is everywhere.
-_LENGTHS = (1 / 36, 1 / 12, 1 / 4, np.inf)
+# Neighbourhoods are Gaussians of these lengths, as shares of the events' spread. One more is everywhere.
+_LENGTHS = (1 / 36, 1 / 12, 1 / 4)
 # In standard errors. Thousands of moments and neighbourhoods are tried, and chance takes the best to about 4.
 _EVIDENCE = 5.0
 # As a log ratio. With millions of events, jumps too small to see would otherwise be clear.
@@ -102,8 +102,9 @@ def _neighbourhoods(modulation: Modulation) -> Array:
     sizes = modulation.sizes
     squared = cdist(modulation.centres, modulation.centres, "sqeuclidean")
     relative = squared / (sizes @ squared @ sizes / sizes.sum() ** 2)
-    # Tinier weights would be slow to multiply.
-    return np.vstack([np.exp(-np.minimum(relative / length**2 / 2, 30)) for length in _LENGTHS])
+    # Broad neighbourhoods overlap, so fewer of them will do. Tinier weights would be slow to multiply.
+    near = [np.exp(-np.minimum(relative[:: 3**n] / length**2 / 2, 15)) for n, length in enumerate(_LENGTHS)]
+    return np.vstack([*near, np.ones(len(sizes))], dtype=np.float32)
 
 
 def _sides(knots: int, first_after: Array, reach: float) -> tuple[Array, Array]:
@@ -121,6 +122,7 @@ def _clearest_change(counts: Array, expected: Array, values: Array, nearness: Ar
     # A region takes part as far as its trend moves, so only changes that left-out stretches supported are sharpened.
     rise = np.log(values @ after / after.sum(axis=0)) - np.log(values @ before / before.sum(axis=0))
     excess = counts - expected
+    squared_nearness = nearness**2
     best = None
     best_score = _EVIDENCE
     for sign, low, high in ((1, before, after), (-1, after, before)):
@@ -129,16 +131,18 @@ def _clearest_change(counts: Array, expected: Array, values: Array, nearness: Ar
         shares = []
         variances = []
         for side in (low, high):
-            total = nearness @ (moved * (expected @ side)) + 1e-9
-            shares.append(nearness @ (moved * (excess @ side)) / total)
-            variances.append((nearness**2 @ (moved**2 * (expected @ side**2)) + 1e-9) / total**2)
-        jump = np.log((shares[1] + 1 + variances[1]) / (shares[0] + 1 + variances[0]))
+            sums = np.array([expected @ side, excess @ side, moved * (expected @ side**2)]) * moved
+            sums = sums.astype(np.float32)
+            total = nearness @ sums[0] + 1e-9
+            shares.append(nearness @ sums[1] / total)
+            variances.append((squared_nearness @ sums[2] + 1e-9) / total**2)
+        jumps = shares[1] + 1 + variances[1] > np.exp(_LEAST_JUMP) * (shares[0] + 1 + variances[0])
         scores = (shares[1] - shares[0]) / np.sqrt(variances[0] + variances[1])
         # Events that cluster stray further than Poisson noise does. The median square of a normal score is 0.455.
         tried = np.maximum(*variances) < 0.1
         noise = max(1.0, np.median(scores[tried] ** 2) / 0.455) ** 0.5 if tried.any() else 1.0
         # A burst can only add events, so the low side must lack some too.
-        clear = tried & (jump > _LEAST_JUMP) & (-shares[0] > _EVIDENCE / 2 * noise * np.sqrt(variances[0]))
+        clear = tried & jumps & (-shares[0] > _EVIDENCE / 2 * noise * np.sqrt(variances[0]))
         scores = np.where(clear, scores / noise, 0)
         row, moment = np.unravel_index(scores.argmax(), scores.shape)
         if scores[row, moment] > best_score:
