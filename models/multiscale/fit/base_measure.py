@@ -19,7 +19,7 @@ from ratefield.models.core.training_data import TrainingData
 from ratefield.models.factors.contract import Factor
 from ratefield.models.multiscale.modulation import Modulation
 from ratefield.models.multiscale.rate import MultiscaleRate
-from ratefield.models.multiscale.summary import CLUSTERINGS, CROWDINGS, EventSummary
+from ratefield.models.multiscale.summary import EventSummary
 from ratefield.models.multiscale.unit_maker import ScaleWeights, UnitMaker
 from ratefield.models.numerics.threads import one_blas_thread
 
@@ -155,8 +155,6 @@ def _choose(
     if unwatched is None:
         # Too few events to try forecasts on, or none that the past foretold. What lasted so far is taken to go on.
         unwatched = watched.lasting()
-    elif streamed:
-        unwatched = _whatever_the_clustering(unwatched, sampled.summary)
     unwatched = replace(unwatched, weights=unwatched.weights / unwatched.totals(counted).sum())
     rate = MultiscaleRate(counted, narrowest, watched, unwatched, modulation, modifier, edges=edges, remarks=remarks)
     return replace(
@@ -166,15 +164,17 @@ def _choose(
 
 def _sample_of(events: EventSet, seed: int) -> tuple[Events, Events | None, bool]:
     """The rows to look at, the happenings that they make if any, and whether they are only a sample."""
-    if isinstance(events, Archive):
-        return (sample := in_memory(events)), as_happenings(sample), True
-    assert isinstance(events, Events)
-    few_rows = len(events) <= _MOST_SINGLE_EVENTS
-    happenings = as_happenings(events) if few_rows else None
-    if happenings is not None or events.total <= _MOST_SINGLE_EVENTS:
-        return events, happenings, False
-    sample = events.thinned(min(events.total // 2, _MOST_SINGLE_EVENTS), seed)
-    return sample, None if few_rows else as_happenings(sample), True
+    few_rows = not isinstance(events, Archive) and len(events) <= _MOST_SINGLE_EVENTS
+    if few_rows:
+        assert isinstance(events, Events)
+        happenings = as_happenings(events)
+        if happenings is not None or events.total <= _MOST_SINGLE_EVENTS:
+            return events, happenings, False
+    size = min(events.total // 2, _MOST_SINGLE_EVENTS)
+    sample = in_memory(events) if isinstance(events, Archive) else events.thinned(size, seed)
+    happenings = None if few_rows else as_happenings(sample)
+    # With only a handful of huge happenings, none might be held out.
+    return sample, happenings if happenings is not None and len(happenings) >= _FEWEST_STREAMED else None, True
 
 
 def _events_fingerprint(events: EventSet) -> Any:
@@ -184,13 +184,6 @@ def _events_fingerprint(events: EventSet) -> Any:
     counts = [events.count] * (events.total > len(events))
     axes = [crc32(np.ascontiguousarray(axis).data) for axis in (*events.chart, *counts)]
     return axes, len(events), events.window.to_json(), events.resolution
-
-
-def _whatever_the_clustering(weights: ScaleWeights, sample: EventSummary) -> ScaleWeights:
-    """The mean over the classes of clustering, which a sample's events have and a summary's cells do not."""
-    portion = np.bincount(sample.kind % CLUSTERINGS, minlength=CLUSTERINGS) / len(sample)
-    by_class = weights.weights.reshape(len(weights.weights), CROWDINGS, CLUSTERINGS, -1)
-    return replace(weights, weights=np.repeat(portion @ by_class, CLUSTERINGS, axis=1))
 
 
 def _recent_level(summary: EventSummary, cycles: Modulation | None) -> float:

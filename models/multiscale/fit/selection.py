@@ -27,8 +27,10 @@ _UNIT_PRICE = 3e-8
 _SPECKLE_SHARE = 0.2
 # Imagined events that only the floor explains, so that no later event has rate zero.
 _FLOOR_EVENTS = 1.0
+# What the weights of a forecast may differ by, in turn: the scale and crowding together, the clustering, and the age.
 _CLASS_AXES = ("sc", "k", "a")
-_ORIGINS = ((0.55, 0.7), (0.7, 0.85), (0.85, 1.0))
+# The shares of the period on which forecasts are tried. With many events, the last fifth alone is enough.
+_TARGETS = ((0.55, 0.7), (0.7, 0.85), (0.85, 1.0))
 
 
 def watched_weights(trials: list[Trial], scales: list[Scale], summary: EventSummary, monitor: Monitor) -> ScaleWeights:
@@ -90,7 +92,7 @@ def unwatched_weights(maker: UnitMaker, rng: np.random.Generator, monitor: Monit
     """
     summary = maker.summary
     scales = candidate_scales(summary, maker.narrowest, bursts=False)
-    origins = ((0.8, 1.0),) if len(summary) > 30_000 else _ORIGINS
+    origins = ((0.8, 1.0),) if len(summary) > 30_000 else _TARGETS
     trials = [t for span in origins if (t := forecast_trial(maker, *span, MOST_HELD_OUT // len(origins), rng))]
     if not (trials and scales):
         return None

@@ -1,10 +1,10 @@
 """Sharpen the trend where the events change at once.
 
-A smooth trend draws a step as a ramp, so the rate would rise before the great earthquake or the new reporting rule that
-raised it. Where the events clearly depart from such a ramp, it is bent to follow them on either side of one moment.
+A smooth trend draws a step as a ramp, so the rate would rise before the new reporting rule that raised it. Where the
+events clearly depart from such a ramp, it is bent to follow them on either side of one moment.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,28 +15,15 @@ from ratefield.models.multiscale.summary import EventSummary
 
 # A sharpened trend has this many knots for each of its own. More would place a step better, in a larger file.
 _REFINEMENT = 4
-# In refined knots: how far the ramp of a smooth trend reaches on either side of a step, at about its least and most.
-_REACHES = np.array([3.0, 12.0])
-# Neighbourhoods are Gaussians of these lengths, as shares of the events' spread. One more is everywhere.
-_LENGTHS = (1 / 36, 1 / 12, 1 / 4)
-# In standard errors. Thousands of moments and neighbourhoods are tried, and chance takes the best to about 4.
+# In refined knots: about how far the ramp of a smooth trend reaches on either side of a step.
+_REACH = 7.5
+# In standard errors. Hundreds of moments are tried, and chance takes the best to between 3 and 4.
 _EVIDENCE = 5.0
-# As a log ratio. With millions of events, jumps too small to see would otherwise be clear.
-_LEAST_JUMP = 0.25
 # A judgement, which bounds the time.
 _MOST_CHANGES = 12
 # The prior standard deviation of a bend, in log rate. It keeps a side that has no events from falling without limit.
 _BEND_SPREAD = 1.5
 _NEWTON_STEPS = 12
-
-
-@dataclass(frozen=True)
-class _Change:
-    """`knot` is the first after the change, and `share` the share that each region has of it, up to 1."""
-
-    knot: int
-    rising: bool
-    share: Array
 
 
 def sharpen_trend(modulation: Modulation, summary: EventSummary, independence: Array) -> Modulation:
@@ -62,18 +49,16 @@ def sharpen_trend(modulation: Modulation, summary: EventSummary, independence: A
     step = trend.step / _REFINEMENT
     edges = trend.origin + step * np.arange(trend.values.shape[1] * _REFINEMENT + 1)
     counts, exposure = _by_region_and_knot(replace(modulation, factors=tuple(cycles)), summary, independence, edges)
-    values = trend.curves.at(edges[:-1] + step / 2)
-    nearness = _neighbourhoods(modulation) if len(values) > 1 else np.ones((1, len(counts)))
-    sharpened = False
+    values = smooth = trend.curves.at(edges[:-1] + step / 2)
+    if len(values) == 1:
+        counts, exposure = counts.sum(axis=0, keepdims=True), (modulation.sizes @ exposure)[None]
     for _ in range(_MOST_CHANGES):
         expected = values * exposure
         expected *= counts.sum(axis=1, keepdims=True) / np.maximum(expected.sum(axis=1, keepdims=True), 1e-300)
-        change = _clearest_change(counts, expected, values, nearness)
-        if change is None:
+        if (change := _clearest_change(counts, expected, values)) is None:
             break
-        values = values * _bend(counts, expected, values, change)[: len(values)]
-        sharpened = True
-    if not sharpened:
+        values = values * _bend(counts, expected, *change)
+    if values is smooth:
         return modulation
     # Half-precision numbers hold no smaller ratio well, and no time may have rate zero.
     values = np.maximum(values / values.mean(axis=1, keepdims=True), 1e-3).astype(np.float16)
@@ -95,92 +80,55 @@ def _by_region_and_knot(
     return counts.reshape(-1, knots), np.broadcast_to(exposure, (len(cycles.centres), knots))
 
 
-def _neighbourhoods(modulation: Modulation) -> Array:
-    """Weights on the regions, one row for each centre and length."""
-    from scipy.spatial.distance import cdist
-
-    sizes = modulation.sizes
-    squared = cdist(modulation.centres, modulation.centres, "sqeuclidean")
-    relative = squared / (sizes @ squared @ sizes / sizes.sum() ** 2)
-    # Broad neighbourhoods overlap, so fewer of them will do. Tinier weights would be slow to multiply.
-    near = [np.exp(-np.minimum(relative[:: 3**n] / length**2 / 2, 15)) for n, length in enumerate(_LENGTHS)]
-    return np.vstack([*near, np.ones(len(sizes))], dtype=np.float32)
-
-
-def _sides(knots: int, first_after: Array, reach: float) -> tuple[Array, Array]:
+def _sides(knots: int, first_after: Array) -> tuple[Array, Array]:
     """Weights of shape (knots, moments) that fade with the time before a moment, and after it."""
     lag = np.arange(knots)[:, None] + 0.5 - first_after
-    fading = np.exp(-np.abs(lag) / reach)
+    fading = np.exp(-np.abs(lag) / _REACH)
     return fading * (lag < 0), fading * (lag > 0)
 
 
-def _clearest_change(counts: Array, expected: Array, values: Array, nearness: Array) -> _Change | None:
-    """The moment and neighbourhood whose events most clearly jump more than the trend does."""
-    knots = counts.shape[1]
-    moments = np.arange(1, knots)
-    before, after = _sides(knots, moments, _REACHES.mean())
+def _clearest_change(counts: Array, expected: Array, values: Array) -> tuple[int, bool, Array] | None:
+    """Where the events most clearly jump more than the trend does.
+
+    That is the first knot after the jump, whether it is a rise, and how far each region takes part, up to 1.
+    """
+    moments = np.arange(1, counts.shape[1])
+    before, after = _sides(counts.shape[1], moments)
     # A region takes part as far as its trend moves, so only changes that left-out stretches supported are sharpened.
     rise = np.log(values @ after / after.sum(axis=0)) - np.log(values @ before / before.sum(axis=0))
-    excess = counts - expected
-    squared_nearness = nearness**2
-    best = None
-    best_score = _EVIDENCE
-    for sign, low, high in ((1, before, after), (-1, after, before)):
-        moved = np.maximum(sign * rise, 0)
-        # On each side: events over those expected, less 1, and the Poisson variance of that.
-        shares = []
-        variances = []
-        for side in (low, high):
-            sums = np.array([expected @ side, excess @ side, moved * (expected @ side**2)]) * moved
-            sums = sums.astype(np.float32)
-            total = nearness @ sums[0] + 1e-9
-            shares.append(nearness @ sums[1] / total)
-            variances.append((squared_nearness @ sums[2] + 1e-9) / total**2)
-        jumps = shares[1] + 1 + variances[1] > np.exp(_LEAST_JUMP) * (shares[0] + 1 + variances[0])
-        scores = (shares[1] - shares[0]) / np.sqrt(variances[0] + variances[1])
-        # Events that cluster stray further than Poisson noise does. The median square of a normal score is 0.455.
-        tried = np.maximum(*variances) < 0.1
-        noise = max(1.0, np.median(scores[tried] ** 2) / 0.455) ** 0.5 if tried.any() else 1.0
-        # A burst can only add events, so the low side must lack some too.
-        clear = tried & jumps & (-shares[0] > _EVIDENCE / 2 * noise * np.sqrt(variances[0]))
-        scores = np.where(clear, scores / noise, 0)
-        row, moment = np.unravel_index(scores.argmax(), scores.shape)
-        if scores[row, moment] > best_score:
-            best_score = scores[row, moment]
-            share = nearness[row] * moved[:, moment]
-            best = _Change(int(moments[moment]), sign > 0, share / share.max())
-    return best
+    moved = np.maximum([rise, -rise], 0)
+    # For rises and for falls: the events over those expected, after less before, and the Poisson variance of that.
+    jump, variance = np.zeros((2, 2, len(moments)))
+    for sign, side in ((-1, before), (1, after)):
+        total = (moved * (expected @ side)).sum(axis=1) + 1e-9
+        jump += sign * (moved * ((counts - expected) @ side)).sum(axis=1) / total
+        variance += ((moved**2 * (expected @ side**2)).sum(axis=1) + 1e-9) / total**2
+    # A normal score needs about ten events on each side.
+    tried = variance < 0.2
+    scores = np.where(tried, jump * [[1], [-1]] / np.sqrt(variance), 0)
+    if not tried.any() or scores.max() < _EVIDENCE * _overdispersion(scores[tried]):
+        return None
+    falling, moment = np.unravel_index(scores.argmax(), scores.shape)
+    return int(moments[moment]), not falling, moved[falling, :, moment] / moved[falling, :, moment].max()
 
 
-def _ramps(log_trend: Array, first_after: int) -> Array:
-    """The trend's own climb to a change, as a column for each side. Taking one away leaves its side level."""
-    knots = np.arange(len(log_trend))
-    reach = 2 * int(_REACHES.max())
-    first = max(first_after - reach, 0)
-    last = min(first_after + reach, len(knots) - 1)
-    before = (log_trend - log_trend[first]) * ((first <= knots) & (knots < first_after))
-    after = (log_trend - log_trend[last]) * ((first_after <= knots) & (knots <= last))
-    return np.column_stack([before, after])
+def _overdispersion(scores: Array) -> float:
+    """Events that cluster stray further than Poisson noise does. The median square of a normal score is 0.455."""
+    return float(max(1.0, np.median(scores**2) / 0.455) ** 0.5)
 
 
-def _bend(counts: Array, expected: Array, values: Array, change: _Change) -> Array:
-    """The factor, by region and knot, from a Poisson regression on shapes that fade on each side of a change."""
+def _bend(counts: Array, expected: Array, knot: int, rising: bool, share: Array) -> Array:
+    """The factor, by region and knot, from a Poisson regression on a shape that fades on each side of a change."""
     knots = counts.shape[1]
     # The change may fall anywhere in the first knot of the high side. That knot is not fitted, and joins the low side,
     # since bursts can make up for a rate that is too low and nothing can for one that is too high.
-    fitted_knots = np.arange(knots) != change.knot - (not change.rising)
-    first_after = change.knot + (1 if change.rising else -1)
-    share = change.share
-    log_trend = np.average(np.broadcast_to(np.log(values), counts.shape), axis=0, weights=share**2 * counts.sum(axis=1))
-    fading = [side for reach in _REACHES for side in _sides(knots, np.array([first_after]), reach)]
-    shapes = np.hstack([*fading, _ramps(log_trend, first_after)])
-    counts = counts * fitted_knots
-    expected = expected * fitted_knots
-    bends = np.zeros(shapes.shape[1])
+    fitted_knots = np.arange(knots) != knot - (not rising)
+    shapes = np.hstack(_sides(knots, np.array([knot + (1 if rising else -1)])))
+    bends = np.zeros(2)
     for _ in range(_NEWTON_STEPS):
-        fitted = expected * np.exp(np.outer(share, shapes @ bends))
-        slope = share @ (counts - fitted) @ shapes - bends / _BEND_SPREAD**2
-        curvature = (shapes.T * (share**2 @ fitted)) @ shapes + np.eye(len(bends)) / _BEND_SPREAD**2
+        fitted = expected * fitted_knots * np.exp(np.outer(share, shapes @ bends))
+        slope = share @ (counts * fitted_knots - fitted) @ shapes - bends / _BEND_SPREAD**2
+        curvature = (shapes.T * (share**2 @ fitted)) @ shapes + np.eye(2) / _BEND_SPREAD**2
         move = np.linalg.solve(curvature, slope)
         # Far from the optimum, a full step on an exponential can overshoot without bound.
         bends += move / max(1.0, np.abs(shapes @ move).max())

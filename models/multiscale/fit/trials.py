@@ -8,6 +8,7 @@ from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
 from ratefield.models.core.hold_out import earlier_and_later, folds_at_random
+from ratefield.models.multiscale.summary import EventSummary
 from ratefield.models.multiscale.unit_maker import UnitMaker
 
 # The gain of a set of weights is then known to about a hundredth of a nat, and more would only cost time.
@@ -56,10 +57,14 @@ def cross_validation_trials(maker: UnitMaker, rng: np.random.Generator) -> list[
     trials = []
     for number in range(fold.max() + 1):
         held = fold == number
-        # Kinds are found again, so that no held-out event has a say in its neighbours' kinds.
-        rest, _ = summary.take(~held).classified()
-        trials.append(trial_of(replace(maker, summary=rest), summary.chart[:, held], summary.count[held], rng))
+        rest = replace(maker, summary=_without(summary, held))
+        trials.append(trial_of(rest, summary.chart[:, held], summary.count[held], rng))
     return trials
+
+
+def _without(summary: EventSummary, held: Array) -> EventSummary:
+    """Kinds are found again, so that no held-out event has a say in its neighbours' kinds."""
+    return summary.take(~held).classified()[0]
 
 
 def forecast_trial(maker: UnitMaker, cut: float, stop: float, most: int, rng: np.random.Generator) -> Trial | None:

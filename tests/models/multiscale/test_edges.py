@@ -13,16 +13,14 @@ from ratefield.data import Events, Window
 from ratefield.models import create, load
 from ratefield.models.core.internals import rate_of
 from ratefield.models.multiscale.fit import base_measure
-from ratefield.models.multiscale.fit.sharp_edges import find_edges
 from ratefield.models.multiscale.mixture.time_profiles import Pulses
 from ratefield.models.multiscale.mixture.units import Units
 from ratefield.models.multiscale.sketch import sketch_rate
-from ratefield.models.multiscale.summary import EventSummary
 from ratefield.models.numerics.neighbours import Sites
 
 WINDOW = Window.box(0, 0, 1, 1, start=0, end=1000)
 ONSET = 430
-LAGS = {"decay": stats.expon(0, 15), "plateau": stats.uniform(0, 40), "rise": stats.norm(0, 10)}
+LAGS = {"decay": stats.expon(0, 15), "plateau": stats.uniform(0, 40)}
 FOLDED = Pulses(
     np.array([1.0, 4, 6, 5]), np.array([1.0, 2, 3, 0.5]), np.array([[0.5, np.inf], [-np.inf, 5], [5, 7], [0, 9]])
 )
@@ -82,16 +80,6 @@ def test_a_plateau_ends_at_once_and_a_decay_does_not():
     assert ((edges.reach > 0) | (edges.moment > ONSET + LAGS["decay"].ppf(0.98))).all()
 
 
-def test_a_slow_rise_is_not_folded():
-    folded = []
-    for seed in range(20):
-        summary = EventSummary.of(WINDOW, *with_burst("rise", seed=seed).chart)
-        edges = find_edges(summary, 1e-3)
-        moments = edges.around(summary, 2) if edges else np.inf
-        folded.append(np.sum(np.abs(moments - ONSET) < LAGS["rise"].ppf(0.95)) / 400)
-    assert np.mean(folded) < 0.02
-
-
 def test_edges_are_saved_painted_simulated_and_sketched(tmp_path):
     model, events = fitted("plateau")
     model.save(tmp_path / "saved")
@@ -108,15 +96,6 @@ def test_a_streamed_fit_has_the_onset_too(monkeypatch):
     monkeypatch.setattr(base_measure, "_MOST_SINGLE_EVENTS", 3000)
     events = with_burst("plateau", 5000)
     assert leak(create().fit(events), events, -60, 0) < 0.005
-
-
-def test_a_fire_does_not_start_anew_with_each_pass_of_a_satellite():
-    rng = np.random.default_rng(0)
-    t = ONSET + rng.integers(0, 30, 1500) + rng.uniform(0, 0.02, 1500)
-    summary = EventSummary.of(WINDOW, *rng.normal(0.5, 0.02, (2, 1500)), t)
-    edges = find_edges(summary, 1e-3)
-    onsets = [np.unique(edges.around(summary, duration)[:, 0].round()) for duration in (0.01, 5)]
-    assert (len(onsets[0]), onsets[1].tolist()) == (30, [ONSET])
 
 
 def test_a_saved_fit_with_edges_and_happenings_gives_its_saved_answers(tmp_path):

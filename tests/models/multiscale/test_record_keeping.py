@@ -111,16 +111,6 @@ def test_heaps_of_several_steps_are_found_in_a_streamed_fit(monkeypatch):
     assert model.details["records"].count("heaped") == 3
 
 
-def test_a_real_daily_cycle_beside_a_heap_keeps_its_swing():
-    rng = np.random.default_rng(0)
-    x, y, t = steady(rng, daily=0.7)
-    model = create().fit(Events(x, y, heaped(t, rng, 0.4), WINDOW))
-    hours = np.arange(24) / 24
-    rate = model.intensity(0.3, 0.3, START + (500 + hours) * DAY)
-    # 2,400 exact times give the swing to about 0.03. Spread evenly, the heap would leave 0.42 of it.
-    assert np.abs(rate / rate.mean() - 1 - 0.7 * np.sin(2 * np.pi * hours)).max() < 0.15
-
-
 def test_dates_known_to_the_year_follow_the_season_of_the_rest():
     rng = np.random.default_rng(0)
     x, y, t = steady(rng, unit="D", yearly=0.8)

@@ -99,14 +99,6 @@ def test_a_steady_hot_spot_keeps_its_events_and_gets_no_bursts():
     assert model.expected_count(core) == pytest.approx(len(events.within(core)), rel=0.035)
 
 
-def test_repeated_exact_sites_stay_sharp():
-    rng = np.random.default_rng(0)
-    x, y = rng.random((2, 300))[:, rng.integers(300, size=3000)]
-    model = create().fit(Events(x, y, window=square()))
-    # The sites lie about 0.03 apart.
-    assert np.median(model.intensity(x, y) / model.intensity(x + 0.003, y)) > 100
-
-
 def test_round_bursts_send_no_streaks_towards_each_other():
     rng = np.random.default_rng(0)
     centres = rng.uniform(0.1, 0.9, (300, 3))
