@@ -82,6 +82,19 @@ class Tab:
         self.page.locator(f'.player[data-scene]:not([data-scene="{old}"])').wait_for()
         self.settle()
 
+    def catch_up(self):
+        """Wait for the full fit under the filters on show."""
+        self.page.locator('.player[data-stale="false"][data-sharp="true"]:has(.notice:empty)').wait_for()
+
+    def layer_menu(self, item):
+        self.page.locator(".card.active").get_by_role("button", name="Options of").click()
+        self.button(item).click()
+
+    def open_example(self, title):
+        self.button("Add data").click()
+        with self.new_scene():
+            self.button(title).click()
+
     def drop(self, *paths, prompt="Drop a file of events"):
         self.page.get_by_label(prompt).set_input_files(list(paths))
 

@@ -74,5 +74,5 @@ def test_the_dashboard_opens_on_a_cached_fit_without_torch():
 
 
 def test_windows_and_grids_import_little():
-    modules = imported_by("import ratefield.data.core.window, ratefield.models.core.grid")
+    modules = imported_by("import ratefield.data.core.window, ratefield.data.core.grid")
     assert not modules & {*NOT_FOR_A_COUNT, "numba", "scipy"}

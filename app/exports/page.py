@@ -1,39 +1,44 @@
 """One HTML file that plays with no server: the dashboard's own player, with its frames inside."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from ratefield.app.browser import assets
 from ratefield.app.render import borders
 from ratefield.app.render.geography import Geography, surroundings, world
 from ratefield.app.render.raster import overview_grid
 from ratefield.app.render.scene import ALL_TIME, Scene
-from ratefield.data._utils.arrays import Array
+from ratefield.data.core.grid import Grid
 from ratefield.models.core.progress import Monitor
 
 from .images import check_length
+from .legend import explain_marks
+from .request import Request
+from .viewpoint import Projection, Viewpoint
 
 # With more frames than this, each has half the resolution. A judgement between sharpness and the size of the file.
 _FULL_SIZE_FRAMES = 100
+_SCREEN_WIDTH = 900
+# In degrees. Beyond it, the whole world's geography is fine enough.
+_WIDEST_SHEET = 80
+# Each wider sheet has this many cells across, and adds this many times the last one's size on each side.
+_SHEET_SIZE = 1800
+_WIDENING = 1.5
 
 
-def offline_page(
-    scene: Scene, view: str, pins: list[tuple[float, float]], monitor: Monitor, clusters: Sequence[Array] = ()
-) -> bytes:
+def offline_page(request: Request, monitor: Monitor) -> bytes:
     """Make a page that plays a scene with no server.
 
     Parameters
     ----------
-    scene : Scene
-        The scene. Only its first view is included, so zooming in adds no detail.
-    view : str
-        The camera and time to open with, as the page's address writes them.
-    pins : list of tuple of float
-        Places to number.
+    request : Request
+        Only its scene's first view is included, so zooming in adds no detail. The events' dots are left out unless it
+        asks for them.
     monitor : Monitor
         Receives progress, and may cancel the work.
-    clusters : sequence of ndarray, optional
-        The outlines of clusters, on the chart.
 
     Returns
     -------
@@ -45,11 +50,42 @@ def offline_page(
     InputError
         If the scene has too many frames.
     """
+    scene = replace(request.scene, title=request.title, dots=request.scene.dots * request.with_events)
     check_length(scene)
     coarseness = 1 + (len(scene.frames) > _FULL_SIZE_FRAMES)
     content = offline_content(scene, monitor.each(range(len(scene.frames)), "Drawing frames"), coarseness)
-    content |= {"view": view, "pins": pins, "clusters": borders.pack(list(clusters))}
+    ranking = request.ranking
+    content |= {
+        "view": request.view,
+        "nearby": None,
+        "sheets": [Geography.of(grid).to_json() for grid in _sheets(scene, request.view)],
+        "pins": ranking.pins if ranking else [],
+        "marks": {name: borders.pack(lines) for name, lines in request.lines.items()},
+        "key": {
+            "filters": request.narrowing,
+            "marks": explain_marks(request),
+            "places": [spot.name for spot in ranking.spots] if ranking else [],
+        },
+    }
     return assets.player_page(scene.title, content, "player/exported.js")
+
+
+def _sheets(scene: Scene, view: str) -> list[Grid]:
+    """Grids of geography, finest first: round the view, round the events, and then ever wider."""
+    if scene.window.crs is None or not scene.rasters:
+        return []
+    seen = Projection(scene, Viewpoint.parse(view, scene), _SCREEN_WIDTH)
+    grids = [surroundings(seen.grid(seen.seen)[0]), surroundings(overview_grid(scene.window, scene.bulk))]
+    grids.sort(key=lambda grid: grid.step[1])
+    while grids[-1].east - grids[-1].west < _WIDEST_SHEET:
+        grids.append(_widened(grids[-1]))
+    return [grid for grid in grids if grid.east - grid.west < 2 * _WIDEST_SHEET]
+
+
+def _widened(grid: Grid) -> Grid:
+    low, high = np.reshape(grid.bounds, (2, 2))
+    west, south, east, north = np.r_[low - _WIDENING * (high - low), high + _WIDENING * (high - low)].tolist()
+    return Grid.fitting(grid.surface, (west, max(south, -90), east, min(north, 90)), _SHEET_SIZE)
 
 
 def offline_content(scene: Scene, frames: Iterable[int], coarseness: int = 1) -> dict[str, Any]:

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 from ratefield.data._utils.arrays import Array
+from ratefield.data.core.grid import Grid
 from ratefield.data.geometry.surface import KM_PER_DEGREE, Surface
-from ratefield.models.core.grid import Grid
 
 # The Gaussian is cut at this many standard deviations.
 REACH = 3.0
@@ -92,7 +92,9 @@ class Blur:
         self._bands = [(slice(a, b), float(wide[a:b].mean())) for a, b in pairwise(starts)]
         self._mode = "wrap" if spherical and grid.east - grid.west >= 360 else "constant"
         area = (grid.cell_area / grid.cell_area.max()).astype(np.float32)
-        across, up = np.tile(watched.astype(np.float32), (2, 1, 1))
+        # Round the whole globe, every column has the same weights.
+        distinct = watched[:, :1] if self._mode == "wrap" and watched.all() else watched
+        across, up = np.tile(distinct.astype(np.float32), (2, 1, 1))
         for _ in range(_BALANCING_ROUNDS):
             across = np.sqrt(across / np.maximum(self._across(across), 1e-12))
             up = np.sqrt(up / np.maximum(self._up(area * up), 1e-12))

@@ -61,8 +61,8 @@ def events_content(title: str, x: Array, y: Array, bounds: tuple[float, ...], on
     from ratefield.app.render import geography
     from ratefield.app.render.palettes import EVENT_COLOURS, THEMES, palette_colours
     from ratefield.app.render.tiles import dots, tile
+    from ratefield.data.core.grid import Grid
     from ratefield.data.geometry.surface import Surface
-    from ratefield.models.core.grid import Grid
 
     west, south, east, north = bounds
     grid = Grid.fitting(Surface.SPHERE if on_earth else Surface.PLANE, (west, south, east, north), _CELLS)

@@ -1,4 +1,5 @@
 // Finding a place by name. The server searches its own list, so nothing leaves the machine.
+import { icon } from "../ui/buttons.js";
 import { debounce, element } from "../ui/dom.js";
 
 export class PlaceSearch {
@@ -7,16 +8,16 @@ export class PlaceSearch {
     this.input = element("input", {
       type: "search",
       role: "combobox",
-      placeholder: "Find a place…",
+      placeholder: "Find a place",
       "aria-label": "Find a place",
       "aria-controls": "places",
-      "aria-expanded": false,
+      "aria-expanded": "false",
       oninput: debounce(() => send({ kind: "search", text: this.input.value }), 120),
       onkeydown: (event) => this.press(event),
       onblur: () => this.open(false),
     });
     this.list = element("ul", { id: "places", role: "listbox", "aria-label": "Places", hidden: "" });
-    this.element = element("div", { class: "search" }, this.input, this.list);
+    this.element = element("div", { class: "search" }, icon("search"), this.input, this.list);
   }
 
   receive({ text, places }) {

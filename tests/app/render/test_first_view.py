@@ -7,8 +7,8 @@ from scipy.ndimage import gaussian_filter, maximum_filter
 from ratefield.app.render.colour_scale import ColourScale
 from ratefield.app.render.smoothing import usual_pixels
 from ratefield.app.render.survey import _bulk
+from ratefield.data.core.grid import Grid
 from ratefield.data.geometry.surface import Surface
-from ratefield.models.core.grid import Grid
 
 
 def test_few_events_are_blurred_until_they_are_not_a_spike_each():

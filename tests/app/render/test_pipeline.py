@@ -20,8 +20,8 @@ from ratefield.app.state.layers import Layer
 from ratefield.app.state.workspace import Workspace
 from ratefield.data import Events, InputError, Window, read_population
 from ratefield.data.core import times
+from ratefield.data.core.grid import Grid
 from ratefield.data.geometry.surface import KM_PER_DEGREE, Surface
-from ratefield.models.core.grid import Grid
 from ratefield.models.core.internals import rate_of
 from ratefield.models.core.progress import Monitor
 from ratefield.models.multiscale.mixture.time_profiles import Pulses
