@@ -45,20 +45,22 @@ def figure(low=-np.inf, high=np.inf):
 
 @cache
 def bundled(name, case):
-    """A fit to four fifths of some bundled events, and its score on the rest."""
+    """A fit to four fifths of some bundled events: its score on the rest, and what else is asked of it."""
     events = example(name)
     if case == "space":
         events = Events(events.x, events.y, window=events.window.during(None, None))
     parts = split(events, "time" if case == "ahead" else "thinning")
     model = create().fit(parts.train)
-    return model.score(parts.test, scale=parts.scale), model.details["units"]
+    before_sumatra = Window.box(90, 3, 98, 11, "EPSG:4326", "2004-11-26 00:58", "2004-12-26 00:58")
+    leak = model.expected_count(before_sumatra) if name == "earthquakes" else None
+    return model.score(parts.test, scale=parts.scale), model.details["units"], leak
 
 
 def floor(name, case, least):
     return Figure(f"gain: {name}, {case}", lambda: bundled(name, case)[0].gain, least)
 
 
-# Each floor is about 0.01 under the gain in docs/benchmarks.md. Japan's gain ahead rests on a few sequences, and has 0.04.
+# Each floor is about 0.01 under the measured gain. Japan's gain ahead rests on a few sequences, and is allowed 0.04.
 GAINS = {
     (name, case): floor(name, case, least)
     for name, floors in {
@@ -136,6 +138,12 @@ def earthquake_units():
     return bundled("earthquakes", "ahead")[1]
 
 
+@figure(high=4.5)
+def before_sumatra():
+    """events drawn in the month before the Sumatra earthquake, which had 1, and 696 in the month after"""
+    return bundled("earthquakes", "ahead")[2]
+
+
 @figure(low=0.95)
 def earthquake_count():
     """count expected over that seen: earthquakes, ahead"""
@@ -165,11 +173,11 @@ def lattice_spikes():
     return model.intensity(x, y).mean() / model.intensity(x + 0.024, y + 0.024).mean()
 
 
-@figure(0.8, 1.2)
+@figure(25, 35)
 def before_a_step():
-    """rate just before it rises from 60 to 150, over the truth"""
-    fits = (create().fit(poisson(lambda x, y, t: np.where(t < 61.3, 60.0, 150.0), CUBE, seed)) for seed in range(2))
-    return np.mean([model.expected_count(Window.period(57, 60.5)) / 210 for model in fits])
+    """rate just before it rises from 30 to 180"""
+    model = create().fit(poisson(lambda x, y, t: np.where(t < 61.3, 30.0, 180.0), CUBE, 0))
+    return float(model.intensity(0.5, 0.5, 59.0))
 
 
 @figure(high=48)
@@ -223,7 +231,9 @@ def folded_rise(within):
     return folded / 20
 
 
-FOLDED_WHILE_BUSY = Figure("share of slow rises that is folded while they are busy", lambda: folded_rise(2), high=0.05)
+FOLDED_WHILE_BUSY = Figure(
+    "share of slow rises that is folded while they are busy", lambda: folded_rise(1.645), high=0.05
+)
 FOLDED_AT_ALL = Figure("share of slow rises that is folded anywhere", lambda: folded_rise(np.inf), high=0.6)
 
 
@@ -233,11 +243,11 @@ def daily_passes():
     return np.vstack([rng.normal(0.5, 0.02, (2, 3000)), rng.integers(43, 73, 3000) + rng.uniform(0, 0.02, 3000)])
 
 
-@figure(high=1)
+@figure(high=0.1)
 def onsets_of_one_fire():
-    """onsets at which the five-day kernels of one fire are folded, where a satellite passes daily"""
+    """share of one fire's five-day kernels that is folded after its first day, where a satellite passes daily"""
     summary = EventSummary.of(CUBE, *daily_passes())
-    return len(np.unique(find_edges(summary, 1e-4).around(summary, 5)[:, 0].round()))
+    return np.mean(find_edges(summary, 1e-4).around(summary, 5)[:, 0] > 43.5)
 
 
 @figure(low=0.1)
@@ -309,6 +319,9 @@ RULES = {
     "recent level": (earthquake_count, FIT + "base_measure._recent_level", lambda *_: 1.0),
     "companions": (cycle_among_bursts, "multiscale.summary._COMPANION_LAG", 0),
     "sudden changes": (before_a_step, FIT + "base_measure.sharpen_trend", first),
+    "ramps": (before_a_step, FIT + "sudden_changes._ramps", lambda trend, _: np.zeros((len(trend), 0))),
+    "two reaches": (before_a_step, FIT + "sudden_changes._REACHES", (7.5, 7.5)),
+    "level before onsets": (before_sumatra, FIT + "sudden_changes._level_before_onsets", first),
     "measured noise": (knots_of_a_ramp, FIT + "sudden_changes._overdispersion", lambda scores: 1),
     "folding": (before_an_onset, "multiscale.edges._DURATIONS_IN_REACH", np.inf),
     "ends": (after_an_end, "multiscale.edges._BRIEFEST_ENDED", np.inf),

@@ -76,7 +76,8 @@ class Edges:
         boxes = np.column_stack([corner, spans[:, 0], corner + side, spans[:, 1]])
         # A box's points lie between its corners, both in the order of their keys and in that of their times. Small
         # cubes last long and large ones are brief, so each is searched in the order that passes fewer.
-        by_key = np.searchsorted(summary.keys, [summary.octree.keys(corner), summary.octree.keys(corner + side) + 1]).T
+        lowest, highest = summary.octree.keys(corner), summary.octree.keys(corner + side)
+        by_key = np.column_stack([summary.keys.searchsorted(lowest), summary.keys.searchsorted(highest, "right")])
         by_time = np.searchsorted(summary.columns[1, 3], spans)
         timed = (np.diff(by_time) < np.diff(by_key)).ravel()
         least = np.empty(len(summary))

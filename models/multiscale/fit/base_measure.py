@@ -47,7 +47,7 @@ _MOST_RECORDED = 200_000
 _LEVEL_BLOCKS = 16
 _HALF_LIVES_BLOCKS = (4.0, 2.0, 1.0)
 # A judgement: recent counts set the level only if they would have cut past forecasts' deviance to this share.
-_DEVIANCE_SHARE = 0.7
+_DEVIANCE_SHARE = 0.8
 
 
 def fit_base_measure(
@@ -131,7 +131,7 @@ def _choose(
     modulation = train_network(training, summary, independence, monitor.part(0.05, 0.2)) if train_network else None
     # A step that the modifier holds must not be found again.
     if modulation is not None and (modifier is None or not len(modifier.changes)):
-        modulation = sharpen_trend(modulation, summary, independence)
+        modulation = sharpen_trend(modulation, summary, independence, edges)
     maker = sampled = UnitMaker(summary, narrowest, modulation, modifier)
     if streamed:
         cells = Partition.placed_by(summary, edges)

@@ -12,10 +12,12 @@ from scipy import stats
 from ratefield.data import Events, Window
 from ratefield.models import create, load
 from ratefield.models.core.internals import rate_of
+from ratefield.models.multiscale.edges import Edges
 from ratefield.models.multiscale.fit import base_measure
 from ratefield.models.multiscale.mixture.time_profiles import Pulses
 from ratefield.models.multiscale.mixture.units import Units
 from ratefield.models.multiscale.sketch import sketch_rate
+from ratefield.models.multiscale.summary import EventSummary
 from ratefield.models.numerics.neighbours import Sites
 
 WINDOW = Window.box(0, 0, 1, 1, start=0, end=1000)
@@ -109,3 +111,18 @@ def test_a_saved_fit_with_edges_and_happenings_gives_its_saved_answers(tmp_path)
 def answers(model):
     counts = [model.expected_count(near(*span)) for span in ((-30, 0), (0, 3), (38, 41), (41, 90))]
     return [*counts, *map(float, model.interval(0.55, 0.55, ONSET + 1))]
+
+
+def test_each_point_takes_the_nearest_edges_whose_cubes_hold_it():
+    rng = np.random.default_rng(0)
+    summary = EventSummary.of(WINDOW, *rng.random((2, 2000)), rng.uniform(0, 1000, 2000))
+    side = np.append(1, 0.5 ** rng.integers(1, 6, 99))
+    cube = np.column_stack([rng.uniform(-0.1, 0.9, (100, 2)), np.ones(100), side])
+    cube[0, :2] = 0
+    moment, reach = rng.uniform(0, 1000, 100), rng.choice([-1, 1], 100) * np.geomspace(2000, 10, 100)
+    offset = summary.embedded[:, None] - cube[:, :3]
+    passed = (summary.chart[2][:, None] - moment) / reach
+    held = ((offset >= 0) & (offset <= side[:, None])).all(axis=2) & (passed > 0) & (passed < 1)
+    onsets, ends = np.where(held & (reach > 0), moment, -np.inf), np.where(held & (reach < 0), moment, np.inf)
+    found = Edges(moment, reach, np.zeros((100, 2)), cube).around(summary, 1)
+    np.testing.assert_array_equal(found, np.column_stack([onsets.max(axis=1), ends.min(axis=1)]))
