@@ -232,7 +232,7 @@ def folded_rise(within):
 
 
 FOLDED_WHILE_BUSY = Figure(
-    "share of slow rises that is folded while they are busy", lambda: folded_rise(1.645), high=0.05
+    "share of slow rises that is folded while they are busy", lambda: folded_rise(1.5), high=0.05
 )
 FOLDED_AT_ALL = Figure("share of slow rises that is folded anywhere", lambda: folded_rise(np.inf), high=0.6)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ratefield.data._utils.arrays import Array
 from ratefield.models.core.serialization import stored
+from ratefield.models.numerics.threads import one_blas_thread
 
 # The prior over regions is a constant plus Gaussian kernels of these lengths, as shares of the events' spread.
 _LENGTHS = (1 / 1.5, 1 / 4, 1 / 12, 1 / 36)
@@ -96,7 +97,8 @@ def spatial_patterns(centres: Array, sizes: Array, family: int) -> tuple[Array, 
     relative = squared / (sizes @ squared @ sizes / sizes.sum() ** 2)
     kernels = [np.exp(-np.minimum(relative / length**2 / 2, 50)) for length in _LENGTHS]
     root = np.sqrt(sizes)
-    strengths, vectors = np.linalg.eigh(root[:, None] * (1 + np.tensordot(mix, kernels, 1)) / (1 + sum(mix)) * root)
+    with one_blas_thread():
+        strengths, vectors = np.linalg.eigh(root[:, None] * (1 + np.tensordot(mix, kernels, 1)) / (1 + sum(mix)) * root)
     kept = strengths > 1e-6 * strengths[-1]
     return vectors[:, kept] / root[:, None], strengths[kept]
 
