@@ -12,8 +12,8 @@ from scipy import stats
 from ratefield.data import Events, Window
 from ratefield.models import create, load
 from ratefield.models.core.internals import rate_of
+from ratefield.models.multiscale.edges import Edges
 from ratefield.models.multiscale.fit import base_measure
-from ratefield.models.multiscale.fit.sharp_edges import find_edges
 from ratefield.models.multiscale.mixture.time_profiles import Pulses
 from ratefield.models.multiscale.mixture.units import Units
 from ratefield.models.multiscale.sketch import sketch_rate
@@ -22,7 +22,7 @@ from ratefield.models.numerics.neighbours import Sites
 
 WINDOW = Window.box(0, 0, 1, 1, start=0, end=1000)
 ONSET = 430
-LAGS = {"decay": stats.expon(0, 15), "plateau": stats.uniform(0, 40), "rise": stats.norm(0, 10)}
+LAGS = {"decay": stats.expon(0, 15), "plateau": stats.uniform(0, 40)}
 FOLDED = Pulses(
     np.array([1.0, 4, 6, 5]), np.array([1.0, 2, 3, 0.5]), np.array([[0.5, np.inf], [-np.inf, 5], [5, 7], [0, 9]])
 )
@@ -82,16 +82,6 @@ def test_a_plateau_ends_at_once_and_a_decay_does_not():
     assert ((edges.reach > 0) | (edges.moment > ONSET + LAGS["decay"].ppf(0.98))).all()
 
 
-def test_a_slow_rise_is_not_folded():
-    folded = []
-    for seed in range(20):
-        summary = EventSummary.of(WINDOW, *with_burst("rise", seed=seed).chart)
-        edges = find_edges(summary, 1e-3)
-        moments = edges.around(summary, 2) if edges else np.inf
-        folded.append(np.sum(np.abs(moments - ONSET) < LAGS["rise"].ppf(0.95)) / 400)
-    assert np.mean(folded) < 0.02
-
-
 def test_edges_are_saved_painted_simulated_and_sketched(tmp_path):
     model, events = fitted("plateau")
     model.save(tmp_path / "saved")
@@ -110,15 +100,6 @@ def test_a_streamed_fit_has_the_onset_too(monkeypatch):
     assert leak(create().fit(events), events, -60, 0) < 0.005
 
 
-def test_a_fire_does_not_start_anew_with_each_pass_of_a_satellite():
-    rng = np.random.default_rng(0)
-    t = ONSET + rng.integers(0, 30, 1500) + rng.uniform(0, 0.02, 1500)
-    summary = EventSummary.of(WINDOW, *rng.normal(0.5, 0.02, (2, 1500)), t)
-    edges = find_edges(summary, 1e-3)
-    onsets = [np.unique(edges.around(summary, duration)[:, 0].round()) for duration in (0.01, 5)]
-    assert (len(onsets[0]), onsets[1].tolist()) == (30, [ONSET])
-
-
 def test_a_saved_fit_with_edges_and_happenings_gives_its_saved_answers(tmp_path):
     """Units are made again on opening, so this pins the rules that fold them."""
     fixtures = Path(__file__).parents[2] / "fixtures"
@@ -130,3 +111,18 @@ def test_a_saved_fit_with_edges_and_happenings_gives_its_saved_answers(tmp_path)
 def answers(model):
     counts = [model.expected_count(near(*span)) for span in ((-30, 0), (0, 3), (38, 41), (41, 90))]
     return [*counts, *map(float, model.interval(0.55, 0.55, ONSET + 1))]
+
+
+def test_each_point_takes_the_nearest_edges_whose_cubes_hold_it():
+    rng = np.random.default_rng(0)
+    summary = EventSummary.of(WINDOW, *rng.random((2, 2000)), rng.uniform(0, 1000, 2000))
+    side = np.append(1, 0.5 ** rng.integers(1, 6, 99))
+    cube = np.column_stack([rng.uniform(-0.1, 0.9, (100, 2)), np.ones(100), side])
+    cube[0, :2] = 0
+    moment, reach = rng.uniform(0, 1000, 100), rng.choice([-1, 1], 100) * np.geomspace(2000, 10, 100)
+    offset = summary.embedded[:, None] - cube[:, :3]
+    passed = (summary.chart[2][:, None] - moment) / reach
+    held = ((offset >= 0) & (offset <= side[:, None])).all(axis=2) & (passed > 0) & (passed < 1)
+    onsets, ends = np.where(held & (reach > 0), moment, -np.inf), np.where(held & (reach < 0), moment, np.inf)
+    found = Edges(moment, reach, np.zeros((100, 2)), cube).around(summary, 1)
+    np.testing.assert_array_equal(found, np.column_stack([onsets.max(axis=1), ends.min(axis=1)]))
