@@ -116,7 +116,7 @@ class Columns:
     def cells(self, name: str) -> pd.Series:
         """A column as it was read. It is an `InputError` if there is none of that name."""
         if name not in self.names:
-            raise InputError(f"These events have no column called {name!r}. Remove that filter.")
+            raise InputError(f"These events have no column called {name!r}. Choose one under Add filter.")
         return self.events.marks.iloc[:, self.names.index(name)]
 
     def is_numeric(self, name: str) -> bool:

@@ -12,6 +12,8 @@ import { chipList } from "./chips.js";
 import { MapTools } from "./tools.js";
 import { Transport } from "./transport.js";
 
+const FITTING = "Fitting the first rate…";
+
 export class Player {
   // `map` is the first pane's flat map, if it is not a plain canvas. `setup` has the view to start with, whether to
   // keep the page's address up to date, the street tiles' template, and whether there is a server to act on clicks.
@@ -59,7 +61,7 @@ export class Player {
     this.chips = chipList(this.act);
     this.title = element("div", { class: "title" });
     this.credit = element("span", { class: "credit" });
-    this.status = element("div", { class: "status", role: "status" }, "Fitting the first rate…");
+    this.status = element("div", { class: "status", role: "status" }, FITTING);
     this.notice = element("div", { class: "notice", role: "status" });
     this.grid = element("div", { class: "grid" }, this.panes[0].element);
     const heading = element("div", { class: "heading" }, this.title, this.chips.element, this.notice);
@@ -334,7 +336,7 @@ export class Player {
       this.linesStale = true;
     }
     this.frame = frame;
-    if (!this.drawn) setText(this.status, "");
+    if (this.status.textContent === FITTING) setText(this.status, "");
     this.remember();
     const whole = frame.index === ALL_TIME;
     if (this.element.dataset.whole !== `${whole}`) this.element.dataset.whole = whole;

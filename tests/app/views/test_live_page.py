@@ -195,3 +195,11 @@ def test_a_released_project_opens_with_its_layers_filters_and_view(tab, tmp_path
     expect(tab.page.locator(".date")).to_have_text("22 – 28 Jan 2024")
     tab.page.wait_for_url(re.compile(r"view=map,-9\.15,38\.72,3&.*dots=0"))
     expect(tab.page.locator(".legend")).to_contain_text("events per")
+
+
+def test_an_address_whose_filters_are_of_another_file_says_so(browser, server):
+    tab = Tab(browser, f"{server}#keep.TYPE=Theft")
+    expect(tab.page.get_by_text("have no column called 'TYPE'")).to_be_visible()
+    expect(tab.page.locator(".card.active")).to_contain_text("172,846 earthquakes")
+    assert tab.errors == []
+    tab.page.close()
