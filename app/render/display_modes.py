@@ -387,7 +387,7 @@ def _covariate(subject: Subject) -> Raster:
 def _risk(subject: Subject, per_head: bool) -> Raster:
     rate = subject.rate.risk
     assert rate is not None
-    scale = risk.risk_scale(rate, subject.raster.window, per_head)
+    scale = risk.risk_scale(rate, subject.raster.window, per_head, subject.workspace.layer.noun)
     painters = risk.RiskPainters(rate)
     raster = subject.painted("" if per_head else "Relative risk", painters.risk, scale, 2, sharp=True)
     return replace(raster, evidence=painters.evidence)

@@ -105,7 +105,7 @@ def ink_of(evidence: Array, magnified: int = 1) -> Array:
     return np.where(outline, 255, _HATCH_OPACITY * (stripes & (evidence < -0.3))).astype(np.uint8)
 
 
-def risk_scale(rate: RelativeRisk, window: Window, per_head: bool) -> ColourScale:
+def risk_scale(rate: RelativeRisk, window: Window, per_head: bool, noun: str = "events") -> ColourScale:
     """Choose colours that are centred on the whole population's risk.
 
     Parameters
@@ -116,6 +116,8 @@ def risk_scale(rate: RelativeRisk, window: Window, per_head: bool) -> ColourScal
         The fit's.
     per_head : bool
         Whether the bar is in events per 100,000 people, and not in times the usual risk.
+    noun : str, default "events"
+        What the events are called.
 
     Returns
     -------
@@ -131,5 +133,5 @@ def risk_scale(rate: RelativeRisk, window: Window, per_head: bool) -> ColourScal
     usual = (
         _HEADS * rate.rate.total(window) / rate.population.total / window.duration * (period.factor if period else 1)
     )
-    unit = f"events per {_HEADS:,}" + (period.name.removeprefix("events") if period else "")
+    unit = f"{noun} per {_HEADS:,}" + (period.name.removeprefix("events") if period else "")
     return ColourScale(usual / extent, usual * extent, unit, usual, palette="diverging")

@@ -63,11 +63,13 @@ def residual_map(residual: Any, window: Window) -> HoloViews:
     width, height = np.maximum(cells * (_MOST / cells).min(), (180, 60)).astype(int).tolist()
     plot = (image * coast).opts(
         hooks=[style],
-        frame_width=width,
-        frame_height=height,
+        width=width + 10,
+        height=height + _BAR,
         xaxis=None,
         yaxis=None,
         shared_axes=False,
         backend="bokeh",
     )
-    return HoloViews(plot, min_height=height + _BAR, align="center", linked_axes=False, backend="bokeh")
+    return HoloViews(
+        plot, width=width + 10, height=height + _BAR, sizing_mode="fixed", linked_axes=False, backend="bokeh"
+    )
