@@ -185,7 +185,7 @@ def _nearest_other(points: Array) -> Array:
     from scipy.spatial import KDTree
 
     nearest = KDTree(points).query(points, 2)[1].clip(max=len(points) - 1)
-    return np.where(nearest[:, 0] == np.arange(len(points)), nearest[:, 1], nearest[:, 0])
+    return np.asarray(np.where(nearest[:, 0] == np.arange(len(points)), nearest[:, 1], nearest[:, 0]))
 
 
 def _agreement(codes: Array, neighbour: Array) -> float:
