@@ -29,7 +29,7 @@ def play(tabs):
 
 
 def refit(tab):
-    tab.page.locator(".noUi-handle").first.press("ArrowLeft")
+    tab.page.get_by_role("slider", name="Detail").press("ArrowLeft")
     with tab.new_scene():
         tab.button("Refit").click()
 
@@ -55,13 +55,14 @@ def main():
                     errors += visitor.errors
                     visitor.page.close()
                 with tabs[number].new_scene():
-                    tabs[number].button("Duplicate layer").click()
+                    tabs[number].layer_menu("Duplicate layer")
                 for _ in range(REFITS // 2):
                     refit(tabs[number])
-                if not tabs[number].button("Remove layer").is_visible():
-                    tabs[number].page.get_by_text("All 2 layers").click()
                 with tabs[number].new_scene():
-                    tabs[number].button("Remove layer").click()
+                    tabs[number].layer_menu("Remove layer")
+                # Undo keeps the removed layer until this many more steps have been taken.
+                for verb in ("Hide", "Show") * 10:
+                    tabs[number].button(f"{verb} {events.name}").click()
                 play(tabs)
                 chromium = [child for child in psutil.Process().children(recursive=True) if "chrom" in child.name()]
                 found = len(errors) + sum(len(tab.errors) for tab in tabs) + log.read_text().count("Traceback")

@@ -33,8 +33,7 @@ def check(browser, folder, env):
         tab = Tab(browser, url)
         assert tab.pixels().max() > 200
         for example in list(EXAMPLES.values())[1:]:
-            with tab.new_scene():
-                tab.choose("Example", example.title)
+            tab.open_example(example.title)
             assert tab.pixels().max() > 200
         assert tab.errors == tab.outside == []
         tab.page.close()
