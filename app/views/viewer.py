@@ -13,7 +13,9 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 import param
+from bokeh.document import Document
 from panel.custom import Child
+from panel.io import state
 from panel.layout import Column
 
 from ratefield.app.analysis.regions import drawn_region
@@ -76,8 +78,8 @@ class Viewer(Component):
         self.map = Column(sizing_mode="stretch_both", margin=0)
         self._store = store
         self._epoch = None
-        self._worker = ThreadPoolExecutor(1, thread_name_prefix="frames")
-        self._mapper = ThreadPoolExecutor(1, thread_name_prefix="geography")
+        self._worker = ThreadPoolExecutor(1, "frames", _leave_the_page)
+        self._mapper = ThreadPoolExecutor(1, "geography", _leave_the_page)
         self._room = BoundedSemaphore(_MOST_QUEUED)
         self._details: tuple[Any, list[Picture]] = (None, [])
         self._token = secrets.token_urlsafe(24)
@@ -238,6 +240,14 @@ class Viewer(Component):
         wanted = request["indices"] if "indices" in request else [max(scene.frames.index_of(request["time"]), 0)]
         indices = np.clip(wanted[:_MOST_FRAMES], ALL_TIME, len(scene.frames) - 1).tolist()
         return [scene.frame(int(index), self._details[1], backdrop=bool(request.get("backdrop"))) for index in indices]
+
+
+def _leave_the_page() -> None:
+    """Give a thread a document of its own, so that Panel hands its messages to the page's event loop.
+
+    Otherwise Panel may take the loop's current document for this thread's, and send without the lock, which fails.
+    """
+    state.curdoc = Document()
 
 
 def _geography(scene: Scene, grid: Grid | None, known: bool) -> dict[str, Any]:
