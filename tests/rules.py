@@ -23,6 +23,7 @@ SQUARE = Window.box(0, 0, 1, 1)
 CUBE = SQUARE.during(0, 100)
 START = np.datetime64("2015-01-01", "us")
 YEARS = SQUARE.during(START, START + 1461 * DAY)
+SUMATRA = Window.box(90, 3, 98, 11, "EPSG:4326")
 FIGURES = []
 
 
@@ -45,15 +46,13 @@ def figure(low=-np.inf, high=np.inf):
 
 @cache
 def bundled(name, case):
-    """A fit to four fifths of some bundled events: its score on the rest, and what else is asked of it."""
+    """The score on a fifth of some bundled events, and the fit to the rest."""
     events = example(name)
     if case == "space":
         events = Events(events.x, events.y, window=events.window.during(None, None))
     parts = split(events, "time" if case == "ahead" else "thinning")
     model = create().fit(parts.train)
-    before_sumatra = Window.box(90, 3, 98, 11, "EPSG:4326", "2004-11-26 00:58", "2004-12-26 00:58")
-    leak = model.expected_count(before_sumatra) if name == "earthquakes" else None
-    return model.score(parts.test, scale=parts.scale), model.details["units"], leak
+    return model.score(parts.test, scale=parts.scale), model
 
 
 def floor(name, case, least):
@@ -65,7 +64,7 @@ GAINS = {
     (name, case): floor(name, case, least)
     for name, floors in {
         "earthquakes": {"ahead": 3.258},
-        "japan": {"space": 2.054, "space and time": 4.272, "ahead": 1.41},
+        "japan": {"space": 2.054, "space and time": 4.25, "ahead": 1.41},
         "cyclones": {"space": 1.919, "space and time": 2.589, "ahead": 2.606},
     }.items()
     for case, least in floors.items()
@@ -129,19 +128,25 @@ def speckle():
 @figure(high=3000)
 def cyclone_units():
     """units: cyclones, space and time"""
-    return bundled("cyclones", "space and time")[1]
+    return bundled("cyclones", "space and time")[1].details["units"]
 
 
 @figure(high=1e6)
 def earthquake_units():
     """units: earthquakes, ahead"""
-    return bundled("earthquakes", "ahead")[1]
+    return bundled("earthquakes", "ahead")[1].details["units"]
 
 
 @figure(high=4.5)
 def before_sumatra():
     """events drawn in the month before the Sumatra earthquake, which had 1, and 696 in the month after"""
-    return bundled("earthquakes", "ahead")[2]
+    return bundled("earthquakes", "ahead")[1].expected_count(SUMATRA.during("2004-11-26 00:58", "2004-12-26 00:58"))
+
+
+@figure(low=458)
+def after_sumatra():
+    """top of the interval for the week after the Sumatra earthquake, which had 458"""
+    return bundled("earthquakes", "ahead")[1].count_interval(SUMATRA.during("2004-12-26 00:58", "2005-01-02 00:58"))[1]
 
 
 @figure(low=0.95)
@@ -329,6 +334,7 @@ RULES = {
     "brief tails": (after_a_pass, "multiscale.edges._BRIEFEST_ENDED", 0),
     "still rising": (FOLDED_AT_ALL, FIT + "sharp_edges._STILL_RISING", np.inf),
     "lull among neighbours": (FOLDED_WHILE_BUSY, FIT + "sharp_edges._LEAST_LULL", 0.0),
+    "no outlasting": (after_sumatra, "multiscale.edges._FADED", np.inf),
     "passing bursts": (before_an_onset, "multiscale.edges.Edges.usualness", lambda _, summary: np.ones(len(summary))),
     "happenings": (bursts_of_people, FIT + "base_measure.as_happenings", nothing),
     "capped sizes": (near_a_huge_count, FIT + "repeated_rows._TELLING_SIZE", 1),

@@ -15,6 +15,10 @@ from .summary import EventSummary
 _DURATIONS_IN_REACH = 4.0
 # As a share of the period. The tail of a briefer kernel lies within one frame of playback, and an end leaves it.
 _BRIEFEST_ENDED = 1 / 1200
+# A kernel outlasts a burst if its own time is this many times as busy as the kernel's span. That is judged only in
+# bursts of this many events, since in smaller ones it costs gain, and the error is within their Poisson noise.
+_FADED = 4.0
+_FEWEST_TO_FADE = 100
 
 
 @stored("edges")
@@ -68,6 +72,41 @@ class Edges:
         """How far each point shows what is usual at its place: 1, or much less in a passing burst."""
         length, usual = self.passing.T
         return np.minimum(self._least(summary, length > 0, usual, length), 1)
+
+    def outlasted(self, summary: EventSummary, durations: Array) -> Array:
+        """Which kernels would spread a point that follows an onset over a time that is far quieter than its own.
+
+        Parameters
+        ----------
+        summary : EventSummary
+            The points.
+        durations : ndarray
+            Those of the kernels, which are infinite for lasting ones.
+
+        Returns
+        -------
+        ndarray of bool, of shape (durations, points)
+        """
+        onset = -self._least(summary, self.reach > 0, -self.moment, self.reach)
+        rows = np.flatnonzero(np.isfinite(onset))
+        rows = rows[np.lexsort((summary.chart[2, rows], onset[rows]))]
+        _, first, burst, points = np.unique(onset[rows], return_index=True, return_inverse=True, return_counts=True)
+        lag = np.maximum(summary.chart[2, rows] - onset[rows], 1e-300)
+        longest = lag[first + points - 1][burst]
+        # Bursts are laid end to end on one axis, so that one search serves them all.
+        start = 3 * np.ptp(summary.window.spans) * burst
+        axis = start + lag
+        running = np.append(0, np.cumsum(summary.count[rows] / summary.size[rows]))
+
+        def until(lags: Array) -> Array:
+            return np.asarray(running[axis.searchsorted(start + lags, "right")] - running[first][burst])
+
+        own_rate = (until(2 * lag) - until(lag / 2)) / (1.5 * lag) * (until(longest) >= _FEWEST_TO_FADE)
+        outlasted = np.zeros((len(durations), len(summary)), bool)
+        for own, duration in zip(outlasted, durations, strict=True):
+            span = np.clip(2 * duration, lag, longest)
+            own[rows] = (lag <= duration) & (own_rate > _FADED * until(span) / span)
+        return outlasted
 
     def _least(self, summary: EventSummary, chosen: Array, values: Array, reach: Array) -> Array:
         """For each point, the least of the values of the chosen edges that reach it."""

@@ -176,16 +176,10 @@ class UnitMaker:
         """
         summary = self.summary
         mass = np.array([weights.of_points(summary, row) for row in range(len(weights.weights))])
-        brief = np.array([False, *(scale.duration > 0 for scale in weights.scales)])
+        durations = np.array([np.inf, *(scale.duration or np.inf for scale in weights.scales)])
+        brief = np.isfinite(durations)
         if self.edges is not None and mass[brief].any():
-            # An event of a passing burst says little about other times, so bursts take most of its lasting share: its
-            # own, or else those of all the events.
-            usual = self.edges.usualness(summary)
-            passing = np.flatnonzero(usual < 1)
-            own = mass[:, passing] * brief[:, None]
-            own = np.where(own.any(axis=0), own, (mass.sum(axis=1) * brief)[:, None])
-            moved = mass[:, passing] * np.outer(~brief, 1 - usual[passing])
-            mass[:, passing] += own * moved.sum(axis=0) / own.sum(axis=0) - moved
+            _keep_within_bursts(mass, durations, summary, self.edges)
 
         def weighed(row: int) -> tuple[Units, Array, Array] | None:
             weight = mass[row]
@@ -205,6 +199,24 @@ class UnitMaker:
                 part = Part.holding(Units.join([*units]), np.concatenate(events), summary.window, active, self.modifier)
                 parts.append(replace(part, exposure=part.exposure / np.concatenate(size)))
         return parts
+
+
+def _keep_within_bursts(mass: Array, durations: Array, summary: EventSummary, edges: Edges) -> None:
+    """Move mass, of shape (scales, points), from the scales that outlast a point's burst to its briefer ones.
+
+    The first day's aftershocks would otherwise be spread over months, and a passing burst over the whole period.
+    """
+    distinct, place = np.unique(durations, return_inverse=True)
+    kept = np.ones((len(distinct), len(summary)), np.float32)
+    kept[1:] = ~edges.outlasted(summary, distinct[1:])
+    kept[-1] *= edges.usualness(summary)
+    points = np.flatnonzero(kept.min(axis=0) < 1)
+    kept = kept[:, points][place]
+    allowed = kept * np.isfinite(durations)[:, None]
+    own = mass[:, points]
+    # A point with no briefer scale of its own takes those of all the points.
+    takers = np.where((own * allowed).any(axis=0), own, mass.sum(axis=1, keepdims=True) + 1e-100) * allowed
+    mass[:, points] = own * kept + takers * (own - own * kept).sum(axis=0) / takers.sum(axis=0)
 
 
 def _even_lattice(window: Window, spacing: float) -> tuple[Gaussians, Array]:
