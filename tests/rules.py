@@ -217,6 +217,13 @@ def before_an_onset():
     return excess(burst(rng.exponential(2, 600), rng), 30, 43)
 
 
+@figure(high=2)
+def long_before_a_burst():
+    """events drawn in all the time before a level burst of 600"""
+    rng = np.random.default_rng(0)
+    return excess(burst(rng.uniform(0, 4, 600), rng), 0, 43)
+
+
 @figure(high=1.5)
 def after_an_end():
     """events drawn in the time after a level burst of 300"""
@@ -335,7 +342,11 @@ RULES = {
     "still rising": (FOLDED_AT_ALL, FIT + "sharp_edges._STILL_RISING", np.inf),
     "lull among neighbours": (FOLDED_WHILE_BUSY, FIT + "sharp_edges._LEAST_LULL", 0.0),
     "no outlasting": (after_sumatra, "multiscale.edges._FADED", np.inf),
-    "passing bursts": (before_an_onset, "multiscale.edges.Edges.usualness", lambda _, summary: np.ones(len(summary))),
+    "passing bursts": (
+        long_before_a_burst,
+        "multiscale.edges.Edges.usualness",
+        lambda _, summary: np.ones(len(summary)),
+    ),
     "happenings": (bursts_of_people, FIT + "base_measure.as_happenings", nothing),
     "capped sizes": (near_a_huge_count, FIT + "repeated_rows._TELLING_SIZE", 1),
     "heaps": (cycle_beside_a_heap, "core.training_data.find_heaps", lambda *_: ()),
