@@ -12,8 +12,6 @@ from ratefield.models.multiscale.rate import MultiscaleRate
 _WORDS = {"daily": "a daily cycle", "weekly": "a weekly cycle", "yearly": "a yearly season", "trend": "a slow trend"}
 # Bursts that hold less than this share of the events are too faint to notice in the picture.
 _NOTICEABLE_SHARE = 0.02
-# Nearly every catalogue has a few rows twice, which are not worth a remark under this share of its events.
-_NOTICEABLE_REPEATS = 0.001
 # A burst is short if it lasts under this share of the period, which is about one frame of playback.
 _SHORT = 1 / 300
 
@@ -70,7 +68,7 @@ def describe_records(heaps: tuple[Heap, ...], happenings: Events | None, sampled
     -------
     tuple of str
     """
-    if happenings is None or len(happenings) > (1 - _NOTICEABLE_REPEATS) * happenings.total:
+    if happenings is None:
         return tuple(map(str, heaps))
     repeated = "some" if sampled else f"{happenings.count[happenings.count > 1].sum():,}"
     return *map(str, heaps), f"{repeated} events share a place and an instant, and each such set is one happening"

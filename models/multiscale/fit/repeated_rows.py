@@ -10,6 +10,8 @@ from ratefield.models.multiscale.summary import EventSummary
 
 # Sizes count as evidence only up to this quantile of them, so that a few huge happenings do not drown the rest.
 _TELLING_SIZE = 0.9
+# Nearly every catalogue has a few rows twice. Under this share of its events, they could make no burst that shows.
+_STRAY_SHARE = 0.01
 
 
 def summarised(rows: Events, happenings: Events | None, rng: np.random.Generator) -> tuple[TrainingData, EventSummary]:
@@ -74,7 +76,7 @@ def as_happenings(events: Events) -> Events | None:
     size = np.bincount(first, events.count, len(t))
     if np.count_nonzero(size > 1) <= 2 * np.count_nonzero(same_place & (lags > 0) & (lags <= step)):
         return None
-    return events._recounted(size)
+    return events._recounted(size) if np.count_nonzero(size) < (1 - _STRAY_SHARE) * events.total else None
 
 
 def lots(x: Array, y: Array, t: Array, seed: int) -> Array:

@@ -68,6 +68,13 @@ def test_tallies_by_district_stay_separate_events(mean, apart):
     assert as_happenings(Events(x, y, START + apart * day * DAY, WINDOW, count=rng.poisson(mean, 2000))) is None
 
 
+def test_a_few_stray_repeats_are_left_alone():
+    rows = steady(np.random.default_rng(0), 1000)
+    few, many = (Events(*(np.append(axis, axis[:again]) for axis in rows), WINDOW) for again in (5, 50))
+    assert as_happenings(few) is None
+    assert len(as_happenings(many)) == len(rows[0])
+
+
 @pytest.mark.parametrize("timed", [True, False])
 def test_one_row_with_a_count_of_a_billion(timed):
     x, y, t = (axis[:100] for axis in steady(np.random.default_rng(0), 200))
