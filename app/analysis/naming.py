@@ -7,9 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ratefield.app.state.layers import Layer
-from ratefield.data import Events, Window
+from ratefield.data import Window
 from ratefield.data.datasets.places import name_spot
 from ratefield.data.geometry.surface import KM_PER_DEGREE
+from ratefield.data.out_of_core.archive import in_memory
 
 from .ground import rows_in
 from .place_columns import PlaceColumns
@@ -20,6 +21,8 @@ _ONE_SITE = 0.25
 _AROUND_A_SITE = 2.0
 # A town names a place from this share of its width away, which is just past its rim.
 _NAMING_REACH = 0.7
+# For a wide place that would be too far to be "around" it, so it is these km plus this share. Judgements.
+_WIDE_REACH = (7, 0.2)
 
 
 def name_places(layer: Layer, places: Sequence[tuple[float, float, Window]]) -> list[tuple[str, str]]:
@@ -47,8 +50,8 @@ def name_places(layer: Layer, places: Sequence[tuple[float, float, Window]]) -> 
             found[number] = (
                 (name, way) if is_site else (way, name if name.removeprefix("Around ") not in way else district)
             )
-    uses = Counter(found)
-    return [(n, _coordinates(*place) if uses[n, d] > 1 else d) for (n, d), place in zip(found, places, strict=True)]
+    pairs = Counter(found)
+    return [(n, _coordinates(*place) if pairs[n, d] > 1 else d) for (n, d), place in zip(found, places, strict=True)]
 
 
 def districts_of(layer: Layer, areas: Sequence[Window]) -> list[str]:
@@ -70,9 +73,9 @@ def districts_of(layer: Layer, areas: Sequence[Window]) -> list[str]:
 
 
 def _own_names(layer: Layer, area: Window) -> tuple[str, str]:
-    events = layer.events
-    columns = PlaceColumns.of(events)
-    if not isinstance(events, Events) or not (columns.sites or columns.areas):
+    events = in_memory(layer.events)
+    columns = PlaceColumns.of(layer.events)
+    if not (columns.sites or columns.areas):
         return "", ""
     rows = rows_in(events, area)
     marks = events.marks[[*columns.sites, *columns.areas]].iloc[rows]
@@ -92,7 +95,7 @@ def _name(layer: Layer, x: float, y: float, area: Window) -> tuple[str, str]:
         return site or district or _coordinates(x, y, area), district if site else ""
     if site and width <= _AROUND_A_SITE:
         return site if width <= _ONE_SITE else f"Around {site}", district or name_spot(x, y, width / 2)
-    town = name_spot(x, y, _NAMING_REACH * width)
+    town = name_spot(x, y, min(_NAMING_REACH * width, _WIDE_REACH[0] + _WIDE_REACH[1] * width))
     is_beside = re.match(r"[\d.,]+ k?m [NESW]+ of ", town)
     return district or (town if is_beside or width <= _AROUND_A_SITE else f"Around {town}"), _coordinates(x, y, area)
 

@@ -6,7 +6,7 @@ import pyproj
 import pytest
 
 from ratefield.app.analysis.hotspots import change_between, hot_spots
-from ratefield.app.analysis.ranking_words import describe_ranking, ranking_table
+from ratefield.app.analysis.ranking_words import describe_ranking, ranking_cells, ranking_table
 from ratefield.app.analysis.scales import Scale, usual_scale
 from ratefield.app.formatting.nouns import noun_for
 from ratefield.app.state.layers import Layer
@@ -72,6 +72,13 @@ def test_rising_and_fading_follow_the_chosen_periods(town):
     assert names(town.during((START + 20, START + 40)), "rising") == []
 
 
+def test_a_burst_is_listed_as_rising_and_marked(town):
+    """Late St's events all fall in the last two fifths of the second half."""
+    ranking = hot_spots(town, "rising")
+    assert [spot.name for spot in ranking.spots] == ["Late St"]
+    assert ranking_cells(ranking)[1][0][-1] == ("new", "bursty")
+
+
 def test_steady_places_and_one_burst_are_not_called_changes():
     rng = np.random.default_rng(0)
     searches = rng.poisson(rng.uniform(0.5, 20, (20, 30, 1, 1)), (20, 30, 2, 8))
@@ -104,7 +111,7 @@ def test_a_count_column_ranks_by_what_it_counts(town):
 def test_without_columns_places_have_distinct_names_from_the_map(town):
     old = town.layer.events
     bare = town.with_layer(replace(town.layer, events=Events(old.x, old.y, old.t, WINDOW)))
-    assert len({spot.name for spot in hot_spots(bare, scale=Scale(0.04)).spots}) == 10
+    assert len({spot.name for spot in hot_spots(bare, scale=Scale(0.1)).spots}) == 10
     assert name_spot(-74.006, 40.714, 0.95) != name_spot(-74.006, 40.714, 30) == "New York City"
 
 

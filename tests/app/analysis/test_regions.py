@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
 import xarray
+from bokeh.models import ColorBar
 from layouts import WINDOWS
 
 from ratefield.app.analysis.checks import geography_of
 from ratefield.app.analysis.place_columns import PlaceColumns, tidy_name
 from ratefield.app.analysis.regions import typed_region
-from ratefield.data import InputError, Window, example
+from ratefield.app.views.tabs.residual_map import residual_map
+from ratefield.data import Events, InputError, Window, example
 
 
 @pytest.fixture(scope="module")
@@ -16,6 +18,17 @@ def city():
 
 def test_streets_and_districts_are_told_from_kinds(city):
     assert PlaceColumns.of(city) == PlaceColumns(("street", "cross street"), ("district",))
+
+
+def test_rare_columns_codes_and_what_an_events_rows_share_are_no_districts():
+    rng = np.random.default_rng(0)
+    x, y = np.repeat(rng.random((2, 300)), 2, axis=1)
+    x[2:8] = x[0] + 1e-6 * np.arange(6)
+    y[2:8] = y[0]
+    marks = {"weather": np.repeat(rng.choice(["rain", "sun"], 300), 2), "side": np.where(x < 0.5, "West", "East")}
+    marks["fifth vehicle"] = ["", "", *["van"] * 6, *["bus"] * 2, *[""] * 590]
+    marks["net"] = np.where(y < 0.5, "ak", "ci")
+    assert PlaceColumns.of(Events(x, y, marks=marks)).areas == ("side",)
 
 
 def test_a_typed_district_holds_its_own_events_and_no_others(city):
@@ -44,8 +57,11 @@ def test_capitals_become_a_name():
     assert list(map(tidy_name, names)) == tidy
 
 
-def test_a_residual_map_has_its_coast_in_the_windows_own_coordinates():
+def test_a_residual_map_has_a_legend_and_its_coast_in_the_windows_own_coordinates():
     window = WINDOWS["projected"]
-    edge, *coast = geography_of(xarray.DataArray(np.zeros((27, 36)), dims=("y", "x")), window)
+    residuals = xarray.DataArray(np.zeros((27, 36)), {"y": np.arange(27), "x": np.arange(36)})
+    (bar,) = residual_map(residuals, window).get_root().select({"type": ColorBar})
+    assert bar.title == "Standard deviations from the fit"
+    edge, *coast = geography_of(residuals, window)
     assert len(np.vstack(coast)) > 30
     assert np.abs(np.vstack([edge, *coast]) - (489_500, 5_456_000)).max() < 10_000

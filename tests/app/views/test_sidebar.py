@@ -47,7 +47,7 @@ def test_the_report_is_one_line_and_its_remedy_is_a_control(tab, page, with_a_st
     expect(page.get_by_text("rows read")).to_be_hidden()
     expect_the_model_in_sight(tab)
     tab.button("1 skipped, 1 notice").click()
-    expect(page.get_by_text(re.compile(r"299 events over 1\d\d km², 2022 to 2023"))).to_be_visible()
+    expect(page.get_by_text(re.compile(r"299 events over 1\d\d km², Jan 2022 – Dec 2023"))).to_be_visible()
     expect(page.get_by_text("To keep it, tick “Keep far outliers”.")).to_be_visible()
     with tab.new_scene():
         page.get_by_role("checkbox", name="Keep far outliers").check()
@@ -65,7 +65,7 @@ def test_the_study_area_and_period_can_be_typed(tab, page, with_a_stray):
     for label, text, kept in [
         ("Study area", "4.8, 52.3, 4.9, 52.4", "lon < 4.9"),
         ("Recorded from", "2022-07-01", "lon < 4.9 and date >= '2022-07-01'"),
-        ("Recorded until", "2023-01-01T12:00", "lon < 4.9 and '2022-07-01' <= date <= '2023-01-01'"),
+        ("Recorded until", "2023-01-02", "lon < 4.9 and '2022-07-01' <= date <= '2023-01-02'"),
     ]:
         with tab.new_scene():
             enter(page, label, text)
