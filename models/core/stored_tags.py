@@ -19,6 +19,7 @@ TAGS = {
         *("on base", "tilt", "product before version 4"),
     ),
     "multiscale.edges": ("edges",),
+    "multiscale.local_modulation": ("local modulation",),
     "multiscale.mixture.gaussians": ("bumps",),
     "multiscale.mixture.part": ("part",),
     "multiscale.mixture.rate": ("mixture",),

@@ -15,6 +15,8 @@ from ratefield.models.core.hold_out import is_clearly_better
 from ratefield.models.core.progress import Monitor
 from ratefield.models.core.training_data import TrainingData
 from ratefield.models.factors.contract import Factor, Factors
+from ratefield.models.multiscale.fit.base_measure import CycleRefiner
+from ratefield.models.multiscale.fit.streaming import PlaceCounts
 from ratefield.models.multiscale.mixture.part import ALWAYS
 from ratefield.models.multiscale.modulation import Modulation, TimeFactor
 from ratefield.models.multiscale.network_prior import FISHER_INFORMATION, NetworkPrior, harmonics
@@ -119,6 +121,16 @@ class DefaultNetwork:
             if trained := _supported_factor(name, counts, base, regions, monitor):
                 found = replace(found, factors=(*found.factors, TimeFactor(name, origin, step, *trained)))
         return found if found.factors else None
+
+    @property
+    def refiner(self) -> CycleRefiner | None:
+        """What gives each place its own cycles. Counts by phase would also hold what an offset does in time."""
+        return None if len(self.offset.changes) else self._by_place
+
+    def _by_place(self, regional: Modulation, counted: PlaceCounts, monitor: Monitor) -> Modulation:
+        from .by_place import cycles_by_place
+
+        return cycles_by_place(regional, counted, self.seed, monitor)
 
 
 def _offset_by_region(offset: Factor, summary: EventSummary, weight: Array, regions: Regions) -> tuple[Array, Array]:

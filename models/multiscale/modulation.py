@@ -105,6 +105,15 @@ class Modulation:
         """Whether any factor differs from region to region."""
         return any(len(factor.values) > 1 for factor in self.factors)
 
+    @property
+    def resolution(self) -> int:
+        """The number of places that may each have a profile of their own."""
+        return len(self.centres) * self.is_regional
+
+    def region_of(self, points: Array) -> Array:
+        """The region of each of (n, 3) embedded points."""
+        return np.asarray(self._tree.query(points, workers=threads_for(len(points)))[1])
+
     def cycles(self) -> "Modulation | None":
         """Only the cycles, which are all that carries on outside the watched period; None if there are none."""
         return self._cycles

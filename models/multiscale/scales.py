@@ -9,6 +9,7 @@ from ratefield.data.geometry.surface import Surface
 from ratefield.models.core.serialization import stored
 from ratefield.models.numerics.jit import compiled, plain
 from ratefield.models.numerics.neighbours import Sites
+from ratefield.models.numerics.sphere import placement
 
 from .edges import Edges
 from .mixture.gaussians import Gaussians, principal_variances
@@ -179,8 +180,16 @@ def _merge(
             zz += own * dz * dz
             ww += own * dw * dw
             if spreads.shape[1]:
-                blur += own * spreads[0, row]
                 ww += own * spreads[1, row]
+            if len(spreads) > 2:
+                xx += own * spreads[2, row]
+                xy += own * spreads[3, row]
+                xz += own * spreads[4, row]
+                yy += own * spreads[5, row]
+                yz += own * spreads[6, row]
+                zz += own * spreads[7, row]
+            elif spreads.shape[1]:
+                blur += own * spreads[0, row]
         mean[units, 0] = points[first, 0] + x / total
         mean[units, 1] = points[first, 1] + y / total
         mean[units, 2] = points[first, 2] + z / total
@@ -201,12 +210,20 @@ def _in_tangent_plane(surface: Surface, x: Array, y: Array, embedded: Array) -> 
     """Covariances (xx, xy, xz, yy, yz, zz) as (east², east·north, north²) at chart positions."""
     if surface is Surface.PLANE:
         return np.asarray(embedded[:, [0, 1, 3]])
-    flat = np.zeros((len(x), 3))
-    # Most units of a fine scale hold one event, and so have no covariance to turn.
-    rows = np.flatnonzero(embedded[:, 0] + embedded[:, 3] + embedded[:, 5] > 0)
-    axes = surface.axes(x[rows], y[rows])
-    matrices = embedded[rows][:, [0, 1, 2, 1, 3, 4, 2, 4, 5]].reshape(-1, 3, 3)
-    flat[rows] = (axes @ matrices @ axes.transpose(0, 2, 1)).reshape(-1, 4)[:, [0, 1, 3]]
+    return _turned(plain(x), plain(y), plain(embedded))
+
+
+@compiled
+def _turned(x: Array, y: Array, embedded: Array) -> Array:
+    flat = np.empty((len(x), 3))
+    for row in range(len(x)):
+        _, east, north = placement(True, x[row], y[row])
+        a, b = east[:2]
+        c, d, e = north
+        xx, xy, xz, yy, yz, zz = embedded[row]
+        flat[row, 0] = a * a * xx + 2 * a * b * xy + b * b * yy
+        flat[row, 1] = a * (c * xx + d * xy + e * xz) + b * (c * xy + d * yy + e * yz)
+        flat[row, 2] = c * c * xx + d * d * yy + e * e * zz + 2 * (c * d * xy + c * e * xz + d * e * yz)
     return flat
 
 

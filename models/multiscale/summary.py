@@ -53,8 +53,9 @@ class EventSummary:
         The class of each point, `crowding * CLUSTERINGS + clustering`.
     counts : ndarray of shape (n,), optional
         How many events each point stands for. None means one each. With no `spreads`, they are one happening's size.
-    spreads : ndarray of shape (2, n), optional
+    spreads : ndarray of shape (2 or 8, n), optional
         The variance of those events along each axis of space, in embedded units, and in time. None means none.
+        Any further rows are their covariance in space (xx, xy, xz, yy, yz, zz), which keeps a street thin.
     """
 
     window: Window

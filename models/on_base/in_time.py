@@ -44,6 +44,11 @@ class TimeNetworks(DefaultNetwork):
     learner: Learner = field(kw_only=True)
     gains: dict[str, float] = field(default_factory=dict, repr=False)
 
+    @property
+    @override
+    def refiner(self) -> None:
+        """The paper's network holds the cycles, so no other may take its place."""
+
     @override
     def __call__(
         self, training: TrainingData, summary: EventSummary, independence: Array, monitor: Monitor

@@ -1,7 +1,7 @@
 """The one fitter. Each part is learned with the earlier ones as its offset, and the base takes what is left."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -68,9 +68,15 @@ def fit_product(events: EventSet, parts: Parts, seed: int, monitor: Monitor, pre
     Fit
         Its rate is a `Product`, or with no factors the base itself.
     """
-    fit_base = partial(fit_base_measure, bursts=parts.bursts, detail=parts.detail)
+
+    def fit_base(events: EventSet, network: DefaultNetwork, monitor: Monitor, **rest: Any) -> Fit:
+        return fit_base_measure(
+            events, seed, monitor, bursts=parts.bursts, detail=parts.detail, train_network=network,
+            refine_cycles=network.refiner, **rest,
+        )  # fmt: skip
+
     if not parts.has_factors:
-        return fit_base(events, seed, monitor, train_network=parts.network, previous=previous)
+        return fit_base(events, parts.network, monitor, previous=previous)
     # A saved default opens without these.
     from ratefield.models.factors.risk import learn_risk
 
@@ -93,9 +99,8 @@ def fit_product(events: EventSet, parts: Parts, seed: int, monitor: Monitor, pre
     # Cases that had to be moved or left out are known only in the sample.
     fit = fit_base(
         events if cases is given else cases,
-        seed,
+        replace(parts.network, offset=factor),
         monitor.part(0.55, 0.95),
-        train_network=replace(parts.network, offset=factor),
         modifier=factor,
         lasting=parts.population is None,
     )

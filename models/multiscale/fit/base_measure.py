@@ -28,12 +28,13 @@ from .findings import describe_fit, describe_records
 from .repeated_rows import as_evidence, as_happenings, summarised
 from .selection import unwatched_weights, watched_weights
 from .sharp_edges import find_edges
-from .streaming import Partition, archive_fingerprint, sum_events
+from .streaming import Partition, PlaceCounts, archive_fingerprint, sum_events
 from .sudden_changes import sharpen_trend
 from .trials import cross_validation_trials, trial_of
 
 # Given the events as recorded, their summary and each point's independence, it trains the network.
 NetworkTrainer: TypeAlias = Callable[[TrainingData, EventSummary, Array, Monitor], Modulation | None]
+CycleRefiner: TypeAlias = Callable[[Modulation, PlaceCounts, Monitor], Modulation]
 
 # With fewer events than folds, nothing can be held out, and the rate is flat.
 _FEWEST_EVENTS = 8
@@ -61,6 +62,7 @@ def fit_base_measure(
     modifier: Factor | None = None,
     previous: Fit | None = None,
     lasting: bool = True,
+    refine_cycles: CycleRefiner | None = None,
 ) -> Fit:
     """Choose the scales of μ and their weights.
 
@@ -85,6 +87,8 @@ def fit_base_measure(
         If it was made from the same events and settings, only its detail is changed.
     lasting : bool, default True
         Whether it may have lasting hot spots. Without them, only the modifier says where events lie in the long run.
+    refine_cycles : callable, optional
+        Where the events are summarised in cells, it gives each place cycles of its own, from the counts of them all.
 
     Returns
     -------
@@ -96,7 +100,8 @@ def fit_base_measure(
     else:
         with one_blas_thread():
             rate = replace(
-                _choose(events, seed, monitor.part(0, 0.9), bursts, train_network, modifier, lasting), detail=detail
+                _choose(events, seed, monitor.part(0, 0.9), bursts, train_network, modifier, lasting, refine_cycles),
+                detail=detail,
             )
     monitor.report(0.9, "Placing the kernels")
     return Fit(rate, describe_fit(rate), identity if modifier is None else None)
@@ -110,6 +115,7 @@ def _choose(
     train_network: NetworkTrainer | None,
     modifier: Factor | None,
     lasting: bool,
+    refine_cycles: CycleRefiner | None,
 ) -> MultiscaleRate:
     rng = np.random.default_rng(seed)
     monitor.report(0, "Finding neighbours")
@@ -134,15 +140,24 @@ def _choose(
         modulation = sharpen_trend(modulation, summary, independence, edges)
     maker = sampled = UnitMaker(summary, narrowest, modulation, modifier)
     if streamed:
-        cells = Partition.placed_by(summary, edges)
-        sums, held = sum_events(events, cells, training.rounding, happenings is not None, seed, monitor.part(0.2, 0.6))
+        refined = modulation.cycles() if refine_cycles and modulation and window.has_space else None
+        cells = Partition.placed_by(summary, edges, events.total, refined)
+        sums, held = sum_events(events, cells, training.rounding, happenings is not None, seed, monitor.part(0.2, 0.5))
         cells.add(held_sums := cells.empty_sums(), *held)
-        maker = replace(maker, summary=cells.summary(sums - held_sums).classified()[0])
-        trials = [trial_of(maker, held[:3], as_evidence(held[3]), rng)]
+        held[3] = as_evidence(held[3])
+        rest = sums - held_sums
+        blending = cells.blending(rest) if window.has_space else None
+        if refine_cycles and modulation and refined:
+            modulation = refine_cycles(modulation, cells.by_place(rest, held), monitor.part(0.5, 0.6))
+        maker = replace(maker, summary=cells.summary(rest, blending).classified()[0], modulation=modulation)
+        trials = [trial_of(maker, held[:3], held[3], rng)]
         if len(summary) > _MOST_RECORDED:
             kept = np.sort(rng.choice(len(summary), _MOST_RECORDED, replace=False))
             sampled = replace(sampled, summary=summary.take(kept))
-        summary = counted = cells.summary(sums).classified()[0]
+        # A few thousand more events hardly change a cell's kind, which is slow to find.
+        whole = cells.summary(sums, blending)
+        like = np.searchsorted(maker.summary.keys, whole.keys).clip(max=len(maker.summary) - 1)
+        summary = counted = whole.with_facts(kind=maker.summary.kind[like])
     else:
         trials = cross_validation_trials(maker, rng)
     scales = [scale for scale in candidate_scales(summary, narrowest, bursts) if lasting or scale.duration]
@@ -150,7 +165,7 @@ def _choose(
     watched = watched_weights(trials, scales, summary, choosing) if scales or lasting else ScaleWeights.flat()
     if not window.has_time:
         return MultiscaleRate(counted, narrowest, watched, None, None, modifier)
-    cycles = modulation and modulation.cycles()
+    cycles = sampled.modulation and sampled.modulation.cycles()
     unwatched = unwatched_weights(replace(sampled, modulation=cycles), rng, monitor.part(0.85, 1)) if lasting else None
     if unwatched is None:
         # Too few events to try forecasts on, or none that the past foretold. What lasted so far is taken to go on.

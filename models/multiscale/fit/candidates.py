@@ -78,7 +78,12 @@ def _levels(summary: EventSummary, narrowest: float) -> list[int]:
     finest = min(int(np.quantile(parting, 0.98)) + 1, LEVELS) if len(parting) else LEVELS // 2
     widest = np.inf if summary.window.crs is None else WIDEST_ON_SPHERE
     levels = [level for level in range(1, max(finest, 3) + 1) if octree.width(level) <= widest]
-    if (differences == 0).sum() > _REPEATED_SHARE * len(differences):
+    repeated = (differences == 0).sum() / max(len(differences), 1)
+    if summary.spreads is not None:
+        # A cell has merged the repeats of its site, and shows them by having next to no spread.
+        on_a_site = (summary.spreads[0] < octree.width(levels[-1] + _SITE_LEVELS) ** 2) & (summary.count > 1)
+        repeated = max(repeated, np.average(on_a_site, weights=summary.count))
+    if repeated > _REPEATED_SHARE:
         levels += range(levels[-1] + 2, min(levels[-1] + _SITE_LEVELS, LEVELS) + 1, 2)
     return [level for before, level in pairwise([-1, *levels]) if before < 0 or octree.width(before) > narrowest]
 

@@ -68,7 +68,7 @@ def _densities(trial: Trial, scales: list[Scale], nodes: Sites | None, ages: boo
     if maker.modulation is not None:
         profiles = maker.modulation.profiles_at(trial.window.surface.embed(trial.x, trial.y))
         local[:, 0] = profiles.of_units(trial.t) * trial.window.duration / profiles.integral(trial.window.spans)
-        regions = profiles.groups * maker.modulation.is_regional
+        regions = maker.modulation.resolution
     table[:, 0] = local * portions
 
     def fill(rows: list[int]) -> None:

@@ -18,37 +18,77 @@ from ratefield.data._utils.atomic import write_atomically
 from ratefield.data._utils.cache import cache_folder, fingerprint
 from ratefield.data.core import times
 from ratefield.data.core.event_set import EventSet
+from ratefield.data.geometry.surface import Surface
 from ratefield.data.out_of_core.archive import EVENTS_PER_BATCH, Batch, RowFilter
 from ratefield.data.out_of_core.dask_map import in_waves
 from ratefield.models.core.progress import Cancelled, Monitor
 from ratefield.models.core.training_data import TimeRounding
 from ratefield.models.multiscale.edges import Edges
+from ratefield.models.multiscale.modulation import Modulation
 from ratefield.models.multiscale.octree import LEVELS, Octree, cells_at, key_of
 from ratefield.models.multiscale.summary import EventSummary
 from ratefield.models.numerics.jit import compiled, plain
 from ratefield.models.numerics.sphere import placement
 
+from .blending import blending_kernels, covariances
 from .repeated_rows import lots
 from .trials import MOST_HELD_OUT
 
 # A judgement: at most this much work is lost to a crash, and writing a checkpoint takes a fraction of a second.
 CHECKPOINT_SECONDS = 30.0
-# A place is divided until it holds about this share of the sample, and its time is cut at about this many sampled
-# events in all. Together they give up to a quarter of a million cells, which fit as quickly as that many events.
-_PLACE_SHARE = 1 / 40_000
+# A million events are given about this many places, and more events get this power of their number, up to the limit.
+# Time is cut at about `_MOST_CUTS` sampled events besides. The rest of a fit takes as long as on that many events.
+_PLACES_OF_A_MILLION = 100_000
+_GROWTH = 1 / 3
+_MOST_PLACES = 290_000
 _MOST_CUTS = 100_000
-_FEWEST_IN_A_PLACE = 3
+# A cube is divided while it holds more sampled events than this, at the least, and then once more. That last division
+# is blind, since the sample's chance clumps would make places of uneven size.
+# A full cube comes to about this many places. The sphere runs aslant through cubes, and so meets more of them.
+_FEWEST_IN_A_CUBE = 8
+_PLACES_PER_FULL_CUBE = {Surface.PLANE: 9, Surface.SPHERE: 20}
+# A cube is also divided if a part of it, a quarter as wide, holds over one in this many of the events that would fill
+# it. A small hot spot would otherwise be lost in a large cube.
+_CLUMP = 7
+_FEWEST_IN_A_CLUMP = 3
+# The phases in which each cycle's events are counted.
+_PHASES = {"daily": 24, "weekly": 7, "yearly": 24}
 # Cells are also cut at the edges that fold kernels of this share of the period, which reach about a frame of playback.
 _BRIEFEST_CUT = 1 / 1000
-# A count; sums of x, y, z and their squared length; sums of t and its square.
-_SUMS = 7
+# A count; sums of x, y and z; of xx, xy, xz, yy, yz and zz; and of t and its square.
+_SUMS = 12
 # Rows with counts are cut into about this many pieces in all. A judgement: several for each cell.
 _MOST_PIECES = 2_000_000
 
 
 @dataclass(frozen=True)
+class PlaceCounts:
+    """Every event but those held out, by place and by phase of each cycle.
+
+    Attributes
+    ----------
+    window : Window
+        The events' window.
+    places : ndarray of shape (n, 3)
+        The mean of each place's events, embedded.
+    events : ndarray of shape (n,)
+        Their number.
+    phases : dict of ndarray of shape (n, 2, phases)
+        By the cycle's name. Even and odd turns are counted apart.
+    held : ndarray of shape (4, m)
+        The points that are held out, on the chart, and how much each counts.
+    """
+
+    window: Window
+    places: Array
+    events: Array
+    phases: dict[str, Array]
+    held: Array
+
+
+@dataclass(frozen=True)
 class Partition:
-    """Cubes of an octree, small where a sample is dense, each cut into spans of time.
+    """Cubes of an octree, small where a sample is dense, each divided into places that are cut into spans of time.
 
     Attributes
     ----------
@@ -56,33 +96,51 @@ class Partition:
         The events' window.
     octree : Octree
         The cubes' tree.
-    first_keys : ndarray of shape (places,)
+    first_keys : ndarray of shape (cubes,)
         The lowest Morton key of each cube, in order. Together they cover all space.
+    layout : ndarray of shape (cubes, 4)
+        Each cube's first place; the shift and the mask that take a key to its place within the cube; and the cube's row
+        of counts by phase. A cube with no sampled event is one place, and all such share row 0, which is not used.
     first_cuts : ndarray of shape (places + 1,)
-        Where each cube's part of `cuts` starts.
+        Where each place's part of `cuts` starts.
     cuts : ndarray
-        The times at which cubes are cut, in order within each.
+        The times at which places are cut, in order within each.
+    periods : dict
+        The length of a turn of each cycle whose phases are counted.
     """
 
     window: Window
     octree: Octree
     first_keys: Array
+    layout: Array
     first_cuts: Array
     cuts: Array
+    periods: dict[str, float]
 
     @classmethod
-    def placed_by(cls, sample: EventSummary, edges: Edges | None = None) -> Self:
-        """Cells that each hold a few of the sampled events, and lie on one side of any edge that they show."""
-        most = max(_FEWEST_IN_A_PLACE, int(_PLACE_SHARE * len(sample)))
+    def placed_by(
+        cls, sample: EventSummary, edges: Edges | None = None, total: int = 0, cycles: Modulation | None = None
+    ) -> Self:
+        """Cells for a `total` of events, which each hold a few of the sample, and lie on one side of any edge."""
+        places = min(_PLACES_OF_A_MILLION * max(total / 1e6, 1) ** _GROWTH, _MOST_PLACES)
+        most = max(_FEWEST_IN_A_CUBE, int(_PLACES_PER_FULL_CUBE[sample.window.surface] * len(sample) / places))
         keys = sample.keys
         corners = [np.zeros(1, np.int64)]
         for level in range(LEVELS):
-            cubes = cells_at(keys, level)
-            # Events on one spot cannot be parted, and their mean will say where it is.
-            full = np.unique(cubes[most:][(cubes[most:] == cubes[:-most]) & (keys[most:] != keys[:-most])])
+            finer = min(level + 2, LEVELS)
+            clumps = _holding_over(keys, finer, max(most // _CLUMP, _FEWEST_IN_A_CLUMP)) >> 3 * (finer - level)
+            full = np.union1d(_holding_over(keys, level, most), clumps)
             corners.append(((full[:, None] << 3) + np.arange(8)).ravel() << 3 * (LEVELS - level - 1))
         first_keys = np.unique(np.concatenate(corners))
-        place = np.searchsorted(first_keys, keys, side="right") - 1
+        sides = np.diff(first_keys.astype(np.uint64), append=np.uint64(8**LEVELS))
+        cube = np.searchsorted(first_keys, keys, side="right") - 1
+        occupied = np.bincount(cube, minlength=len(sides)) > 0
+        # On a plane the third coordinate, which is the lowest of three bits, is always 0.
+        flat = sample.window.surface is Surface.PLANE
+        mask = occupied * (sides > 1) * (7 >> flat)
+        shift = np.maximum(np.rint(np.log2(sides)).astype(np.int64) - 3, 0) + flat
+        layout = np.column_stack([np.cumsum(mask + 1) - mask - 1, shift, mask, np.cumsum(occupied) * occupied])
+        place = layout[cube, 0] + (keys >> shift[cube] & mask[cube])
         order = np.lexsort((sample.coded[2], place))
         cutting = order[:: len(sample) // _MOST_CUTS + 1] if sample.window.has_time else order[:0]
         cuts = place[cutting] + 1j * sample.chart[2, cutting]
@@ -90,12 +148,14 @@ class Partition:
             moments = edges.around(sample, _BRIEFEST_CUT * sample.window.duration)
             near, side = np.nonzero(np.isfinite(moments))
             cuts = np.union1d(cuts, place[near] + 1j * moments[near, side])
-        first_cuts = np.searchsorted(cuts.real, np.arange(len(first_keys) + 1))
-        return cls(sample.window, sample.octree, first_keys, first_cuts, cuts.imag.copy())
+        first_cuts = np.searchsorted(cuts.real, np.arange((mask + 1).sum() + 1))
+        periods = {factor.name: factor.step * factor.values.shape[1] for factor in cycles.factors} if cycles else {}
+        return cls(sample.window, sample.octree, first_keys, layout, first_cuts, cuts.imag.copy(), periods)
 
     def empty_sums(self) -> Array:
-        """Room for the sums of every cell."""
-        return np.zeros((len(self.first_keys) + len(self.cuts), _SUMS))
+        """Room for the sums of every cell, and after them the counts by phase of every cube."""
+        phases = 2 * sum(_PHASES[name] for name in self.periods)
+        return np.zeros(self._size * _SUMS + self._rows * phases)
 
     def add(self, sums: Array, x: Array, y: Array, t: Array, count: Array | None = None) -> None:
         """Add events, on the chart and with times as numbers, to the sums of their cells.
@@ -112,19 +172,68 @@ class Partition:
             The events that each point stands for. By default, 1.
         """
         _add(
-            sums, plain(x), plain(y), plain(t), np.empty(0) if count is None else plain(count),
+            *self._tables(sums), plain(x), plain(y), plain(t), np.empty(0) if count is None else plain(count),
             self.window.crs is not None, plain(self.octree.corner),
             2**LEVELS / self.octree.side, self.window.spans[0, 0], self.first_keys, self.first_cuts, self.cuts,
+            self.layout, np.array([*self.periods.values()], float),
+            np.array([_PHASES[name] for name in self.periods], int),
         )  # fmt: skip
 
-    def summary(self, sums: Array) -> EventSummary:
-        """A point at the mean of each cell that holds events, with their number and spread."""
-        sums = sums[sums[:, 0] > 0]
-        means = sums[:, 1:] / sums[:, :1]
-        x, y = self.window.surface.chart(means[:, :3] + self.octree.corner)
-        spreads = np.stack([(means[:, 3] - (means[:, :3] ** 2).sum(axis=1)) / 2, means[:, 5] - means[:, 4] ** 2])
-        t = means[:, 4] + self.window.spans[0, 0]
-        return EventSummary.of(self.window, x, y, t, sums[:, 0].astype(np.float32), spreads.clip(0).astype(np.float32))
+    def summary(self, sums: Array, blending: Array | None = None) -> EventSummary:
+        """A point at the mean of each cell that holds events, with their number and spread, and any `blending`."""
+        cells = self._tables(sums)[0]
+        used = np.flatnonzero(cells[:, 0] > 0)
+        cells = cells[used]
+        x, y = self.window.surface.chart(cells[:, 1:4] / cells[:, :1] + self.octree.corner)
+        covariance = (covariances(cells[:, :10]) + (0 if blending is None else blending[self._place[used]])).T
+        elapsed, squared = cells[:, 10:].T / cells[:, 0]
+        variances = np.stack([covariance[[0, 3, 5]].sum(axis=0) / 2, squared - elapsed**2]).clip(0)
+        spreads = np.vstack([variances, covariance], dtype=np.float32)
+        t = elapsed + self.window.spans[0, 0]
+        return EventSummary.of(self.window, x, y, t, cells[:, 0].astype(np.float32), spreads)
+
+    def blending(self, sums: Array) -> Array:
+        """The covariance that each place needs besides its own, for the cells to merge into a smooth picture."""
+        moments = np.add.reduceat(
+            self._tables(sums)[0][:, :10], np.arange(len(self.first_cuts) - 1) + self.first_cuts[:-1]
+        )
+        cube = np.repeat(np.arange(len(self.layout)), self.layout[:, 2] + 1)
+        side = self.octree.side / 2**LEVELS * 2.0 ** (self.layout[:, 1] // 3 + (self.layout[:, 2] == 0))
+        return blending_kernels(moments, cube, side[cube])
+
+    def by_place(self, sums: Array, held: Array) -> PlaceCounts:
+        """The counts by phase of each cube that the sample met. The sums must leave out those that are `held`."""
+        cells, phases = self._tables(sums)
+        row = np.repeat(self.layout[:, 3], self.layout[:, 2] + 1)[self._place]
+        events, *moments = (np.bincount(row, column) for column in cells[:, :4].T)
+        used = np.flatnonzero(events[1:] > 0.5) + 1
+        places = np.column_stack(moments)[used] / events[used, None] + self.octree.corner
+        tables = np.split(phases[used].astype(np.float32), np.cumsum([2 * _PHASES[name] for name in self.periods]), 1)
+        by_name = {name: table.reshape(len(table), 2, -1) for name, table in zip(self.periods, tables, strict=False)}
+        return PlaceCounts(self.window, places, events[used], by_name, held)
+
+    @property
+    def _place(self) -> Array:
+        """That of each cell."""
+        return np.repeat(np.arange(len(self.first_cuts) - 1), np.diff(self.first_cuts) + 1)
+
+    @property
+    def _size(self) -> int:
+        return len(self.first_cuts) - 1 + len(self.cuts)
+
+    @property
+    def _rows(self) -> int:
+        return int(self.layout[:, 3].max()) + 1
+
+    def _tables(self, sums: Array) -> tuple[Array, Array]:
+        cells, phases = np.split(sums, [self._size * _SUMS])
+        return cells.reshape(-1, _SUMS), phases.reshape(self._rows, len(phases) // self._rows)
+
+
+def _holding_over(keys: Array, level: int, most: int) -> Array:
+    """The cubes of a level that hold more than so many keys. Events on one spot cannot be parted, and do not count."""
+    cubes = cells_at(keys, level)
+    return np.asarray(np.unique(cubes[most:][(cubes[most:] == cubes[:-most]) & (keys[most:] != keys[:-most])]))
 
 
 @dataclass(frozen=True)
@@ -210,12 +319,14 @@ def _sum_counted(events: Events, plan: _Plan) -> tuple[Array, Array]:
 def _sum_batches(archive: Archive, plan: _Plan, monitor: Monitor) -> tuple[Array, Array]:
     batches = archive._batches()
     layout = [crc32(part.tobytes()) for part in (plan.cells.first_keys, plan.cells.cuts)]
-    name = fingerprint(archive_fingerprint(archive), len(batches), plan.seed, layout, plan.in_happenings)
+    name = fingerprint(
+        archive_fingerprint(archive), len(batches), plan.seed, layout, plan.cells.periods, plan.in_happenings
+    )
     path = cache_folder() / "checkpoints" / f"{name}.npz"
     saved = monotonic()
     done, held, sums = _resume(path) or (np.array(0), np.empty((4, 0)), plan.cells.empty_sums())
     for more_sums, more_held in in_waves(_sum_batch, batches[int(done) :], plan):
-        sums = sums + more_sums
+        sums += more_sums
         held = np.hstack([held, more_held])
         done = done + 1
         if monotonic() - saved > CHECKPOINT_SECONDS:
@@ -264,19 +375,24 @@ def _sum_pieces(
 
 @compiled
 def _add(
-    sums: Array, x: Array, y: Array, t: Array, count: Array, spherical: bool, corner: Array, cells_per_unit: float,
-    start: float, first_keys: Array, first_cuts: Array, cuts: Array,
+    sums: Array, by_phase: Array, x: Array, y: Array, t: Array, count: Array, spherical: bool, corner: Array,
+    cells_per_unit: float, start: float, first_keys: Array, first_cuts: Array, cuts: Array, layout: Array,
+    periods: Array, phases: Array,
 ) -> None:  # fmt: skip
     # A batch takes each step of its searches together, so that their fetches from memory overlap.
     points = np.empty((64, 3))
     keys = np.empty(64, np.int64)
     places = np.empty(64, np.int64)
+    rows = np.empty(64, np.uint64)
+    columns = np.empty(64, np.uint64)
+    weights = np.empty(64)
     for begin in range(0, len(t), 64):
         size = min(64, len(t) - begin)
         for i in range(size):
             a, b, c = placement(spherical, x[begin + i], y[begin + i])[0]
             keys[i] = key_of(a, b, c, corner, cells_per_unit)
             places[i] = 0
+            weights[i] = count[begin + i] if len(count) else 1.0
             points[i, 0] = a - corner[0]
             points[i, 1] = b - corner[1]
             points[i, 2] = c - corner[2]
@@ -287,18 +403,30 @@ def _add(
                 places[i] += half * (first_keys[np.uint64(places[i] + half)] <= keys[i])
             left -= half
         for i in range(size):
+            cube = layout[places[i]]
+            rows[i] = cube[3]
+            places[i] = cube[0] + (keys[i] >> cube[1] & cube[2])
+        first = 0
+        for cycle in range(len(periods)):
+            for i in range(size):
+                turns = t[begin + i] / (2 * periods[cycle])
+                columns[i] = first + min(int((turns - np.floor(turns)) * 2 * phases[cycle]), 2 * phases[cycle] - 1)
+            for i in range(size):
+                by_phase[rows[i], columns[i]] += weights[i]
+            first += 2 * phases[cycle]
+        for i in range(size):
             own = cuts[first_cuts[places[i]] : first_cuts[places[i] + 1]]
             places[i] += first_cuts[places[i]] + np.searchsorted(own, t[begin + i])
+        # A cell spans two lines of the cache. This short loop fetches both, for many cells at once.
+        for i in range(size):
+            sums[places[i], 0] += weights[i]
+            sums[places[i], 11] += weights[i] * (t[begin + i] - start) ** 2
         for i in range(size):
             cell = sums[places[i]]
+            a, b, c = points[i, 0], points[i, 1], points[i, 2]
             elapsed = t[begin + i] - start
-            weight = count[begin + i] if len(count) else 1.0
-            cell[0] += weight
-            for axis in range(3):
-                cell[1 + axis] += weight * points[i, axis]
-                cell[4] += weight * points[i, axis] ** 2
-            cell[5] += weight * elapsed
-            cell[6] += weight * elapsed**2
+            for number, value in enumerate((a, b, c, a * a, a * b, a * c, b * b, b * c, c * c, elapsed)):
+                cell[1 + number] += weights[i] * value
 
 
 def _resume(path: Path) -> list[Array] | None:

@@ -1,5 +1,6 @@
 """The events so far, as forecasts look back on them from a series of past moments."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
@@ -71,16 +72,14 @@ class PastEvents:
     @cached_property
     def area(self) -> Array:
         """The area of each event."""
-        return self._nearest(self.areas)
+        return self._nearest(lambda points: self.areas.query(points)[1])
 
     @cached_property
     def region(self) -> Array:
         """The network's region of each event."""
-        from scipy.spatial import cKDTree
-
         if self.cycles is None or not self.cycles.is_regional:
             return np.zeros(len(self.summary), np.int64)
-        return self._nearest(cKDTree(self.cycles.centres))
+        return self._nearest(self.cycles.region_of)
 
     def cell(self, level: int) -> Array:
         """The number of each event's cube at a level."""
@@ -110,10 +109,10 @@ class PastEvents:
         integrals = length[None] if self.cycles is None else self.cycles.mean_profile().integrals(flat)
         return np.asarray((integrals * share).reshape(-1, *spans.shape[:-1]))
 
-    def _nearest(self, centres: "cKDTree") -> Array:
+    def _nearest(self, look_up: Callable[[Array], Array]) -> Array:
         """Runs of 16 events are close together, so only one of each is looked up where there are many."""
         stride = 16 if len(self.summary) > 20_000 else 1
-        return np.repeat(centres.query(self.summary.embedded[::stride])[1], stride)[: len(self.summary)]
+        return np.repeat(look_up(self.summary.embedded[::stride]), stride)[: len(self.summary)]
 
 
 @dataclass(frozen=True)

@@ -53,6 +53,12 @@ def mass_in(gaussians: Gaussians, window: Window) -> Array:
         return np.ones(len(gaussians))
     masses = np.zeros(len(gaussians))
     near = gaussians.reaching(window.outline.bounds)
+    if window.crs is None and polygons.is_box(window.outline):
+        # Its four long edges would be near every unit.
+        reached = gaussians.boxes()[near]
+        inside = (reached[:, :2] > window.outline.bounds[:2]) & (reached[:, 3:5] < window.outline.bounds[2:])
+        masses[near] = 1
+        near = near[~inside.all(axis=1)]
     masses[near] = _masses(gaussians if len(near) == len(gaussians) else gaussians.take(near), window)
     return masses
 

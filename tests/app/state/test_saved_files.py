@@ -102,6 +102,16 @@ def test_a_model_and_a_project_of_version_4(tmp_path):
     assert resaved.fitted.model.relative_risk([1, 7], [4, 4]) == pytest.approx(of_version_3, rel=1e-5)
 
 
+def test_a_model_of_version_4_with_a_cycle_for_each_place(tmp_path):
+    (tmp_path / "saved").write_bytes(gzip.decompress((FIXTURES / "model-v4-places.model.gz").read_bytes()))
+    model = load(tmp_path / "saved")
+    part = Window.box(0.2, 0.2, 0.6, 0.7, start="2020-01-05 03:00", end="2020-01-05 14:00")
+    rates = model.intensity(0.4, 0.5, ["2020-01-05 09:00", "2020-03-01 20:00"])
+    interval = map(float, model.interval(0.4, 0.5, "2020-01-05 09:00"))
+    found = [*rates, *interval, model.expected_count(part), *model.count_interval(part)]
+    assert found == pytest.approx(json.loads((FIXTURES / "answers-v4-places.json").read_text()), rel=1e-4)
+
+
 def test_thirty_fits_store_a_detailed_window_once(tmp_path):
     window = Window.polygon(shapely.Point(0, 0).buffer(1, quad_segs=27_500))
     x, y = np.random.default_rng(0).uniform(-0.5, 0.5, (2, 20))
