@@ -1,4 +1,4 @@
-"""What the app and the evaluation need of a model, beyond what is promised to users.
+"""What the app and the evaluation need of a model, beyond its public interface.
 
 These are functions and not methods, because every plain member of `Model` is public for good.
 """

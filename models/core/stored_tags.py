@@ -2,6 +2,7 @@
 
 # From each module of `ratefield.models` to the tags of its `stored` classes.
 TAGS = {
+    "cycles.local_modulation": ("local modulation",),
     "dkmpp.kernel_mixture": ("kernel mixture",),
     "dkmpp.mixture_factor": ("mixture member", "mixture factor"),
     "dkmpp.network": ("perceptron",),
@@ -19,7 +20,6 @@ TAGS = {
         *("on base", "tilt", "product before version 4"),
     ),
     "multiscale.edges": ("edges",),
-    "multiscale.local_modulation": ("local modulation",),
     "multiscale.mixture.gaussians": ("bumps",),
     "multiscale.mixture.part": ("part",),
     "multiscale.mixture.rate": ("mixture",),

@@ -15,11 +15,11 @@ from ratefield.data.core import times
 from ratefield.models.core.hold_out import is_clearly_better
 from ratefield.models.core.progress import Monitor
 from ratefield.models.multiscale.fit.streaming import PlaceCounts
-from ratefield.models.multiscale.local_modulation import LocalModulation
 from ratefield.models.multiscale.modulation import Modulation, TimeFactor
 from ratefield.models.multiscale.network_prior import FLOOR
 from ratefield.models.numerics.threads import threads_for
 
+from .local_modulation import LocalModulation
 from .place_network import PlaceNetwork
 
 # A place's neighbourhoods are walks of these lengths between nearest places, which keep to a street or a valley.

@@ -9,9 +9,8 @@ from typing_extensions import override
 
 from ratefield.data._utils.arrays import Array
 from ratefield.models.core.serialization import stored
-
-from .mixture.blended_profiles import BlendedProfiles
-from .modulation import Modulation, blend_nearest
+from ratefield.models.multiscale.mixture.blended_profiles import BlendedProfiles
+from ratefield.models.multiscale.modulation import Modulation, blend_nearest
 
 if TYPE_CHECKING:
     from scipy.spatial import cKDTree
