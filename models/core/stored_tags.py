@@ -2,6 +2,7 @@
 
 # From each module of `ratefield.models` to the tags of its `stored` classes.
 TAGS = {
+    "cycles.local_modulation": ("local modulation",),
     "dkmpp.kernel_mixture": ("kernel mixture",),
     "dkmpp.mixture_factor": ("mixture member", "mixture factor"),
     "dkmpp.network": ("perceptron",),
