@@ -70,6 +70,7 @@ class Shell(Component):
         self._receiver = Receiver(lambda upload: store.read(upload, ReadOptions()))
         self._finding = store.job()
         self._asked = False
+        self._heard = 0
         store.param.watch(lambda event: self._open("tab", event.new), "tab")
         store.param.watch(lambda event: self._command(event.new), "command")
         store.param.watch(lambda *_: self._describe_side(), ["scene", "preview"])
@@ -81,7 +82,7 @@ class Shell(Component):
         self._describe_fit()
 
     def _describe_side(self) -> None:
-        self.side = json.dumps(describe_side(self._store))
+        self.side = json.dumps(describe_side(self._store) | {"heard": self._heard})
 
     def _describe_fit(self) -> None:
         self.fit = json.dumps(describe_fit(self._store))
@@ -105,12 +106,15 @@ class Shell(Component):
             self.sheet = "" if self.sheet == "Export" and not command.get("has_notice") else self.sheet
         if "error" in command:
             # A box or a handle may show the change that was refused.
-            self.side = json.dumps(describe_side(self._store) | {"refused": id(command)})
+            self._describe_side()
 
     def _handle_msg(self, data: Any) -> None:
         store = self._store
         if "action" in data:
+            self._heard += 1
             act(store, data["action"])
+            if not store.drawing.running:
+                self._describe_side()
         elif "upload" in data:
             self._receiver.take(data["upload"], lambda receipt: self._send_msg({"receipt": receipt}))
         elif "tab" in data:

@@ -18,7 +18,11 @@ const EVENTS_TABLE = "Events table";
 const PHONE = matchMedia("(max-width: 700px)");
 
 export function render({ model }) {
-  const act = (action) => model.send_msg({ action });
+  let sent = JSON.parse(model.side).heard;
+  function act(action) {
+    sent++;
+    model.send_msg({ action });
+  }
   const openSheet = (sheet) => model.send_msg({ sheet });
   const openTab = (title) => model.send_msg({ tab: model.tab === title ? "" : title });
   const zone = dropZone("Drop a file of events", model.hint, (upload) => model.send_msg({ upload }));
@@ -95,7 +99,8 @@ export function render({ model }) {
     side() {
       const content = JSON.parse(model.side);
       layers.update(content);
-      facets.update(content);
+      // An answer to an earlier click would untick the box that has just been ticked.
+      if (content.heard >= sent) facets.update(content);
       Object.assign(undo, { disabled: !content.canUndo });
       Object.assign(redo, { disabled: !content.canRedo });
       side.dataset.scene = content.scene;
