@@ -182,3 +182,21 @@ def test_a_project_holds_any_mark_that_can_be_filtered(tmp_path, mark):
     layer = Layer("events", events, selection=selection).refitted("constant", {}, Monitor())
     (path := tmp_path / "work.ratefield").write_bytes(encode_project(Project(Workspace((layer,)))))
     assert read_project(path).workspace.layer.fitted.events.x.tolist() == [8]
+
+
+def test_a_project_of_version_4_keeps_what_the_page_had_chosen(tmp_path):
+    (tmp_path / "saved").write_bytes(gzip.decompress((FIXTURES / "project-v4-page.ratefield.gz").read_bytes()))
+    workspace = read_project(tmp_path / "saved").workspace
+    layer, scene = workspace.layer, build_scene(workspace)
+    assert (layer.noun, layer.facets, layer.time_zone) == ("calls", ("size",), "Europe/Lisbon")
+    assert [f"{chip['name']}: {chip['text']}" for chip in scene.chips] == [
+        "kind: not c",
+        "size: 2 or more",
+        "Hours: Mon–Fri (Europe/Lisbon)",
+        "Period: Feb 2024",
+        "Split by: kind",
+    ]
+    assert (sorted(raster.title for raster in scene.rasters), scene.is_stale) == (["a", "b"], False)
+    parts = [fit.model.expected_count() for fit in layer.breakdown.fits]
+    assert parts == pytest.approx([fit.events.total for fit in layer.breakdown.fits], rel=0.01)
+    assert sum(parts) == pytest.approx(layer.fitted.model.expected_count(), rel=0.01)

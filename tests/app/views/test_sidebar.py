@@ -65,7 +65,7 @@ def test_the_study_area_and_period_can_be_typed(tab, page, with_a_stray):
     for label, text, kept in [
         ("Study area", "4.8, 52.3, 4.9, 52.4", "lon < 4.9"),
         ("Recorded from", "2022-07-01", "lon < 4.9 and date >= '2022-07-01'"),
-        ("Recorded until", "2023-01-02", "lon < 4.9 and '2022-07-01' <= date <= '2023-01-02'"),
+        ("Recorded until", "2023-01-01T12:00", "lon < 4.9 and '2022-07-01' <= date <= '2023-01-01'"),
     ]:
         with tab.new_scene():
             enter(page, label, text)
