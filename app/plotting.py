@@ -12,10 +12,10 @@ from ratefield.data._utils.arrays import Array
 from ratefield.data.core.grid import Grid
 from ratefield.models import Model
 
-from .render import borders
-from .render.colour_scale import SPACINGS
-from .render.geography import Geography
-from .render.palettes import RATE_PALETTES, THEMES, channels, palette_colours
+from .render.colours.colour_scale import SPACINGS
+from .render.colours.palettes import RATE_PALETTES, THEMES, channels, palette_colours
+from .render.ground import borders
+from .render.ground.geography import Geography
 from .render.picture import Picture
 from .render.scene import ALL_TIME, Scene
 from .render.staging import build_scene

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from typing_extensions import override
 
-from ratefield.app.render.timeline import LEVEL
+from ratefield.app.render.time.timeline import LEVEL
 from ratefield.app.state.columns import columns_of
 from ratefield.app.state.layers import Fitted, Layer
 from ratefield.data import Events, Window

@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 
 from ratefield.app.formatting.forecasts import describe_coverage
-from ratefield.app.render import borders
-from ratefield.app.render.timeline import LEVEL, fitted_counts
+from ratefield.app.render.ground import borders
+from ratefield.app.render.time.timeline import LEVEL, fitted_counts
 from ratefield.app.state.event_index import EventIndex
 from ratefield.app.state.layers import Fitted
 from ratefield.data import Window

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage, stats
 
 from ratefield.app.render.display_modes import DISPLAY_MODES, periods_of
-from ratefield.app.render.timeline import LEVEL
+from ratefield.app.render.time.timeline import LEVEL
 from ratefield.app.state.layers import Fitted, Layer
 from ratefield.app.state.workspace import Workspace
 from ratefield.data import Archive, InputError, Window

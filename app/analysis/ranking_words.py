@@ -7,7 +7,7 @@ import pandas as pd
 
 from ratefield.app.formatting.dates import describe_span
 from ratefield.app.formatting.numbers import describe_length, describe_number
-from ratefield.app.render.timeline import LEVEL
+from ratefield.app.render.time.timeline import LEVEL
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
 from ratefield.data.geometry.crs import LONLAT

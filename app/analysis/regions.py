@@ -11,7 +11,7 @@ import pandas as pd
 import shapely
 
 from ratefield.app.formatting.numbers import describe_length
-from ratefield.app.render.timeline import LEVEL
+from ratefield.app.render.time.timeline import LEVEL
 from ratefield.app.state.layers import Fitted
 from ratefield.data import InputError, Window
 from ratefield.data.core.event_set import EventSet

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import stats
 from scipy.special import gammaln
 
-from ratefield.app.render.timeline import LEVEL
+from ratefield.app.render.time.timeline import LEVEL
 from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
 from ratefield.models.core.rate import Rate

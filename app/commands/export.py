@@ -122,7 +122,7 @@ def export(
 
 
 def _with_frames(workspace: "Workspace", frame: str) -> "Workspace":
-    from ratefield.app.render.cycles import cycles_to_play
+    from ratefield.app.render.time.cycles import cycles_to_play
     from ratefield.data import InputError
 
     if not frame.startswith("average-"):

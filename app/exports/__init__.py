@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from ratefield.app.analysis.regions import district_table
 from ratefield.app.formatting import sharing
-from ratefield.app.render.timeline import frames_of
+from ratefield.app.render.time.timeline import frames_of
 from ratefield.app.state.project_file import Project, encode_project
 from ratefield.app.state.where import filters_to_remember
 from ratefield.data import InputError, Window
@@ -140,15 +140,15 @@ def _film(suffix: str) -> Callable[[Request, Monitor], bytes]:
 
 
 def _brief_pdf(request: Request, monitor: Monitor) -> bytes:
-    from .brief import Brief
-    from .brief_pdf import brief_pdf
+    from .brief.as_pdf import brief_pdf
+    from .brief.content import Brief
 
     return brief_pdf(Brief.of(request, monitor))
 
 
 def _brief_html(request: Request, monitor: Monitor) -> bytes:
-    from .brief import Brief
-    from .brief_html import brief_html
+    from .brief.as_html import brief_html
+    from .brief.content import Brief
 
     return brief_html(Brief.of(request, monitor))
 

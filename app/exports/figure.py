@@ -8,8 +8,8 @@ from PIL import Image
 
 from ratefield.app.analysis.ranking_words import ranking_cells
 from ratefield.app.render.categories import CategoryScale
-from ratefield.app.render.geography import CREDIT
-from ratefield.app.render.palettes import CATEGORY_LEVELS, THEMES, channels
+from ratefield.app.render.colours.palettes import CATEGORY_LEVELS, THEMES, channels
+from ratefield.app.render.ground.geography import CREDIT
 from ratefield.app.render.scene import ALL_TIME
 
 from .legend import explain_marks

@@ -4,9 +4,9 @@ import numpy as np
 from PIL import Image
 
 from ratefield.app.formatting.numbers import describe_length, round_step
-from ratefield.app.render import borders
-from ratefield.app.render.geography import Geography, Label, ground
-from ratefield.app.render.palettes import THEMES, channels, palette_colours
+from ratefield.app.render.colours.palettes import THEMES, channels, palette_colours
+from ratefield.app.render.ground import borders
+from ratefield.app.render.ground.geography import Geography, Label, ground
 from ratefield.app.render.risk import ink_of
 from ratefield.app.render.scene import Scene
 from ratefield.data._utils.arrays import Array

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ratefield.app.browser import assets
-from ratefield.app.render import borders
-from ratefield.app.render.geography import Geography, surroundings, world
+from ratefield.app.render.ground import borders
+from ratefield.app.render.ground.geography import Geography, surroundings, world
 from ratefield.app.render.raster import overview_grid
 from ratefield.app.render.scene import ALL_TIME, Scene
 from ratefield.data.core.grid import Grid

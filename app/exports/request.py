@@ -7,7 +7,7 @@ from functools import cached_property
 import shapely
 
 from ratefield.app.analysis.hotspots import Ranking
-from ratefield.app.render import borders
+from ratefield.app.render.ground import borders
 from ratefield.app.render.scene import Scene
 from ratefield.app.render.staging import build_scene
 from ratefield.app.state.chips import list_chips

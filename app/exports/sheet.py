@@ -14,7 +14,7 @@ from matplotlib.patches import Circle, Rectangle
 from matplotlib.patheffects import withStroke
 from matplotlib.textpath import TextToPath
 
-from ratefield.app.render.palettes import THEMES
+from ratefield.app.render.colours.palettes import THEMES
 from ratefield.data._utils.arrays import Array
 
 from .typeface import one_line, set_in_type, warn_of_missing

@@ -8,7 +8,7 @@ from urllib.parse import parse_qs
 
 import numpy as np
 
-from ratefield.app.render.palettes import THEMES
+from ratefield.app.render.colours.palettes import THEMES
 from ratefield.app.render.scene import ALL_TIME, Scene
 from ratefield.data import InputError, Window
 from ratefield.data._utils.arrays import Array

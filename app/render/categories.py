@@ -13,8 +13,8 @@ from ratefield.data.core.grid import Grid
 from ratefield.models.core.internals import rate_of
 from ratefield.models.core.rate import Painter
 
-from .colour_scale import ColourScale
-from .palettes import CATEGORY_LEVELS
+from .colours.colour_scale import ColourScale
+from .colours.palettes import CATEGORY_LEVELS
 from .raster import Canvas, Raster, blurred
 from .smoothing import Blur
 

@@ -20,11 +20,11 @@ from ratefield.models.hawkes.rate import ConditionalIntensity
 
 from . import risk
 from .categories import leading_raster, share_raster
-from .colour_scale import ColourScale, weighted_quantiles
+from .colours.colour_scale import ColourScale, weighted_quantiles
 from .raster import Canvas, Prepare, Raster, Smoothing, blurred, overview_grid
 from .smoothing import Blur
 from .survey import RateColours
-from .timeline import LEVEL
+from .time.timeline import LEVEL
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from ratefield.app.state.tally import Tally
 from ratefield.app.state.workspace import Workspace
 from ratefield.data._utils.arrays import Array
 
-from .palettes import EVENT_COLOURS, KIND_COLOURS, ORDERED_COLOURS, REST_COLOUR
+from .colours.palettes import EVENT_COLOURS, KIND_COLOURS, ORDERED_COLOURS, REST_COLOUR
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,8 +15,8 @@ from ratefield.data.core.grid import Grid
 from ratefield.models.core.rate import Rate
 from ratefield.models.numerics.devices import loaded_torch
 
-from .colour_scale import ColourScale
-from .palettes import THEMES, palette_colours
+from .colours.colour_scale import ColourScale
+from .colours.palettes import THEMES, palette_colours
 
 # Cells along the longer side of a preview: about the width of the sidebar, in pixels.
 _SIZE = 260

@@ -11,7 +11,7 @@ from ratefield.data.geometry.surface import Surface
 
 from . import risk, tiles
 from .categories import CategoryScale
-from .colour_scale import ColourScale
+from .colours.colour_scale import ColourScale
 from .raster import Canvas, regrid
 
 

@@ -15,7 +15,7 @@ from ratefield.data.core.grid import Grid
 from ratefield.data.geometry.surface import Surface
 from ratefield.models.core.rate import Painter, Rate
 
-from .colour_scale import ColourScale
+from .colours.colour_scale import ColourScale
 from .smoothing import REACH, Blur, cell_height
 
 # Cells along the longer side, for most of the globe. A judgement between sharpness and the time and bytes of a frame.

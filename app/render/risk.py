@@ -14,9 +14,9 @@ from ratefield.models.core.distributions import Posterior
 from ratefield.models.core.rate import Painter
 from ratefield.models.product.risk import RelativeRisk
 
-from .colour_scale import ColourScale, weighted_quantiles
+from .colours.colour_scale import ColourScale, weighted_quantiles
 from .smoothing import Blur
-from .timeline import LEVEL
+from .time.timeline import LEVEL
 
 KEY = "Outlined: clearly above average. Hatched: too few events to say."
 # The colours reach at least this many times the usual risk, and at most that. Judgements: less would colour noise.

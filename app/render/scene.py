@@ -22,15 +22,15 @@ from ratefield.models.core.rate import Rate
 from ratefield.models.core.time_bins import Frames
 from ratefield.models.evaluation import RecordingChange
 
-from . import geography
-from .cycles import Cycle
+from .colours.palettes import THEMES, palette_colours
 from .dots import Dots
-from .palettes import THEMES, palette_colours
+from .ground import geography
 from .picture import Picture
 from .raster import Raster, overview_grid
 from .survey import RateColours
 from .tiles import dots, tile
-from .timeline import Timeline, is_forecast, place_of
+from .time.cycles import Cycle
+from .time.timeline import Timeline, is_forecast, place_of
 
 # The index that stands for the whole period, or for the chosen one, in place of a frame.
 ALL_TIME = -1

@@ -21,13 +21,13 @@ from ratefield.models.core.internals import rate_of, takes_history
 from ratefield.models.core.rate import Rate
 from ratefield.models.core.time_bins import Frames, days_in
 
-from .cycles import Cycle, cycles_to_play
 from .display_modes import DISPLAY_MODES, Subject, shiftable
 from .dots import choose_dots
 from .raster import Raster, blurred
 from .scene import Painting, Scene, Source
 from .survey import RateColours, Survey
-from .timeline import Timeline, frame_lengths, frames_of
+from .time.cycles import Cycle, cycles_to_play
+from .time.timeline import Timeline, frame_lengths, frames_of
 
 # What is slow to make of a fit's own rate. Each entry lasts as long as its fit, so no value may refer to that fit.
 _SURVEYS: WeakKeyDictionary[Fitted, Survey] = WeakKeyDictionary()

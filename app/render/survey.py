@@ -14,7 +14,7 @@ from ratefield.data.datasets.boundaries import Box
 from ratefield.data.geometry.surface import KM_PER_DEGREE
 from ratefield.models.core.rate import Rate
 
-from .colour_scale import HIGH_SHARE, ColourScale, weighted_quantiles
+from .colours.colour_scale import HIGH_SHARE, ColourScale, weighted_quantiles
 from .raster import Canvas, Smoothing, blurred, overview_grid
 from .smoothing import Blur, block_sums, cell_height, usual_pixels
 

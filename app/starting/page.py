@@ -58,8 +58,8 @@ def events_content(title: str, x: Array, y: Array, bounds: tuple[float, ...], on
     dict
         What `start_page` takes.
     """
-    from ratefield.app.render import geography
-    from ratefield.app.render.palettes import EVENT_COLOURS, THEMES, palette_colours
+    from ratefield.app.render.colours.palettes import EVENT_COLOURS, THEMES, palette_colours
+    from ratefield.app.render.ground import geography
     from ratefield.app.render.tiles import dots, tile
     from ratefield.data.core.grid import Grid
     from ratefield.data.geometry.surface import Surface

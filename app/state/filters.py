@@ -9,6 +9,7 @@ from typing import Self, cast
 
 import numpy as np
 
+from ratefield.app.formatting.windows import describe_window
 from ratefield.data import Archive, Events, InputError, Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core.event_set import EventSet
@@ -232,3 +233,20 @@ def _runs(numbers: Iterable[int]) -> list[tuple[int, int]]:
     """The first and last of each run of consecutive numbers."""
     runs = ([n for _, n in run] for _, run in groupby(enumerate(sorted(numbers)), lambda pair: pair[1] - pair[0]))
     return [(run[0], run[-1]) for run in runs]
+
+
+def describe_filters(selection: Selection) -> list[str]:
+    """Put filters into plain words, with an area's size in place of its coordinates.
+
+    Parameters
+    ----------
+    selection : Selection
+        The filters.
+
+    Returns
+    -------
+    list of str
+        A short phrase for each.
+    """
+    area = [] if selection.area is None else [f"study area {describe_window(selection.area)}"]
+    return [*replace(selection, area=None).describe(), *area]

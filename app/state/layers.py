@@ -17,13 +17,12 @@ from ratefield.models.multiscale.rate import MultiscaleRate
 
 from .columns import columns_of
 from .event_index import EventIndex
-from .filter_words import describe_filters
-from .filters import Selection
+from .filters import Selection, describe_filters
 
 if TYPE_CHECKING:
     import xarray
 
-# Each layer needs a colour for its events, and `render.palettes.EVENT_COLOURS` has this many.
+# Each layer needs a colour for its events, and `render.colours.palettes.EVENT_COLOURS` has this many.
 MAX_LAYERS = 8
 # A judgement: enough for a long comparison, while bounding the memory that one layer holds.
 MAX_FITS = 30

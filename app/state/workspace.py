@@ -43,9 +43,9 @@ class Display:
     smoothing : float or None
         The standard deviation of the picture's blur, in km or input units. None suits it to the view.
     spacing : str
-        How rates are spread along the colour bar: a key of `render.colour_scale.SPACINGS`.
+        How rates are spread along the colour bar: a key of `render.colours.colour_scale.SPACINGS`.
     palette : str
-        A key of `render.palettes.RATE_PALETTES`.
+        A key of `render.colours.palettes.RATE_PALETTES`.
     low, high : float or None
         The ends of the rate's colour bar, in its unit. None chooses one.
     cycle : str or None

@@ -20,8 +20,8 @@ from panel.layout import Column
 
 from ratefield.app.analysis.regions import drawn_region
 from ratefield.app.browser import assets
-from ratefield.app.render import borders
-from ratefield.app.render.geography import Geography, world
+from ratefield.app.render.ground import borders
+from ratefield.app.render.ground.geography import Geography, world
 from ratefield.app.render.picture import Picture
 from ratefield.app.render.scene import ALL_TIME, Scene
 from ratefield.app.session.actions import act

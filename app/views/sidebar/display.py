@@ -6,7 +6,8 @@ import numpy as np
 from typing_extensions import override
 
 from ratefield.app.formatting.numbers import describe_length, round_step
-from ratefield.app.render.colour_scale import SPACINGS
+from ratefield.app.render.colours.colour_scale import SPACINGS
+from ratefield.app.render.colours.palettes import RATE_PALETTES
 from ratefield.app.render.display_modes import (
     DISPLAY_MODES,
     category_of,
@@ -15,7 +16,6 @@ from ratefield.app.render.display_modes import (
     divisor_of,
     threshold_of,
 )
-from ratefield.app.render.palettes import RATE_PALETTES
 from ratefield.app.render.raster import overview_grid
 from ratefield.app.render.scene import Scene
 from ratefield.app.render.smoothing import cell_height

@@ -7,7 +7,7 @@ from typing_extensions import override
 from ratefield.app.exports.tables import cluster_table
 from ratefield.app.formatting import clusters as words
 from ratefield.app.formatting.messages import for_page
-from ratefield.app.render import borders
+from ratefield.app.render.ground import borders
 from ratefield.app.session.store import Store
 from ratefield.app.state.workspace import Workspace
 from ratefield.app.views.components.base import View

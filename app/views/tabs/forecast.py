@@ -14,7 +14,7 @@ from ratefield.app.analysis.ranking_words import describe_ranking, explain_ranki
 from ratefield.app.exports.tables import cell_table
 from ratefield.app.formatting import forecasts as words
 from ratefield.app.formatting.changes import FORECAST_CAUTION, describe_change
-from ratefield.app.render.timeline import LEVEL
+from ratefield.app.render.time.timeline import LEVEL
 from ratefield.app.session.store import Store
 from ratefield.app.state.workspace import Workspace
 from ratefield.app.views.components.base import Tab

@@ -16,7 +16,7 @@ from ratefield.app.analysis.regions import (
     typed_region,
 )
 from ratefield.app.formatting.numbers import DisplayUnit, describe_number
-from ratefield.app.render.timeline import LEVEL
+from ratefield.app.render.time.timeline import LEVEL
 from ratefield.app.session.store import Store
 from ratefield.app.session.uploads import Upload
 from ratefield.app.state.workspace import Workspace

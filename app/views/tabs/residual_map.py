@@ -8,7 +8,7 @@ from holoviews.plotting import bokeh as _bokeh_backend  # noqa: F401
 from panel.pane import HoloViews
 
 from ratefield.app.analysis.checks import geography_of
-from ratefield.app.render.palettes import palette_colours
+from ratefield.app.render.colours.palettes import palette_colours
 from ratefield.data import Window
 
 _GREY = "#8a8794"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter, maximum_filter
 
-from ratefield.app.render.colour_scale import ColourScale
+from ratefield.app.render.colours.colour_scale import ColourScale
 from ratefield.app.render.smoothing import usual_pixels
 from ratefield.app.render.survey import _bulk
 from ratefield.data.core.grid import Grid

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ratefield.app.exports.viewpoint import Viewpoint
-from ratefield.app.render.colour_scale import ColourScale
+from ratefield.app.render.colours.colour_scale import ColourScale
 from ratefield.app.render.raster import Canvas, overview_grid, regrid
 from ratefield.app.render.scene import ALL_TIME
 from ratefield.app.render.smoothing import Blur, usual_pixels

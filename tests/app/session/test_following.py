@@ -6,7 +6,7 @@ from queue import Queue
 import numpy as np
 import pytest
 
-from ratefield.app.render.palettes import CATEGORY_LEVELS
+from ratefield.app.render.colours.palettes import CATEGORY_LEVELS
 from ratefield.app.render.scene import ALL_TIME
 from ratefield.app.render.staging import build_scene
 from ratefield.app.session.actions import act

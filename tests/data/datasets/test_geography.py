@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ratefield.app.render.geography import Geography
+from ratefield.app.render.ground.geography import Geography
 from ratefield.data.core.grid import Grid
 from ratefield.data.datasets.boundaries import outlines
 from ratefield.data.datasets.places import name_spot, search_places, towns_in

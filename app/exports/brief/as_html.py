@@ -7,14 +7,14 @@ from pathlib import Path
 import jinja2
 
 from ratefield.app.analysis.ranking_words import HEADINGS, describe_none, describe_ranking, ranking_cells
+from ratefield.app.exports.figure import Maps, draw_key
+from ratefield.app.exports.legend import explain_marks
+from ratefield.app.exports.sheet import Box, Sheet
 from ratefield.app.render.scene import ALL_TIME
 
-from . import brief_charts as charts
-from .brief import CLUSTER_COLUMNS, CLUSTERS_KEY, Brief
-from .brief_pdf import MAP_DENSITY, MAP_UNIT
-from .figure import Maps, draw_key
-from .legend import explain_marks
-from .sheet import Box, Sheet
+from . import charts
+from .as_pdf import MAP_DENSITY, MAP_UNIT
+from .content import CLUSTER_COLUMNS, CLUSTERS_KEY, Brief
 
 _HERE = Path(__file__).parent
 # In points, as on the PDF.

@@ -9,10 +9,12 @@ import pandas as pd
 
 from ratefield.app.analysis import hotspots
 from ratefield.app.analysis.forecasts import by_the_calendar, usual_horizon
+from ratefield.app.exports.request import Request
+from ratefield.app.exports.viewpoint import Viewpoint
 from ratefield.app.formatting.clusters import SIGNIFICANT, describe_clusters
-from ratefield.app.render import borders
+from ratefield.app.render.ground import borders
 from ratefield.app.render.scene import ALL_TIME
-from ratefield.app.render.timeline import LEVEL, Timeline, frame_lengths, frames_of
+from ratefield.app.render.time.timeline import LEVEL, Timeline, frame_lengths, frames_of
 from ratefield.app.state.columns import HOURS_IN_A_WEEK
 from ratefield.data import Archive, InputError, Window
 from ratefield.data._utils.arrays import Array
@@ -23,10 +25,8 @@ from ratefield.models.core.progress import Monitor
 from ratefield.models.core.queries.forecasts import Forecast
 from ratefield.models.core.time_bins import days_in
 
-from .brief_headlines import Headline, headlines_of
-from .brief_sentences import findings_of, notes_of
-from .request import Request
-from .viewpoint import Viewpoint
+from .headlines import Headline, headlines_of
+from .sentences import findings_of, notes_of
 
 # The most bars of the timeline, unless the forecast's length asks for more, up to the second number. Judgements.
 _BARS = (130, 330)

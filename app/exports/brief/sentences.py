@@ -11,19 +11,19 @@ from scipy import stats
 from ratefield.app.analysis import hotspots
 from ratefield.app.analysis.hotspots import Ranking
 from ratefield.app.analysis.ranking_words import explain_ranking
+from ratefield.app.exports.request import Request
 from ratefield.app.formatting.changes import describe_change
 from ratefield.app.formatting.clusters import SIGNIFICANT
 from ratefield.app.formatting.dates import describe_span
 from ratefield.app.formatting.models import label_model
 from ratefield.app.formatting.numbers import describe_number
-from ratefield.app.render.timeline import LEVEL
+from ratefield.app.render.time.timeline import LEVEL
 from ratefield.data import Window
 from ratefield.data._utils.arrays import Array
 from ratefield.data.io.report import NO_EVENT
 from ratefield.data.out_of_core.archive import in_memory
 
-from .brief_headlines import total_of
-from .request import Request
+from .headlines import total_of
 
 # Midnight is suspect if it has this many times the events of the average round hour. A judgement.
 _FALSE_MIDNIGHTS = 2

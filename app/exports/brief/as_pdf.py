@@ -2,15 +2,15 @@
 
 from ratefield.app.analysis.hotspots import Ranking
 from ratefield.app.analysis.ranking_words import HEADINGS, describe_none, describe_ranking, ranking_cells
+from ratefield.app.exports.figure import Maps, draw_key
+from ratefield.app.exports.legend import explain_marks
+from ratefield.app.exports.map_pane import draw_pin
+from ratefield.app.exports.sheet import LEADING, Box, Sheet
 from ratefield.app.render.categories import CategoryScale
 from ratefield.app.render.scene import ALL_TIME
 
-from . import brief_charts as charts
-from .brief import CLUSTER_COLUMNS, CLUSTERS_KEY, Brief
-from .figure import Maps, draw_key
-from .legend import explain_marks
-from .map_pane import draw_pin
-from .sheet import LEADING, Box, Sheet
+from . import charts
+from .content import CLUSTER_COLUMNS, CLUSTERS_KEY, Brief
 
 # In points. The margins also keep it whole on US Letter, when it is printed to fit.
 _PAGE = (595.3, 841.9)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ratefield.app.analysis import hotspots
 from ratefield.app.analysis.candidates import Patch
+from ratefield.app.exports.request import Request
 from ratefield.app.formatting.dates import describe_span
 from ratefield.app.formatting.numbers import describe_number
 from ratefield.app.state.periods import presets
@@ -14,8 +15,6 @@ from ratefield.data import InputError, Window
 from ratefield.data.core import times
 from ratefield.models.core.internals import rate_of
 from ratefield.models.core.time_bins import days_in
-
-from .request import Request
 
 # The latest period is the longest of these that the record holds this many times. A judgement.
 _LATEST = ("Last 12 months", "Last 28 days", "Last 7 days")

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from PIL import Image, ImageDraw
 
+from ratefield.app.render.tiles import tile
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core.grid import Grid
 from ratefield.data.datasets.boundaries import land, outlines
@@ -14,7 +15,6 @@ from ratefield.data.datasets.places import countries_in, towns_in
 from ratefield.data.geometry.surface import Surface
 
 from .borders import pack
-from .tiles import tile
 
 CREDIT = "Map: GSHHG, Natural Earth, GeoNames"
 # In the order in which they are drawn.

@@ -5,10 +5,10 @@ import calendar
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 
+from ratefield.app.exports.sheet import Box, Sheet
 from ratefield.app.formatting.numbers import describe_number, round_step
 
-from .brief import Brief
-from .sheet import Box, Sheet
+from .content import Brief
 
 ACCENT = "#c2571a"
 RULE = "#dddbe0"

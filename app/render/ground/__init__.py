@@ -1,0 +1,1 @@
+"""The land, water, names and outlines under and over the rate."""

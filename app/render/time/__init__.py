@@ -1,0 +1,1 @@
+"""The frames of a period or of an average cycle, with their counts."""
