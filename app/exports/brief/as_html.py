@@ -39,7 +39,7 @@ def brief_html(brief: Brief) -> bytes:
     content: dict[str, object] = {"brief": brief, "title": request.title, "accent": charts.ACCENT, "rule": charts.RULE}
     content |= {"clusters_key": CLUSTERS_KEY, "cluster_columns": CLUSTER_COLUMNS}
     content["fonts"] = {
-        weight: _data("font/ttf", (_HERE / "fonts" / f"Inter-{name}.ttf").read_bytes())
+        weight: _data("font/ttf", (_HERE.parent / "fonts" / f"Inter-{name}.ttf").read_bytes())
         for weight, name in ((400, "Regular"), (600, "SemiBold"))
     }
     if brief.view is not None:

@@ -101,7 +101,7 @@ def test_the_page_counts_and_checks_from_disk(browser, frame, folder):
     with serve(folder, "--hold", "disk") as (url, _):
         tab = Tab(browser, url)
         tab.button("Region").click()
-        tab.page.get_by_label("Or type a box").fill("179, -18, -179, -16")
+        tab.page.get_by_label("Or type a place or a box").fill("179, -18, -179, -16")
         tab.page.keyboard.press("Enter")
         count = ((frame.lon.abs() >= 179) & frame.lat.between(-18, -16)).sum()
         tab.page.get_by_text(f"{count:,} observed").wait_for()
