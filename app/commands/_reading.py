@@ -37,6 +37,7 @@ _OPTIONS = {
     "encoding": ("NAME", "The text encoding, such as cp1251."),
     "layer": ("NAME", "Which layer, sheet or file in an archive."),
     "count": ("COLUMN", "How many events each row stands for; 'none' for one to a row."),
+    "id": ("COLUMN", "Rows with one id are one event; 'none' to keep even the rows that files share."),
     "hold": ("{memory,disk}", "Default: CSV and Parquet of over 10 million rows stay on disk."),
 }
 _Where = Annotated[

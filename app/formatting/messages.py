@@ -11,6 +11,7 @@ CONTROLS = {
     "y": "Latitude or y",
     "time": "Time column",
     "count": "Count column",
+    "id": "Id column",
     "crs": "Coordinate system",
     "date-order": "Date order",
     "time-unit": "Time unit",

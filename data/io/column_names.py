@@ -20,19 +20,20 @@ def _words(text: str) -> tuple[str, ...]:
 
 LONGITUDE = _words(
     "lon long lng longitude longitud longitudine longtitude longitute lange laenge längengrad laengengrad lengtegraad "
-    "lengdegrad längdgrad pituusaste długość dlugosc boylam bujur долгота довгота 经度 經度 経度 경도 μήκος"
+    "lengdegrad längdgrad pituusaste długość dlugosc boylam bujur долгота довгота 经度 經度 経度 경도 μήκος الطول"
 )
 LATITUDE = _words(
     "lat latt latitude latitud latitudine lattitude latitute breite breitengrad breedtegraad breddegrad breddgrad "
-    "leveysaste szerokość enlem lintang широта 纬度 緯度 위도 πλάτος"
+    "leveysaste szerokość enlem lintang широта 纬度 緯度 위도 πλάτος العرض"
 )
 EASTING = _words("easting eastings east ost ostwert rechtswert rechts este est leste oost")
 NORTHING = _words("northing northings north nord nordwert hochwert hoch norte noord")
 PLACE = _words("geometry geom wkt shape point location position coordinates coords coordinate geopoint latlon latlng")
-DATE = _words("date datum fecha data dato dátum tarih дата 日期 日付 年月日 発生日 날짜 일자 วันที่ dt day")
+DATE = _words("date datum fecha data dato dátum tarih дата 日期 日付 年月日 発生日 날짜 일자 วันที่ تاريخ dat dt day")
 DATETIME = _words("datetime timestamp zeitstempel zeitpunkt fechahora datahora epoch when t origintime 日時 일시 utc")
 CLOCK = _words(
-    "time zeit uhrzeit hora heure ora orario tijd tijdstip tid godzina saat время 时间 時間 時刻 시간 시각 hhmm hrmn"
+    "time zeit uhrzeit hora heure ora orario tijd tijdstip tid godzina saat hhmm hrmn "
+    "время 时间 時間 時刻 시간 시각 وقت"
 )
 PARTS = {
     "year": _words("year yr yyyy jahr año ano anio année an anno jaar år rok yıl год 年"),
@@ -42,12 +43,20 @@ PARTS = {
     "minute": _words("minute min mi mn minuto minuut минута 分"),
     "second": _words("second sec ss sekunde segundo seconde 秒"),
 }
+WEEK = _words("week wk epiweek yearweek isoweek woche kw semana sem semaine settimana vecka uke viikko 週 周 주차")
 ZONE = _words("timezone tz zeitzone zone")
 # Words of columns that hold some other time or place than the event's own.
 _SECONDARY = _words(
-    "updated update modified edited changed created creation loaded load processed published report reported rptd rpt "
-    "closed close end ended finish last until to stop dest destination dropoff birth entered entry received added "
-    "extract export expiry due review aktualisiert geändert actualizacion maj error err uncertainty station centroid"
+    "updated update modified edit edited changed created creation loaded load processed published report reported "
+    "rptd rpt closed close end ended finish last until to stop dest destination dropoff birth entered entry "
+    "received added extract export expiry due review aktualisiert geändert actualizacion maj error err uncertainty "
+    "station centroid"
+)
+# Among those, the nearest to the event come first: its report, then its entry, then the rest, and an edit last.
+_REPORTS = _words("report reported rptd rpt received")
+_ENTRIES = _words("created creation entered entry added")
+_EDITS = _words(
+    "updated update modified edit edited changed aktualisiert geändert actualizacion maj load export extract"
 )
 _PRIMARY = _words("event occurred occurrence occ origin start begin incident crash accident acq observed from ignition")
 # Words that name a moment without saying "time" or "date", and words that make such a column something else.
@@ -136,6 +145,89 @@ def relevance(name: str) -> int:
     return 0 if mentions(name, _PRIMARY) or whole in (*DATE, *DATETIME, *CLOCK) else 1
 
 
+def remoteness(name: str) -> int:
+    """Rank the columns of least `relevance` by how long after the event their times tend to be.
+
+    Parameters
+    ----------
+    name : str
+        The column's name.
+
+    Returns
+    -------
+    int
+        0 for a report or any relevant column, 1 for a record's creation, 3 for an editor's stamp, and otherwise 2.
+    """
+    if relevance(name) < 2:
+        return 0
+    ranks = ((3, _EDITS), (0, _REPORTS), (1, _ENTRIES))
+    return next((rank for rank, words in ranks if mentions(name, words)), 2)
+
+
+def names_identifier(name: str) -> bool:
+    """Say whether a name suggests a serial number or a key.
+
+    Parameters
+    ----------
+    name : str
+        A column's name.
+
+    Returns
+    -------
+    bool
+        Whether it does.
+    """
+    words = ("id", "no", "nr", "num", "number", "numero", "key", "ref", "reference", "index", "uuid", "case", "番号")
+    return mentions(name, words) or squash(name).endswith("id")
+
+
+def hinted_parts(name: str) -> set[str]:
+    """Find the parts of a time that a name mentions or abbreviates, as "Dia_mes" and "Ho" do.
+
+    Parameters
+    ----------
+    name : str
+        A column's name.
+
+    Returns
+    -------
+    set[str]
+        Keys of `PARTS` and "week"; or only "other", for a name such as "weekday" that rules them all out.
+    """
+    whole = squash(name)
+    hints = {
+        part
+        for part, words in (PARTS | {"week": WEEK}).items()
+        if mentions(name, words) or (len(whole) > 1 and part.startswith(whole))
+    }
+    if found := part_of_date(name):
+        hints.add(found[0])
+    # "mm" is a month or a minute.
+    hints |= {"minute"} if whole == "mm" else set()
+    return {"other"} if {"week", "day"} <= hints or mentions(name, set(_NOT_A_PART) - set(WEEK)) else hints
+
+
+def subject(name: str) -> str:
+    """Find what a column of dates or times is about, as "admission" for "time_admission".
+
+    Parameters
+    ----------
+    name : str
+        The column's name.
+
+    Returns
+    -------
+    str
+        Its letters and digits, without the words for dates and times.
+    """
+    words = sorted({*DATE, *DATETIME, *CLOCK, *PARTS["hour"], "of", "de", "the"}, key=lambda word: (-len(word), word))
+    rest = "".join(token for token in tokens(name) if token not in words)
+    for word in words:
+        if len(word) > 3 or not word.isascii():
+            rest = rest.replace(word, "")
+    return rest
+
+
 def names_time(name: str) -> bool:
     """Say whether a name suggests a date or a time of day.
 
@@ -151,6 +243,7 @@ def names_time(name: str) -> bool:
     """
     whole = squash(name)
     joined = any(whole.startswith(word) or whole.endswith(word) for word in ("date", "time", "zeit"))
+    joined = joined or bool(re.fullmatch("(yy)?yymmdd(hh(mm(ss)?)?)?|(ddmm|mmdd)yyyy", whole))
     return joined or mentions(name, (*DATE, *CLOCK)) or mentions(name, set(DATETIME) - {"t"}) or whole == "t"
 
 

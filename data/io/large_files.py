@@ -24,7 +24,7 @@ from ratefield.data.out_of_core.dask_map import in_waves
 
 from .formats.chunks import Chunk, cut, estimate_rows
 from .infer.outliers import stretches
-from .options import ReadOptions
+from .options import ReadOptions, says_none
 from .parse.periods import with_period
 from .regions import given_window
 from .report import Report
@@ -37,7 +37,7 @@ MOST_ROWS_IN_MEMORY = 10_000_000
 # the resolution examines.
 _PROBES = 100_000
 # Part of the name of each cached chunk. Raise it when `_survey` changes what it stores.
-_SURVEY_VERSION = 4
+_SURVEY_VERSION = 5
 _COUNTED = ("rows", "skipped", "examples", "notices")
 _NONE_INSIDE = "None of the events lies inside the window. Check --window, --start and --end."
 
@@ -108,6 +108,8 @@ def read_archive(
     InputError
         If the chunks do not all read in the same way, or no event is left.
     """
+    if settings.id is not None and not says_none(settings.id):
+        raise InputError("The rows of files that stay on disk cannot be matched by --id. Give --hold memory.")
     # A cluster's workers each have a current folder of their own.
     chunks = [chunk for path in paths for chunk in cut(path.absolute(), settings)]
     if not chunks:
@@ -155,6 +157,8 @@ def read_archive(
     report.resolution = asdict(resolution)
     archive.report = report
     report.notices.append(f"The {len(archive):,} events stay on disk, without marks, and no outlier is set aside.")
+    if len(paths) > 1 and settings.id is None:
+        report.notices[-1] += " If the files overlap, the rows that they share count twice."
     return report, archive
 
 

@@ -44,6 +44,8 @@ class ReadOptions:
         The column that says how many events each row stands for.
     uploaded : bool
         Whether the file came from a visitor, and so gets fewer formats and tighter limits.
+    id : str or None
+        The column whose value is the same in all the rows of one event.
     """
 
     x: str | None = None
@@ -61,6 +63,7 @@ class ReadOptions:
     layer: str | None = None
     count: str | None = None
     uploaded: bool = False
+    id: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():

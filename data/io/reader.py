@@ -6,13 +6,14 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
+from pyproj import CRS
 
 from ratefield.data._utils.arrays import Array
 from ratefield.data._utils.errors import InputError
 from ratefield.data.core import times
 from ratefield.data.core.events import Events
 from ratefield.data.core.infer_window import infer_area, longitude_range
-from ratefield.data.core.resolution import position_resolution
+from ratefield.data.core.resolution import Resolution, position_resolution, time_resolution
 from ratefield.data.core.window import Window
 from ratefield.data.geometry.crs import LONLAT, describe_crs, is_lonlat, reproject
 from ratefield.data.geometry.surface import wrap_longitude
@@ -20,9 +21,10 @@ from ratefield.data.out_of_core.archive import Archive
 
 from .infer.outliers import far_from_the_rest, stretches
 from .large_files import read_archive, stays_on_disk
-from .options import ReadOptions
+from .options import ReadOptions, says_none
 from .parse.periods import with_period
 from .regions import given_window, keeps_everything
+from .repeats import count_once
 from .report import Report
 from .rows import Rows, read_rows
 from .sources import list_files, load_tables
@@ -46,6 +48,7 @@ def read_events(
     encoding: str | None = None,
     layer: str | None = None,
     count: str | None = None,
+    id: str | None = None,
     hold: str | None = None,
     progress: Callable[[float, str], None] | None = None,
 ) -> Events | Archive:
@@ -87,6 +90,9 @@ def read_events(
     count : str, optional
         The column that says how many events each row stands for, or "none" for one to a row. By default, a column that
         is plainly named as the count, such as "count" or "cases", is used.
+    id : str, optional
+        The column whose value is the same in all the rows of one event, which then counts once. By default, only rows
+        that overlapping files repeat count once, and "none" keeps those too.
     hold : {"memory", "disk"}, optional
         Where to keep the events. By default, CSV or Parquet files of over 10 million rows in all stay on disk.
     progress : callable, optional
@@ -122,7 +128,7 @@ def read_events(
     """
     columns = tuple(time) if isinstance(time, list) else time
     settings = ReadOptions(
-        x, y, columns, crs, window, start, end, date_order, time_unit, timezone, decimal, encoding, layer, count
+        x, y, columns, crs, window, start, end, date_order, time_unit, timezone, decimal, encoding, layer, count, id=id
     )
     return read(source, settings, hold, progress).result()
 
@@ -215,9 +221,10 @@ def read_tables(tables: list[SourceTable], settings: ReadOptions) -> Reading:
         If the tables cannot be interpreted, or have no usable row.
     """
     report = Report()
-    rows = read_rows(tables, settings, report)
+    rows = read_rows(tables, settings, report, keeps_repeats=says_none(settings.id))
     if not rows.located.any() or not rows.kept.any():
         raise InputError(_nothing_usable(rows, report))
+    count_once(rows, settings, report)
     _describe(rows, report)
     if rows.t is not None and report.first == report.last and not _gives_period(settings):
         if rows.x is None:
@@ -233,10 +240,12 @@ def read_tables(tables: list[SourceTable], settings: ReadOptions) -> Reading:
                 f"None of the {report.located:,} events lies inside the window. Check --window, --start and --end."
             )
         if x is not None and y is not None and not window.has_space:
-            area = infer_area(x, y, rows.crs, position_resolution(x[:2000], y[:2000]))
+            area = infer_area(x, y, rows.crs, rows.cell_size or position_resolution(x[:2000], y[:2000]))
             window = area.during(window.start, window.end, gaps=window.gaps)
         count = None if rows.count is None else _kept(rows.count, rows)
-        events = Events(x, y, t, window, marks=rows.marks if rows.kept.all() else rows.marks[rows.kept], count=count)
+        marks = rows.marks if rows.kept.all() else rows.marks[rows.kept]
+        known = Resolution(rows.cell_size, 0.0 if t is None else time_resolution(t)) if rows.cell_size else None
+        events = Events(x, y, t, window, marks=marks, resolution=known, count=count)
         rows.skip_absences(report)
         report.events = len(events)
         report.total = events.total
@@ -319,8 +328,14 @@ def _in_one_crs(rows: Rows, window: Window, report: Report) -> Window:
         return window
     rows.x, rows.y = reproject(rows.x, rows.y, rows.crs, window.crs)
     report.notices.append(f"Positions were converted from {rows.crs.name} to the window's {window.crs.name}.")
+    rows.cell_size *= _metres_per_unit(rows.crs) / _metres_per_unit(window.crs)
     rows.crs = window.crs
     return window
+
+
+def _metres_per_unit(crs: CRS) -> float:
+    """An angle's factor is to radians, each of which is the Earth's radius long."""
+    return float(crs.axis_info[0].unit_conversion_factor * (6_371_009 if crs.is_geographic else 1))
 
 
 def _set_aside_at_open_end(rows: Rows, t: Array, settings: ReadOptions, report: Report) -> None:

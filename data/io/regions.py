@@ -185,7 +185,7 @@ def read_polygons(table: "SourceTable", crs: CRS | None) -> tuple[Any, CRS | Non
     from .infer.position_columns import find_positions
 
     shapes, own = table_shapes(table)
-    if shapes is None and (corners := find_positions(table, ReadOptions(), projected=False)) and len(corners.x) > 2:
+    if shapes is None and (corners := find_positions(table, ReadOptions(), None)) and len(corners.x) > 2:
         if table.ragged or not np.isfinite(corners.x + corners.y).all():
             raise InputError(f"{table.name} has corners that cannot be read. Mend them, or give a file of polygons.")
         shapes = np.array([shapely.Polygon(np.column_stack([corners.x, corners.y]))])

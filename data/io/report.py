@@ -20,7 +20,7 @@ class Report:
     rows : int
         The number of rows, which is `events` plus all those `skipped`.
     located : int
-        The number of rows that were not skipped for a missing or bad position.
+        The number of rows that were not skipped for a missing or bad position, or as repeats.
     events : int
         The number of rows that became events.
     total : int

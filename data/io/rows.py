@@ -10,17 +10,22 @@ from pyproj import CRS
 
 from ratefield.data._utils.arrays import Array
 from ratefield.data._utils.errors import InputError
-from ratefield.data.geometry.crs import reproject, uses_degrees
+from ratefield.data.geometry.crs import reproject
 
 from . import column_names
 from .infer.count_columns import find_counts
 from .infer.crs import settle_crs, stated_crs
-from .infer.position_columns import count_measurements, find_positions
+from .infer.position_columns import advice_on_codes, count_measurements, find_positions
 from .infer.time_columns import find_times
 from .options import ReadOptions, says_none
 from .parse.numbers import to_floats
 from .report import NO_EVENT, Report
-from .table import SourceTable, is_blank, sample_cells
+from .table import SourceTable, as_text, is_blank, sample_cells
+
+# A column with more values than this is no list of categories, and a value with fewer rows than this may lack
+# positions by chance. Both are judgements.
+_MOST_CATEGORIES = 50
+_FEWEST_LOST = 5
 
 
 @dataclass
@@ -53,6 +58,8 @@ class Rows:
         The events in each row, unless all are 1.
     status : str or None
         The column that marks absences.
+    cell_size : float
+        The width of the cells that codes of position name, in the units of `crs`, or 0.
     """
 
     sources: list[str]
@@ -68,6 +75,7 @@ class Rows:
     kept: Array
     count: Array | None = None
     status: str | None = None
+    cell_size: float = 0.0
 
     @property
     def name(self) -> str:
@@ -100,7 +108,7 @@ class Rows:
             self.skip(NO_EVENT, self.count == 0, report)
 
 
-def read_rows(tables: list[SourceTable], settings: ReadOptions, report: Report) -> Rows:
+def read_rows(tables: list[SourceTable], settings: ReadOptions, report: Report, keeps_repeats: bool = True) -> Rows:
     """Find the positions, times and marks of tables.
 
     Consecutive tables with the same columns are read as one, so that any of them can settle the order of day and month.
@@ -113,6 +121,8 @@ def read_rows(tables: list[SourceTable], settings: ReadOptions, report: Report) 
         The user's reading options.
     report : Report
         The account of the reading, which is updated in place.
+    keeps_repeats : bool, default True
+        Whether the caller counts a table that repeats another twice, so that a notice is due.
 
     Returns
     -------
@@ -131,7 +141,7 @@ def read_rows(tables: list[SourceTable], settings: ReadOptions, report: Report) 
         report._skip("wrong number of fields", table.name, lines, pd.DataFrame({"skipped: text": texts}))
         report.rows += len(table.ragged)
 
-    report.notices += _copies(tables)
+    report.notices += _copies(tables) if keeps_repeats else []
 
     def layout(table: SourceTable) -> tuple[str, ...]:
         return (*table.frame.columns, str(table.crs), str(table.geometry is None), str(table.decimal))
@@ -169,7 +179,7 @@ def _read_alike(tables: list[SourceTable], settings: ReadOptions, report: Report
         )
         raise InputError(f"{table.name} has {cause}. Check the export that made it.")
     stated = stated_crs(settings)
-    found = find_positions(table, settings, projected=stated is not None and not uses_degrees(stated))
+    found = find_positions(table, settings, stated)
     if found is not None and found.rows is not None:
         table = replace(table, frame=table.frame.iloc[found.rows].reset_index(drop=True), lines=table.lines[found.rows])
         source = source[found.rows]
@@ -202,10 +212,12 @@ def _read_alike(tables: list[SourceTable], settings: ReadOptions, report: Report
         everything,
         counts.values,
         counts.status,
+        found.cell_size if found else 0.0,
     )
     for reason, mask in problems.items():
         rows.skip(reason, mask, report)
     rows.located = rows.kept.copy()
+    report.notices += _lost_categories(rows)
     if timing is not None:
         rows.skip("no time", timing.blank, report)
         rows.skip("unreadable time", ~np.isfinite(timing.t), report)
@@ -217,8 +229,28 @@ def _read_alike(tables: list[SourceTable], settings: ReadOptions, report: Report
     if found is None and not says_none(settings.x):
         report.notices.append(
             "No positions were found, so the events are fitted in time alone. Name them with --x and --y."
+            + advice_on_codes(table)
         )
     return rows
+
+
+def _lost_categories(rows: Rows) -> list[str]:
+    """A notice for each column with a value whose rows all lack a position, as those withheld for privacy do."""
+    notices = []
+    lost, located = np.flatnonzero(~rows.located), np.flatnonzero(rows.located)
+    for name in rows.marks if len(lost) >= _FEWEST_LOST and len(located) else ():
+        column = rows.marks[name]
+        if column.dtype.kind in "biufMm":
+            continue
+        seen = as_text(column.iloc[located[:: len(located) // 2000 + 1]])
+        if seen.nunique() > min(_MOST_CATEGORIES, len(seen) / 2):
+            continue
+        sizes = as_text(column.iloc[lost]).value_counts()
+        sizes = sizes[(sizes >= _FEWEST_LOST) & ~sizes.index.isin([*seen.unique(), ""])]
+        if len(sizes) and len(sizes := sizes[~sizes.index.isin(as_text(column.iloc[located]).unique())]):
+            listed = ", ".join(f"{value[:60]!r} ({size:,})" for value, size in sizes.head(5).items())
+            notices.append(f"No row with these values of {name!r} has a position, so they are missing: {listed}.")
+    return notices
 
 
 def _stack(tables: list[SourceTable]) -> SourceTable:
@@ -289,5 +321,5 @@ def _no_positions(table: SourceTable) -> InputError:
     )
     return InputError(
         f"{table.name} {what} with --x and --y, or give --x none if there are only times. "
-        f"The columns are: {column_names.listing(columns)}."
+        f"The columns are: {column_names.listing(columns)}.{advice_on_codes(table)}"
     )

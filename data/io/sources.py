@@ -17,6 +17,7 @@ import pandas as pd
 from ratefield.data._utils.errors import InputError
 
 from .formats import compressed, vector
+from .formats import tables as binary_tables
 from .formats.darwin_core import DESCRIPTOR, read_darwin_core
 from .formats.delimited import read_delimited
 from .formats.encoding import to_utf8, wide_encoding
@@ -198,6 +199,10 @@ def _read_plain(path: Path, name: str, head: bytes, settings: ReadOptions) -> So
     """Choose the reader for a file that is not compressed, from its first bytes. Each format has its test here."""
     if head.startswith(b"PAR1"):
         return vector.read_parquet(path, name, settings)
+    if head.startswith(binary_tables.ARROW) and b"\0" in head:
+        return binary_tables.read_arrow(path, name, settings)
+    if head.startswith(binary_tables.STATA):
+        return binary_tables.read_stata(path, name)
     if head.startswith(_OLD_EXCEL):
         return read_workbook(path.read_bytes(), name, settings)
     if head.startswith(b"SQLite format 3\0"):
@@ -238,8 +243,8 @@ def _read_as(suffix: str, path: Path, name: str, settings: ReadOptions) -> Sourc
             vector.copy_with_edits(parts.pop(suffix), log, target, name)
         for part, file in parts.items():
             _link_or_copy(file, target.with_suffix(part))
-        if suffix == ".gpkg":
-            vector.check_geopackage(target, name)
+        if suffix == ".gpkg" and not vector.check_geopackage(target, name):
+            return binary_tables.read_sqlite(target, name, settings)
         return vector.read_with_gdal(target, name, settings if suffix == ".gpkg" else _any_layer(settings))
 
 
@@ -262,6 +267,8 @@ def _read_zip(path: Path, name: str, settings: ReadOptions, folder: Path, depth:
 
     if records := read_darwin_core(members, lambda member: unpack(member).read_bytes(), name, settings):
         return records
+    if geodatabase := compressed.extract_geodatabase(path, name, members, folder):
+        return [vector.read_with_gdal(geodatabase, name, settings)]
     found = compressed.data_members(members)
     if not found or "[Content_Types].xml" in members:
         raise InputError(f"{name} holds no CSV, shapefile or other table of events. Check its contents.")

@@ -153,7 +153,10 @@ class ReadingView(pn.viewable.Viewer):
                 self._select("y", preview.columns, position[1] if len(position) > 1 else None),
             ),
             row(self._select("time", [*preview.columns, NONE], time or absent), self._select("date_order")),
-            self._select("count", [*preview.columns, NONE], preview.reading.report.count_column),
+            row(
+                self._select("count", [*preview.columns, NONE], preview.reading.report.count_column),
+                self._select("id", [*preview.columns, NONE]),
+            ),
             *([] if preview.lacks_crs else [self._crs()]),
             outliers,
             self.more,

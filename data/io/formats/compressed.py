@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -21,8 +22,10 @@ SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 # The first group that an archive has is read: a shapefile or CSV usually comes with notes in a .txt.
 _PREFERENCE = (
     (".shp", ".gpkg", ".fgb", ".geojson", ".kml", ".gpx", ".parquet", ".csv", ".tsv", ".xlsx", ".xls", ".ods"),
+    (".feather", ".arrow", ".arrows", ".dta", ".sqlite", ".sqlite3"),
     (".json", ".ndjson", ".geojsonl", ".txt", ".dat", ".tab", ".psv", ""),
 )
+_GEODATABASE_TABLE = re.compile(r"(.*[/\\]|)(a[0-9a-f]{8}\.gdbtabl[ex])", re.IGNORECASE)
 _JUNK = (
     "__macosx",
     "thumbs.db",
@@ -203,6 +206,47 @@ def extract(path: Path, name: str, member: str, folder: Path) -> Path:
         raise
     except _DAMAGE as error:
         raise InputError(f"{name} cannot be unpacked ({error}). Download it again, with no password.") from error
+
+
+def extract_geodatabase(path: Path, name: str, members: list[str], folder: Path) -> Path | None:
+    """Unpack the tables of an Esri file geodatabase, and no other file that could steer GDAL to another driver.
+
+    Parameters
+    ----------
+    path : Path
+        The zip file.
+    name : str
+        The file's name, for messages.
+    members : list[str]
+        The paths of its members.
+    folder : Path
+        A scratch folder.
+
+    Returns
+    -------
+    Path or None
+        The geodatabase, inside `folder`. None if the zip holds none, or also holds a shapefile or GeoPackage.
+
+    Raises
+    ------
+    InputError
+        If the zip is damaged, or holds several geodatabases.
+    """
+    tables = {member: found for member in without_junk(members) if (found := _GEODATABASE_TABLE.fullmatch(member))}
+    if not tables or any(_ending(member) in (".shp", ".gpkg") for member in members):
+        return None
+    if len({found[1] for found in tables.values()}) > 1:
+        raise InputError(f"{name} holds several geodatabases. Zip the one that you want on its own.")
+    (target := folder / "layers.gdb").mkdir()
+    try:
+        with zipfile.ZipFile(path) as archive:
+            for member, found in tables.items():
+                _copy(archive.open(member), target / found[2].lower(), name)
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(f"{name} cannot be unpacked ({error}). Download it again, with no password.") from error
+    return target
 
 
 def _copy(source: Any, target: Path, name: str) -> Path:

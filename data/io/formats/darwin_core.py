@@ -107,6 +107,8 @@ def _read_part(data: bytes, part: Element, name: str, settings: ReadOptions) -> 
     notices: list[str] = []
     text = to_utf8(data, name, settings.encoding or part.get("encoding") or None, notices).decode()
     quote = part.get("fieldsEnclosedBy", '"')
+    # The limit is the whole process's, so it is only ever raised.
+    csv.field_size_limit(max(csv.field_size_limit(), min(len(text), 2**31 - 1)))
     try:
         reader = csv.reader(
             io.StringIO(text, newline=""),

@@ -190,7 +190,7 @@ def _plausibility(rows: list[list[str]], separator: str, settings: ReadOptions) 
         return False, False, -1.0
     if separator == " " and not matches and all(map(_is_one_time, body[:20])):
         return False, False, -1.0
-    if width > 1 and len(rows[0]) == 1 and all(re.match(r"SRID=\d+$", row[0]) for row in rows[1:3]):
+    if separator == ";" and any(re.search(r"SRID=\d+$", cell) for row in body[:20] for cell in row[:-1]):
         return False, False, -1.0
     located = matches and bool(column_names.coordinate_pairs(rows[index][:500]))
     return located, matches and len(rows[index]) > 1, round(agreement * (width > 1), 1)

@@ -232,8 +232,8 @@ def copy_with_edits(path: Path, log: Path, target: Path, name: str) -> None:
         ) from error
 
 
-def check_geopackage(path: Path, name: str) -> None:
-    """Check that a SQLite file is a GeoPackage that is safe to open.
+def check_geopackage(path: Path, name: str) -> bool:
+    """Say whether a SQLite file is a GeoPackage, and check that it is safe to open as one.
 
     SQLite's virtual tables can read other files, so only a spatial index may be one.
 
@@ -244,10 +244,15 @@ def check_geopackage(path: Path, name: str) -> None:
     name : str
         The file's name, for messages.
 
+    Returns
+    -------
+    bool
+        Whether it is one.
+
     Raises
     ------
     InputError
-        If the file is damaged, is not a GeoPackage, or has another virtual table.
+        If the file is damaged, or is a GeoPackage with another virtual table.
     """
     try:
         with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro&immutable=1", uri=True)) as database:
@@ -255,12 +260,13 @@ def check_geopackage(path: Path, name: str) -> None:
     except sqlite3.Error as error:
         raise InputError(f"{name} is a damaged database ({error}). Export it again.") from error
     if "gpkg_contents" not in dict(schema):
-        raise InputError(f"{name} is a SQLite database, but not a GeoPackage. Export it as one.")
+        return False
     index = re.compile(r'CREATE VIRTUAL TABLE ("[^"]+"|\w+) USING rtree\s*\([\w\s,]*\)', re.IGNORECASE)
     if any(re.search(r"\bVIRTUAL\b.*\bUSING\b", sql, re.I | re.S) and not index.fullmatch(sql) for _, sql in schema):
         raise InputError(
             f"{name} has virtual tables, which point to other files and are never followed. Export the data itself."
         )
+    return True
 
 
 def too_large(name: str, size: float | None = None) -> InputError:

@@ -48,7 +48,7 @@ def read_xml(data: bytes, name: str, settings: ReadOptions) -> SourceTable:
     InputError
         If the data is other XML, is not well formed, declares entities or holds no rows.
     """
-    first = re.search(rb"<(\w+)", data)
+    first = next((found for found in re.finditer(rb"(?s)<!--.*?(?:-->|\Z)|<(\w+)", data) if found[1]), None)
     tag = first[1].decode() if first else ""
     if tag.lower() in ("html", "head", "body", "meta", "table", "div"):
         raise InputError(f"{name} is a web page, not data. Download the file that it links to, or save it as CSV.")
@@ -165,11 +165,13 @@ def _read_kml(root: ElementTree.Element, name: str, settings: ReadOptions) -> So
         found = [(folders, time, mark) for folders, time, mark in found if layer in folders]
     rows = []
     shapes = []
+    is_timed = any(time or mark.find(".//Track") is not None for _, time, mark in found)
     for folders, time, mark in found:
         row: dict[str, Any] = {"name": mark.findtext("name"), "description": mark.findtext("description")}
         row |= {"folder": folders[-1] if folders else None, "time": time}
-        row |= {entry.get("name", ""): entry.findtext("value") for entry in mark.iter("Data")}
-        row |= {entry.get("name", ""): entry.text for entry in mark.iter("SimpleData")}
+        data = {entry.get("name", ""): entry.findtext("value") for entry in mark.iter("Data")}
+        data |= {entry.get("name", ""): entry.text for entry in mark.iter("SimpleData")}
+        row |= {f"{key} (data)" if key == "time" and is_timed else key: value for key, value in data.items()}
         fixes = [fix for track in mark.iter("Track") for fix in _fixes(track)]
         for own, shape in fixes or [({}, _kml_shape(mark))]:
             rows.append(row | own)
@@ -219,6 +221,8 @@ def _kml_shape(mark: ElementTree.Element) -> shapely.Geometry | None:
     try:
         parts = [shapely.Point(corners(point)[0]) for point in mark.iter("Point")]
         parts += [shapely.LineString(corners(line)) for line in mark.iter("LineString")]
+        for model in mark.iterfind(".//Model/Location"):
+            parts.append(shapely.Point([float(model.findtext(axis) or "") for axis in ("longitude", "latitude")]))
         for polygon in mark.iter("Polygon"):
             shell, *holes = map(corners, polygon.iter("LinearRing"))
             parts.append(shapely.Polygon(shell, holes))

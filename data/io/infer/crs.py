@@ -9,8 +9,9 @@ from ratefield.data.geometry.crs import LONLAT, as_crs, is_undefined, reproject,
 from ratefield.data.geometry.surface import wrap_longitude
 from ratefield.data.io.options import ReadOptions, says_none
 
-from .placeholders import find_placeholders, note_default_point
-from .position_columns import Positions
+from .placeholders import find_placeholders, is_heap, note_default_point
+from .position_cells import Positions
+from .scaled_positions import share_in_use
 
 # The positions examined. It is a judgement: enough to know a share to within a percent, at little cost for a long file.
 _SAMPLE = 20_000
@@ -68,7 +69,8 @@ def settle_crs(found: Positions, settings: ReadOptions) -> tuple[CRS | None, dic
     y = found.y[rows]
     problems["position is a placeholder"] = placeholders
     note_default_point(x, y, found.notices)
-    if crs is not None or (len(rows) and min(np.hypot(x, y)) > 3 * max(np.ptp(x), np.ptp(y))):
+    is_far = len(rows) and min(np.hypot(x, y)) > 3 * max(np.ptp(x), np.ptp(y))
+    if crs is not None or is_far or is_heap(at_origin, x, y):
         problems["position is 0,0"] = at_origin
     if crs is not None and len(rows):
         _check_axes(found, x, y, crs, settings)
@@ -123,6 +125,8 @@ def _choose_crs(found: Positions, x: Array, y: Array, settings: ReadOptions) -> 
         return LONLAT
     doubt = "cannot be degrees" if found.says_degrees or own else "have no CRS"
     example = "EPSG:4326 for degrees" if fits else "EPSG:26910"
+    if found.says_degrees and not fits and not (x % 1).any() and _in_degrees(x / 1e5, y / 1e5).all():
+        example += ", or EPSG:4326 if they are degrees times 100,000"
     found.notices.append(
         f"The positions {doubt}, so they were read as a plain plane in their own units. "
         f"For a map and rates per km², give --crs, such as {example}."
@@ -156,8 +160,8 @@ def _check_axes(found: Positions, x: Array, y: Array, crs: CRS, settings: ReadOp
     else:
         if found.says_degrees and _in_degrees(x, y).all():
             raise InputError(f"{what} hold degrees, but {crs.name} is projected. Leave --crs out, or give EPSG:4326.")
-        straight = _share_in_use(x, y, crs)
-        turned = _share_in_use(y, x, crs)
+        straight = share_in_use(x, y, crs)
+        turned = share_in_use(y, x, crs)
         swapped = straight < 0.2 and turned > 0.8
         if not swapped and straight < 0.5:
             found.notices.append(
@@ -178,14 +182,3 @@ def _check_axes(found: Positions, x: Array, y: Array, crs: CRS, settings: ReadOp
         found.notices.append(
             f"The two coordinates in {what} look swapped, as they only fit the other way round, and were swapped back."
         )
-
-
-def _share_in_use(x: Array, y: Array, crs: CRS) -> float:
-    """The share of points within a few degrees of the area for which a CRS is meant."""
-    if crs.area_of_use is None:
-        return 1.0
-    west, south, east, north = crs.area_of_use.bounds
-    lon, lat = reproject(x[:2000], y[:2000], crs, LONLAT)
-    with np.errstate(invalid="ignore"):
-        across = (lon - west + 5) % 360 <= (east - west) % 360.001 + 10
-    return float((across & (lat >= south - 2) & (lat <= north + 2)).mean())

@@ -62,6 +62,29 @@ def find_placeholders(x: Array, y: Array, notices: list[str]) -> Array:
     return found
 
 
+def is_heap(here: Array, x: Array, y: Array) -> bool:
+    """Say whether one position, such as 0,0, has far more rows than any other.
+
+    Parameters
+    ----------
+    here : ndarray
+        True for each row at that position.
+    x, y : ndarray
+        The other positions, or an even sample of them.
+
+    Returns
+    -------
+    bool
+        Whether it has.
+    """
+    if not len(x) or here.sum() < _STANDS_OUT:
+        return False
+    busiest = np.unique(x + 1j * y, return_counts=True)[1].max()
+    is_outside = not (x.min() <= 0 <= x.max() and y.min() <= 0 <= y.max())
+    # On a lattice measured from its corner, the corner is as busy as any other point.
+    return bool(here.sum() >= (2 if is_outside else _STANDS_OUT) * busiest * max((~here).sum() / _SAMPLE, 1))
+
+
 def note_default_point(x: Array, y: Array, notices: list[str]) -> None:
     """Tell of one position that has far more rows than any other.
 

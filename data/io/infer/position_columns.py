@@ -1,71 +1,42 @@
-"""Find the columns that hold each event's position, and read them."""
+"""Propose the columns that may hold each event's position, and read them."""
 
-import re
-from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import shapely
+from pyproj import CRS
 
 from ratefield.data._utils.arrays import Array
 from ratefield.data._utils.errors import InputError
+from ratefield.data.geometry.crs import uses_degrees
 from ratefield.data.io import column_names
-from ratefield.data.io.formats.records import object_array
 from ratefield.data.io.options import ReadOptions, says_none
 from ratefield.data.io.parse.numbers import decimal_mark, parse_angle, to_coordinates, to_floats
 from ratefield.data.io.table import GEOMETRY, SourceTable, as_text, is_blank, sample_cells
 
-_WKT = r"(?i)(SRID=\d+;)?\s*(MULTI)?(POINT|LINESTRING|POLYGON)\s*Z?M?\s*\(.*"
-_WKB = r"0[01][0-9A-Fa-f]{40,}"
-_NUMBER = r"[+-]?\d+(?:\.\d+)?"
-# Two numbers, the last thing in the cell, as in "(40.88, -73.90)" or an address with its position beneath.
-_PAIRS = (
-    rf"(?:^|[(\[])\s*({_NUMBER})°?\s*[,;/ ]\s*({_NUMBER})°?\s*(?:,\s*{_NUMBER}\s*)?[)\]]?\s*$",
-    r"^[(\[]?\s*([+-]?\d+,\d+)\s*[;/, ]\s*([+-]?\d+,\d+)\s*[)\]]?$",
-    r"^[(\[]?\s*(\d[^NSEW]*[NSEW])[\s,;/]*(\d[^NSEW]*[NSEW])\s*[)\]]?$",
-    r"^[(\[]?\s*([NSEW]\s*\d[^NSEW]*?)[\s,;/]*([NSEW]\s*\d[^NSEW]*?)\s*[)\]]?$",
-)
-# A word of a name that gives the order of a pair, as "latlng" does and "London" does not.
-_AXES = re.compile(r"(?:lat(?:itude)?|lon(?:g(?:itude)?)?|lng)+|xy")
+from .choice import Candidate, choose, trial_rows
+from .position_cells import Positions, from_cells, from_shapes, grid_code
+from .position_cells import read_shapes as read_shapes
+from .scaled_positions import LARGEST_FILLER, mend_thousands, power_of_degrees
+
+# The pairs that are tried, likeliest first. It bounds the time: n numbered longitudes and latitudes make n² pairs.
+_MOST_PAIRS = 12
 _DEGREES = ("d", "deg", "degree", "degrees", "grad")
 _FINER_PARTS = ((60, ("m", "min", "minute", "minutes")), (3600, ("s", "sec", "second", "seconds", "sek")))
-# Among scaled degrees, a pair of values up to this size is a filler such as -9999, and is not scaled.
-_LARGEST_FILLER = 10_000
+# How far each form of position is trusted. A plane needs a CRS, so it must serve more rows than degrees to be taken.
+_TRUST = {
+    "degrees": 1.0,
+    "cell": 0.98,
+    "plane": 0.95,
+    "mended": 0.9,
+    "another place": 0.45,
+    "code": 0.4,
+    "unnamed": 0.1,
+}
 
 
-@dataclass
-class Positions:
-    """The positions found in a table, with an entry for each point.
-
-    Attributes
-    ----------
-    x, y : ndarray
-        The coordinates as the table gives them. NaN where there are none.
-    columns : tuple[str, ...]
-        The columns that they were read from.
-    blank : ndarray
-        True where a position is missing because a cell is blank, and not because it is unreadable.
-    says_degrees : bool
-        Whether the names or the cells show them to be longitude and latitude.
-    crs : object
-        The CRS that the table or the cells declare.
-    rows : ndarray or None
-        The table's row for each point, if multipoints were split. None if each row is one point.
-    notices : list[str]
-        Messages for the user about what was guessed.
-    """
-
-    x: Array
-    y: Array
-    columns: tuple[str, ...]
-    blank: Array
-    says_degrees: bool = False
-    crs: object = None
-    rows: Array | None = None
-    notices: list[str] = field(default_factory=list)
-
-
-def find_positions(table: SourceTable, settings: ReadOptions, projected: bool) -> Positions | None:
+def find_positions(table: SourceTable, settings: ReadOptions, stated: CRS | None) -> Positions | None:
     """Find and read the geometry or the columns that hold each row's position.
 
     Parameters
@@ -74,8 +45,8 @@ def find_positions(table: SourceTable, settings: ReadOptions, projected: bool) -
         The table as it was read.
     settings : ReadOptions
         The user's reading options.
-    projected : bool
-        Whether the user gave a CRS that is not in degrees, in which case columns in degrees are tried last.
+    stated : CRS or None
+        The CRS that the user gave. If it is projected, columns in degrees are tried last.
 
     Returns
     -------
@@ -87,75 +58,144 @@ def find_positions(table: SourceTable, settings: ReadOptions, projected: bool) -
     InputError
         If a column that the user named is missing or unsuitable, or the numbers could be read in two ways.
     """
-    columns = list(table.frame.columns)
     if says_none(settings.x):
         return None
+    if table.geometry is not None and (
+        settings.x == GEOMETRY or (settings.x is settings.y is None and not shapely.is_missing(table.geometry).all())
+    ):
+        return from_shapes(table.geometry, (GEOMETRY,), table.crs)
     if settings.x is not None or settings.y is not None:
-        return _unscaled(_from_chosen(table, settings), settings, projected)
-    if table.geometry is not None and not shapely.is_missing(table.geometry).all():
-        return _from_shapes(table.geometry, (GEOMETRY,), table.crs)
-    pairs = _numeric_pairs(table)
-    pairs.sort(key=lambda pair: projected and pair.says_degrees)
-    if not pairs or not (pairs[0].says_degrees or projected):
-        for column in sorted(
-            set(columns) - {name for pair in pairs for name in (pair.x, pair.y)},
-            key=lambda c: (column_names.relevance(c), columns.index(c)),
-        ):
-            if found := _from_cells(table, column, chosen=False):
-                return found
-    if not pairs:
-        return None
-    found = _from_pair(table, pairs[0].x, pairs[0].y, pairs[0].says_degrees)
-    finer = _finer_columns(table, pairs[0].x)
-    for other in [pair for pair in pairs[1:] if pair.x not in finer][:1]:
-        found.notices.append(
-            f"Positions come from {pairs[0].x!r} and {pairs[0].y!r}, not {other.x!r} and {other.y!r}. "
-            "Choose with --x and --y."
-        )
-    return _unscaled(found, settings, projected)
-
-
-def _unscaled(found: Positions, settings: ReadOptions, projected: bool) -> Positions:
-    """Degrees stored as whole numbers, times 10⁶ or 10⁷, as GPS devices and location histories write them."""
-    if not found.says_degrees or projected or says_none(settings.crs) or found.crs is not None:
-        return found
-    x, y = (np.abs(axis[:: len(axis) // 20_000 + 1]) for axis in (found.x, found.y))
-    large = np.isfinite(x) & np.isfinite(y) & (np.maximum(x, y) > _LARGEST_FILLER)
-    if not large.any() or (x % 1 > 0).any() or (y % 1 > 0).any() or large.sum() < (~large & (x != y) & (x > 0)).sum():
-        return found
-    east, north = (np.quantile(axis[large], 0.98, method="lower") for axis in (x, y))
-    fitting = [power for power in (6, 7) if east <= 360 * 10**power and north <= 90 * 10**power]
-    named = [power for power in fitting if column_names.tokens(found.columns[0])[-2:] == ["e", str(power)]]
-    # Web Mercator reaches 20 million metres, and an easting that starts with its zone's number 61 million.
-    may_be_metres = max(east, north) < 2.1e7 or (max(east, north) < 6.1e7 and min(east, north) < 1e7)
-    if not fitting or (may_be_metres and not named):
-        return found
-    power = (named or fitting)[0]
-    scale = np.where(np.maximum(np.abs(found.x), np.abs(found.y)) > _LARGEST_FILLER, 10**power, 1)
-    found.x = found.x / scale
-    found.y = found.y / scale
-    doubt = " If the factor is 10,000,000, end their names with E7." if len(named or fitting) > 1 else ""
-    found.notices.append(
-        f"{' and '.join(map(repr, found.columns))} were read as degrees times {10**power:,}.{doubt} "
-        "If they are not degrees, give --crs."
-    )
+        return _from_chosen(table, settings, stated)
+    notices: list[str] = []
+    best = choose(_propose(table, settings, stated), "Positions", "--x and --y", table, notices)
+    found = None if best is None else _read(table, best.columns, settings, stated)
+    if found is not None:
+        found.notices += notices
     return found
 
 
-def _from_chosen(table: SourceTable, settings: ReadOptions) -> Positions:
-    columns = list(table.frame.columns)
-    if table.geometry is not None and settings.x == GEOMETRY:
-        return _from_shapes(table.geometry, (GEOMETRY,), table.crs)
-    x, y = (
-        name and column_names.find_column(columns, name, flag)
-        for name, flag in ((settings.x, "--x"), (settings.y, "--y"))
-    )
-    if x and y and x != y:
-        degrees = any(pair.says_degrees for pair in column_names.coordinate_pairs([x, y]))
-        return _from_pair(table, x, y, degrees)
-    if found := _from_cells(table, str(x or y), chosen=True):
+def advice_on_codes(table: SourceTable) -> str:
+    """Point out a column whose cells could be grid references, or could be serial numbers.
+
+    Parameters
+    ----------
+    table : SourceTable
+        A table in which no positions were found.
+
+    Returns
+    -------
+    str
+        A sentence after a space, or "".
+    """
+    for name in table.frame:
+        if code := grid_code(table.frame[name], chosen=True):
+            return f" If {name!r} holds {code.name}, choose it with --x."
+    return ""
+
+
+def _propose(table: SourceTable, settings: ReadOptions, stated: CRS | None) -> list[Candidate]:
+    trial = trial_rows(table)
+    projected = stated is not None and not uses_degrees(stated)
+
+    def tried(columns: tuple[str, ...], form: str) -> Candidate:
+        try:
+            found = _read(trial, columns, settings, stated)
+        except InputError:
+            # The whole column may settle it, or else the question is asked once this reading is chosen.
+            served, found = 1.0, None
+        else:
+            served = _share_served(found, form == "degrees" or uses_degrees(stated)) if found else 0.0
+        if found and found.mended:
+            form = "mended"
+        if found and found.cell_size:
+            form = "code"
+        trust = _TRUST[form] * (_TRUST["another place"] if column_names.relevance(columns[0]) == 2 else 1)
+        if projected and (form == "degrees" or (len(columns) == 1 and found and (found.says_degrees or found.crs))):
+            trust *= _TRUST["unnamed"]
+        return Candidate(columns, served, trust)
+
+    pairs = _numeric_pairs(table)[:_MOST_PAIRS]
+    finer = {column for pair in pairs for column in _finer_columns(table, pair.x, pair.y)}
+    pairs = [pair for pair in pairs if pair.x not in finer]
+    candidates = [tried((pair.x, pair.y), "degrees" if pair.says_degrees else "plane") for pair in pairs]
+    if max((candidate.score for candidate in candidates), default=0) < _TRUST["cell"]:
+        paired = {name for pair in pairs for name in (pair.x, pair.y)}
+        for name in sorted((name for name in table.frame if name not in paired), key=column_names.relevance):
+            # A cell that only repeats a pair is no rival to it.
+            if from_cells(trial, name, chosen=False) and (cell := tried((name,), "cell")).score > max(
+                (candidate.score for candidate in candidates[: len(pairs)]), default=-1
+            ):
+                candidates.append(cell)
+    if not candidates and settings.time is None and not projected:
+        candidates = _unnamed_pairs(trial)
+    return candidates
+
+
+def _share_served(found: Positions, degrees: bool) -> float:
+    x, y = np.abs(found.x), np.abs(found.y)
+    usable = np.isfinite(x) & np.isfinite(y) & ((x != 0) | (y != 0))
+    in_range = usable & (np.maximum(x, y) <= 360) & (np.minimum(x, y) <= 90)
+    # Metres under the names of degrees are still a plane.
+    return float(in_range.mean() if in_range.any() else usable.mean() * _TRUST["mended"]) if degrees else usable.mean()
+
+
+def _unnamed_pairs(trial: SourceTable) -> list[Candidate]:
+    """Neighbouring columns of finely recorded numbers that could be degrees, in each order that fits."""
+    fine = {}
+    for name in trial.frame:
+        if trial.frame[name].dtype.kind not in "biuMm":
+            values = to_floats(trial.frame[name], degrees=True)
+            known = values[np.isfinite(values) & (values != 0)]
+            if len(known) >= 5 and (np.abs(known * 100 - np.rint(known * 100)) > 1e-6).mean() > 0.7:
+                fine[name] = np.abs(values)
+    return [
+        Candidate((x, y), float(np.isfinite(fine[x] + fine[y]).mean()), _TRUST["unnamed"], guessed=True)
+        for pair in pairwise(trial.frame)
+        for x, y in (pair, pair[::-1])
+        if x in fine and y in fine and not (fine[x] > 180).any() and not (fine[y] > 90).any()
+    ]
+
+
+def _read(table: SourceTable, columns: tuple[str, ...], settings: ReadOptions, stated: CRS | None) -> Positions | None:
+    if len(columns) == 1:
+        return from_cells(table, columns[0], chosen=settings.x is not None or settings.y is not None)
+    across, up = (table.frame[name] for name in columns)
+    degrees = any(pair.says_degrees for pair in column_names.coordinate_pairs(columns))
+    found = _from_pair(table, columns[0], columns[1], degrees)
+    projected = stated is not None and not uses_degrees(stated)
+    if says_none(settings.crs) or found.crs is not None or not (found.says_degrees or stated):
         return found
-    raise InputError(f"The column {x or y!r} does not hold whole positions. Name two columns, with --x and --y.")
+    what = " and ".join(map(repr, columns))
+    if mended := mend_thousands(across, up, stated if projected else None):
+        (found.x, found.y), found.mended = mended, True
+        middle = ", ".join(f"{np.nanmedian(axis):.7g}" for axis in mended if np.isfinite(axis).any())
+        found.notices.append(
+            f"A spreadsheet seems to have broken {what} into thousands. Their decimal marks were put back, which puts "
+            f"the events around {middle}. If that is wrong, export the file again with those columns as text."
+        )
+    elif (
+        found.says_degrees
+        and not projected
+        and (scaled := power_of_degrees(found.x, found.y, across, up, bool(stated)))
+    ):
+        power, is_sure = scaled
+        scale = np.where(np.maximum(np.abs(found.x), np.abs(found.y)) > LARGEST_FILLER, 10**power, 1)
+        found.x, found.y = found.x / scale, found.y / scale
+        doubt = "" if is_sure else f" If the factor is {10 ** (power + 1):,}, end their names with E{power + 1}."
+        found.notices.append(
+            f"{what} were read as degrees times {10**power:,}.{doubt} If they are not degrees, give --crs."
+        )
+    return found
+
+
+def _from_chosen(table: SourceTable, settings: ReadOptions, stated: CRS | None) -> Positions:
+    wanted = ((settings.x, "--x"), (settings.y, "--y"))
+    names = [column_names.find_column(list(table.frame.columns), name, flag) for name, flag in wanted if name]
+    if names and (found := _read(table, tuple(dict.fromkeys(names)), settings, stated)):
+        return found
+    raise InputError(
+        f"The column {''.join(names[:1])!r} does not hold whole positions. Name two columns, with --x and --y."
+    )
 
 
 def _numeric_pairs(table: SourceTable) -> list[column_names.Pair]:
@@ -189,25 +229,44 @@ def _from_pair(table: SourceTable, x_name: str, y_name: str, degrees: bool) -> P
         found.y = x
         found.notices.append(f"{x_name!r} and {y_name!r} look swapped, by their N, S, E and W, and were swapped back.")
     elif degrees:
-        found.x = _with_hemisphere(table, x_name, _with_minutes(table, x_name, x, found), "EW", found)
-        found.y = _with_hemisphere(table, y_name, _with_minutes(table, y_name, y, found), "NS", found)
+        for axis, name, other, letters in (("x", x_name, y_name, "EW"), ("y", y_name, x_name, "NS")):
+            finer = _finer_columns(table, name, other)
+            values = _with_minutes(table, name, finer, getattr(found, axis), found)
+            setattr(found, axis, _with_hemisphere(table, name, len(finer), values, letters, found))
     return found
 
 
-def _finer_columns(table: SourceTable, name: str) -> dict[str, int]:
-    """The columns of minutes and seconds that follow one such as "lat_deg", with how many of each make a degree."""
+def _finer_columns(table: SourceTable, name: str, other: str) -> dict[str, int]:
+    """The columns of minutes and seconds that follow one of degrees, with how many of each make a degree.
+
+    Names such as "lat_deg" and "lat_min" show them, or else numbers under 60 after whole degrees on both axes.
+    """
+    order = list(table.frame.columns)
     *stem, unit = column_names.tokens(name) or [""]
-    following = table.frame.columns[list(table.frame.columns).index(name) + 1 :]
+    following = order[order.index(name) + 1 :]
     finer = {}
     for column, (parts, words) in zip(following, _FINER_PARTS if unit in _DEGREES else (), strict=False):
         if column_names.tokens(column) not in ([*stem, word] for word in words):
             break
         finer[column] = parts
-    return finer
+    room = min(abs(order.index(name) - order.index(other)) - 1, 2)
+    if finer or room < 1:
+        return finer
+    depth = min(_sixtieths(table.frame.iloc[:, at : at + room + 1]) for at in map(order.index, (name, other)))
+    return dict(zip(following[:depth], (60, 3600), strict=False))
 
 
-def _with_minutes(table: SourceTable, name: str, values: Array, found: Positions) -> Array:
-    finer = _finer_columns(table, name)
+def _sixtieths(frame: pd.DataFrame) -> int:
+    """How many of the columns after the first hold numbers up to 60, each after a column of whole numbers."""
+    for depth, (larger, smaller) in enumerate(pairwise(frame)):
+        whole = as_text(sample_cells(frame[larger])).str.fullmatch(r"[NSEW]? ?-?\d{1,3}(\.0)?[°'′]? ?[NSEW]?")
+        values = np.abs(to_floats(sample_cells(frame[smaller]), degrees=True))
+        if not (len(whole) and whole.all() and len(values) and (values <= 60).mean() > 0.95):
+            return depth
+    return int(frame.shape[1]) - 1
+
+
+def _with_minutes(table: SourceTable, name: str, finer: dict[str, int], values: Array, found: Positions) -> Array:
     if not finer or (values % 1 > 0).any():
         return values
     found.notices.append(f"{name!r} takes its fractions of a degree from {' and '.join(map(repr, finer))}.")
@@ -221,125 +280,20 @@ def _with_minutes(table: SourceTable, name: str, values: Array, found: Positions
     return np.where(negative, -total, total)
 
 
-def _with_hemisphere(table: SourceTable, name: str, values: Array, letters: str, found: Positions) -> Array:
+def _with_hemisphere(table: SourceTable, name: str, finer: int, values: Array, letters: str, found: Positions) -> Array:
     """Unsigned degrees take their sign from a column of letters just after them, or from a name such as "lon (W)"."""
     if (values < 0).any():
         return values
     if {letters[1].lower(), {"W": "west", "S": "south"}[letters[1]]} & set(column_names.tokens(name)[1:]):
         found.notices.append(f"{name!r} was read as degrees {letters[1]}, as its name says.")
         return -values
-    after = list(table.frame.columns).index(name) + 1 + len(_finer_columns(table, name))
+    after = list(table.frame.columns).index(name) + 1 + finer
     if after < table.frame.shape[1] and table.frame.dtypes.iloc[after].kind not in "biufMm":
         column = table.frame.iloc[:, after]
         if len(sample := sample_cells(column)) and as_text(sample).str.upper().isin(list(letters)).all():
             found.notices.append(f"{name!r} takes its sign from {column.name!r}.")
             return np.where(as_text(column).str.upper() == letters[1], -values, values)
     return values
-
-
-def read_shapes(column: pd.Series) -> tuple[Array, int | None] | None:
-    """Read a column of WKT, WKB or shapely objects.
-
-    Parameters
-    ----------
-    column : pandas.Series
-        Cells of any type.
-
-    Returns
-    -------
-    tuple[ndarray, int or None] or None
-        A geometry or None for each cell, and the EPSG code if the cells carry one. None if the column holds something
-        else.
-    """
-    if column.dtype.kind in "biufMm" or not len(present := column.iloc[:: len(column) // 3000 + 1].dropna()):
-        return None
-    if isinstance(present.iloc[0], bytes | shapely.Geometry):
-        kind = bytes if isinstance(present.iloc[0], bytes) else shapely.Geometry
-        cells = object_array([cell if isinstance(cell, kind) else None for cell in column.to_numpy(object)])
-        shapes = shapely.from_wkb(cells, on_invalid="ignore") if kind is bytes else cells
-        return None if shapely.is_missing(shapes).all() else (shapes, None)
-    sample = as_text(sample_cells(column))
-    for pattern, parse in ((_WKT, shapely.from_wkt), (_WKB, shapely.from_wkb)):
-        if len(sample) and sample.str.fullmatch(pattern).mean() > 0.5:
-            cells = as_text(column).str.replace(r"^SRID=\d+;", "", regex=True).to_numpy(object)
-            shapes = parse(cells, on_invalid="ignore")
-            prefix = re.match(r"SRID=(\d+)", sample.iloc[0])
-            return shapes, int(prefix[1]) if prefix else max(int(shapely.get_srid(shapes).max()), 0) or None
-    return None
-
-
-def _from_cells(table: SourceTable, name: str, chosen: bool) -> Positions | None:
-    """A column with a whole position in each cell."""
-    column = table.frame[name]
-    if column.dtype.kind in "biufMm":
-        return None
-    if shapes := read_shapes(column):
-        found = _from_shapes(shapes[0], (name,), shapes[1])
-        if column.dtype != object:
-            found.blank = is_blank(column)[slice(None) if found.rows is None else found.rows]
-        return found
-    sample = as_text(sample_cells(column))
-    named = chosen or column_names.mentions(
-        name, (*column_names.PLACE, *column_names.LATITUDE, "geo", "gps", "koordinaten", "coordenadas")
-    )
-    for pattern in _PAIRS if len(sample) else ():
-        parts = sample.str.extract(pattern).dropna()
-        if len(parts) > 0.5 * len(sample) and (
-            named or all(parts[side].str.contains(r"[.,]\d\d").mean() > 0.8 for side in (0, 1))
-        ):
-            return _from_two_in_one(column, pattern)
-    return None
-
-
-def _from_two_in_one(column: pd.Series, pattern: str) -> Positions:
-    name = str(column.name)
-    text = as_text(column)
-    parts = text.str.extract(pattern)
-    (first, kind), (second, _) = (to_coordinates(parts[side].rename(name), ".", degrees=True) for side in (0, 1))
-    in_degrees = np.nanmedian(np.abs(first)) <= 360 and np.nanmedian(np.abs(second)) <= 360
-    # Square brackets are GeoJSON's, which puts the longitude first.
-    said = next(filter(None, map(_AXES.fullmatch, column_names.tokens(name))), None)
-    x_first = kind == "lon" or not in_degrees
-    if not kind and in_degrees:
-        x_first = not said[0].startswith("lat") if said else bool(text.str.startswith("[").any())
-    x, y = (first, second) if x_first else (second, first)
-    found = Positions(x, y, (name,), np.asarray(text == ""), bool(in_degrees))
-    if not kind and not said:
-        order = "x, y" if not in_degrees else "longitude, latitude" if x_first else "latitude, longitude"
-        found.notices.append(f"The cells of {name!r} were read as ({order}). For the other order, split them in two.")
-    return found
-
-
-def _from_shapes(shapes: Array, columns: tuple[str, ...], crs: object) -> Positions:
-    kinds = shapely.get_type_id(shapes)
-    rows = None
-    notices = []
-    shapes = _without_empty(shapes)
-    several = (kinds == shapely.GeometryType.MULTIPOINT) & ~shapely.is_missing(shapes)
-    if several.any():
-        parts, owner = shapely.get_parts(shapes[several], return_index=True)
-        rows = np.concatenate([np.flatnonzero(~several), np.flatnonzero(several)[owner]])
-        order = np.argsort(rows, kind="stable")
-        rows = rows[order]
-        shapes = np.concatenate([shapes[~several], parts])[order]
-        notices.append(f"{several.sum():,} multipoints hold {len(parts):,} points, and each counts as a row.")
-    extended = shapely.get_type_id(shapes) > 0
-    if extended.any():
-        corners, owner = shapely.get_coordinates(shapes, return_index=True)
-        shapes[owner[~np.isfinite(corners).all(axis=1)]] = None
-        extended &= ~shapely.is_missing(shapes)
-        lines = np.isin(shapely.get_type_id(shapes), (1, 5))
-        shapes[lines] = shapely.line_interpolate_point(shapes[lines], 0.5, normalized=True)
-        shapes[extended] = shapely.point_on_surface(shapely.make_valid(shapes[extended]))
-        notices.append(f"{extended.sum():,} lines or polygons were each replaced by a representative point.")
-    shapes = _without_empty(shapes)
-    return Positions(
-        shapely.get_x(shapes), shapely.get_y(shapes), columns, shapely.is_missing(shapes), False, crs, rows, notices
-    )
-
-
-def _without_empty(shapes: Array) -> Array:
-    return np.where(shapely.is_empty(shapes), np.array(None), shapes)
 
 
 def count_measurements(table: SourceTable) -> int:

@@ -17,6 +17,7 @@ from ratefield.data.io import column_names
 
 from .calendars import in_western_form, to_common_era
 from .clock_ranges import range_starts
+from .weeks import ISO_WEEK, parse_weeks
 
 _MONTHS = (
     "january januar jänner janvier enero gennaio janeiro januari",
@@ -46,6 +47,8 @@ _CLOCK = re.compile(r"(\d{1,2})(?:[:h.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)?\s*(?:
 _PACKED = r"^(\d{8}|\d{4}-\d\d-\d\d)[T _-]?(\d\d)(\d\d)(\d\d(?:\.\d+)?)?([A-Z+].*|-\d{4})?$"
 # As in "21-Mar-14", which begins with its day unless the user says otherwise.
 _SHORT_YEAR_FIRST = re.compile(r"\d\d\W*[^\W\d]+\W*\d\d?$")
+# ISO 8601 intervals, as in 2023-01-13/15 and 2007/2008.
+_INTERVAL = r"^(?:(\d{4}-\d\d(?:-\d\d(?:[T ][\d:.+Z-]+)?)?)/\d[\d:.+TZ -]*|(\d{4})/\d{4}(?:-[\d-]+)?)$"
 _ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}
 _NAT = np.datetime64("NaT", "us")
 
@@ -124,6 +127,12 @@ def parse_dates(text: pd.Series, order: str | None, notices: list[str], where: C
             )
         except pa.ArrowInvalid:
             continue
+    some = text.iloc[:: len(text) // 1000 + 1]
+    if some.str.count(ISO_WEEK).sum() > (some != "").sum() / 2:
+        return LocalTimes.in_zone(parse_weeks(text, ISO_WEEK, notices), "")
+    if intervals := text.str.count(_INTERVAL).sum():
+        text = text.str.replace(_INTERVAL, r"\1\2", regex=True)
+        notices.append(f"{intervals:,} dates in {text.name!r} are intervals, and each event was put at the start.")
     text = text.str.replace("[\u00a0\u202f]", " ", regex=True)
     text = range_starts(in_western_form(text), True, notices)
     if text.str.match(_PACKED).any():
@@ -335,7 +344,16 @@ def _parse_days(
             lambda i: f"{texts[i]!r} ({where(int(np.argmax(codes == i)))})",
             name,
         )
-    return read(order or "ymd", notices)
+    days = read(order or "ymd", notices)
+    dated = ~np.isnat(days)
+    bare = dated & np.array([len(re.findall(r"\d{1,4}|[A-Za-z]{3,}", text)) < 3 for text in texts], dtype=bool)
+    bare &= np.array([not re.search(r"\d{8}", text) for text in texts], dtype=bool)
+    if bare.any() and (dated & ~bare).any():
+        notices.append(
+            f"{bare[codes].sum():,} dates in {name!r} give only a year or a month, and were put at its start. Where "
+            "they make a heap there, the default model takes them as some time in that year or month."
+        )
+    return days
 
 
 def _decide_order(readings: dict[str, Array], rows: Array, quote: Callable[[int], str], name: str) -> str:

@@ -13,6 +13,8 @@ _EPOCH = np.datetime64("1970-01-01", "us")
 # Spreadsheets count a 29 February 1900 that never was, so this is day 0 for every date after it.
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "us")
 _PER_SECOND = {"epoch-s": 1.0, "epoch-ms": 1e3, "epoch-us": 1e6, "epoch-ns": 1e9}
+# None of these is a time of day, as hours, minutes or HHMM.
+_UNKNOWN = (-1, -9, -99, -999, 77, 88, 98, 99, 999, 8888, 9998, 9999, 999_999)
 _MEANINGS = {
     "year": "years",
     "excel": "spreadsheet serial days",
@@ -89,7 +91,7 @@ def parse_clock_numbers(values: Array, name: str, notices: list[str]) -> Array:
     ndarray
         The time since midnight, as `timedelta64[us]`. NaT where a number cannot be a time of day.
     """
-    values = _within_reason(values)
+    values = without_unknown_codes(_within_reason(values))
     known = values[np.isfinite(values)]
     largest = np.quantile(known, 0.99, method="higher") if len(known) else 0
     fractional = bool((known % 1).any())
@@ -107,6 +109,26 @@ def parse_clock_numbers(values: Array, name: str, notices: list[str]) -> Array:
         minute, second = np.divmod(rest, 100)
         total = np.where((minute < 60) & (second < 61), hour * 3600 + minute * 60 + second, np.nan)
     return seconds(np.where((total >= 0) & (total <= 86_400), total, np.nan))
+
+
+def without_unknown_codes(values: Array) -> Array:
+    """Remove the numbers that stand for an unknown hour or minute, such as 99, 9999 and -1.
+
+    Parameters
+    ----------
+    values : ndarray
+        Hours, minutes, or times of day such as 1430.
+
+    Returns
+    -------
+    ndarray
+        The numbers, with NaN for those codes, and for one value such as 25 that stands alone above a day of hours.
+    """
+    values = np.where(np.isin(values, _UNKNOWN), np.nan, values)
+    above = values[values > 24]
+    if len(above) and above.min() == above.max() == 25 and (values <= 24).sum() > len(above):
+        return np.where(values > 24, np.nan, values)
+    return values
 
 
 def _are_minutes(hundredths: Array) -> bool:

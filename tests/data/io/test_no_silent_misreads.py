@@ -163,7 +163,7 @@ def test_more_ways_of_writing_a_time(read, header, first, second, expected):
         ("seen", "13-Aug", "14-Sep"),
         ("seen", "8月13日", "9月14日"),
         ("sample_date", "8/13", "9/14"),
-        ("period", "2021-W10", "2021-W44"),
+        ("period", "2021-Q1", "2021-Q4"),
         ("value", "1615709100", "1635889200"),
         ("day|month", "13|8", "14|9"),
     ],

@@ -301,3 +301,49 @@ def test_json_tables_by_column_or_by_key(read, orient):
     table = pd.DataFrame({"lon": [10.5, 11.5, 12.5], "lat": [50.5, 49.5, 48.25]})
     events = read(json.dumps(table.to_dict(orient)), "events.json")
     np.testing.assert_array_equal([events.x, events.y], [table.lon, table.lat])
+
+
+def test_feather_arrow_stata_and_sqlite(tmp_path):
+    table = pd.DataFrame({"lon": LON, "lat": LAT, "date": pd.date_range("2021-03-01", periods=3), "kind": list("aab")})
+    table.to_feather(tmp_path / "a.feather")
+    table.astype({"kind": "category"}).to_stata(tmp_path / "old.dta", write_index=False)
+    table.to_stata(tmp_path / "new.dta", write_index=False, version=118)
+    with pa.ipc.new_stream(tmp_path / "a.arrows", pa.Schema.from_pandas(table)) as stream:
+        stream.write_table(pa.Table.from_pandas(table))
+    with closing(sqlite3.connect(tmp_path / "a.db")) as database:
+        table.to_sql('the "events"', database, index=False)
+    for path in list(tmp_path.iterdir()):
+        events = read_events(path)
+        assert (events.x.tolist(), days(events)[-1], events.marks.kind.tolist()) == (LON, "2021-03-03", list("aab"))
+        path.write_bytes(path.read_bytes()[:150])
+        with pytest.raises(InputError, match="again"):
+            read_events(path)
+
+
+def test_shapes_in_feather_sqlite_and_a_zipped_geodatabase(tmp_path):
+    projected = GEO.to_crs(32654)
+    projected.to_feather(tmp_path / "a.feather")
+    projected.to_file(tmp_path / "plain.sqlite", driver="SQLite")
+    projected.to_file(tmp_path / "spatial.sqlite", driver="SQLite", SPATIALITE="YES", INIT_WITH_EPSG="NO")
+    projected.to_file(tmp_path / "a.gdb", driver="OpenFileGDB")
+    archive = Path(shutil.make_archive(tmp_path / "a", "zip", tmp_path, "a.gdb"))
+    for name in ("a.feather", "plain.sqlite", "spatial.sqlite", "a.zip"):
+        np.testing.assert_allclose(read_events(tmp_path / name).report.bounds, GEO.total_bounds)
+    assert len(uploaded({"a.zip": archive.read_bytes()})[0].frame) == 3
+
+
+def test_kml_with_a_comment_models_and_a_field_named_time(read):
+    marks = "".join(
+        f"<Placemark><TimeStamp><when>2021-03-0{day}T10:00:00Z</when></TimeStamp><ExtendedData><Data name='time'>"
+        f"<value>dusk</value></Data></ExtendedData><Model><Location><longitude>{lon}</longitude>"
+        f"<latitude>{lat}</latitude></Location></Model></Placemark>"
+        for day, lon, lat in zip("123", LON, LAT, strict=True)
+    )
+    events = read(f"<!-- from <html> --><kml>{marks}</kml>")
+    assert (events.x.tolist(), days(events)[-1], events.marks["time (data)"][0]) == (LON, "2021-03-03", "dusk")
+
+
+def test_darwin_core_with_a_very_long_cell(read):
+    meta = "<archive><core ignoreHeaderLines='1'><files><location>a.txt</location></files></core></archive>"
+    text = pd.DataFrame({"lon": LON, "lat": LAT, "remarks": ["x" * 200_000, "", ""]}).to_csv(index=False)
+    assert read(zipped({"meta.xml": meta, "a.txt": text}), "a.zip").x.tolist() == LON

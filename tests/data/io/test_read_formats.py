@@ -308,10 +308,9 @@ def test_packed_files_in_a_folder_or_zip_are_not_left_out(read, tmp_path):
 
 def test_a_zip_beside_its_own_content_gets_a_notice(tmp_path):
     (tmp_path / "a.csv").write_bytes(CSV.encode())
-    (tmp_path / "b.csv").write_bytes((HEADER + ROWS[0] + ROWS[2] + ROWS[2]).encode())
-    assert not read_events(tmp_path).report.notices
     (tmp_path / "a.zip").write_bytes(zipped({"a.csv": CSV}))
-    assert "a.zip/a.csv has the same rows as a.csv" in read_events(tmp_path).report.notices[0]
+    assert read_events(tmp_path).report.skipped == {"a repeat of another row": 3}
+    assert "a.zip/a.csv has the same rows as a.csv" in read_events(tmp_path, id="none").report.notices[0]
 
 
 def test_a_glob_passes_over_a_shapefiles_metadata(tmp_path):
