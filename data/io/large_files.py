@@ -109,7 +109,9 @@ def read_archive(
         If the chunks do not all read in the same way, or no event is left.
     """
     if settings.id is not None and not says_none(settings.id):
-        raise InputError("The rows of files that stay on disk cannot be matched by --id. Give --hold memory.")
+        raise InputError(
+            "The rows of files that stay on disk cannot be matched. Leave --id out, or give --hold memory."
+        )
     # A cluster's workers each have a current folder of their own.
     chunks = [chunk for path in paths for chunk in cut(path.absolute(), settings)]
     if not chunks:

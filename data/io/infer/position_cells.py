@@ -94,7 +94,9 @@ def read_shapes(column: pd.Series) -> tuple[Array, int | None] | None:
     sample = as_text(sample_cells(column))
     for pattern, parse in ((_WKT, shapely.from_wkt), (_WKB, shapely.from_wkb)):
         if len(sample) and sample.str.fullmatch(pattern).mean() > 0.5:
-            cells = as_text(column).str.replace(r"^SRID=\d+;", "", regex=True).to_numpy(object)
+            cells = (
+                as_text(column).str.replace(r"^SRID=\d+;", "", regex=True).str.replace("\u00a0", " ").to_numpy(object)
+            )
             shapes = parse(cells, on_invalid="ignore")
             prefix = re.match(r"SRID=(\d+)", sample.iloc[0])
             return shapes, int(prefix[1]) if prefix else max(int(shapely.get_srid(shapes).max()), 0) or None
@@ -126,6 +128,9 @@ def from_cells(table: SourceTable, name: str, chosen: bool) -> Positions | None:
         The positions, or None if the column holds something else.
     """
     column = table.frame[name]
+    # Most columns are words or short numbers, which one look rules out.
+    if column.dtype == "str" and not (as_text(sample_cells(column, 60)).str.contains(r"\d.|.\d").mean() > 0.3):
+        return None
     if code := grid_code(column, chosen):
         text = as_text(column)
         x, y, sizes = code.decode(text)
@@ -174,6 +179,8 @@ def grid_code(column: pd.Series, chosen: bool) -> GridCode | None:
     if column.dtype.kind in "bfMm" or not len(sample := as_text(sample_cells(column, 60))):
         return None
     for code in GRID_CODES:
+        if sample.str.fullmatch(code.pattern).mean() < 0.7:
+            continue
         named = not code.words or column_names.mentions(str(column.name), code.words)
         # Whole numbers and words are made of a geohash's characters too.
         mixed = chosen and not named and (sample.str.contains(r"\d") & sample.str.contains("[A-Za-z]")).mean() > 0.5

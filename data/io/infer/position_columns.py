@@ -233,6 +233,13 @@ def _from_pair(table: SourceTable, x_name: str, y_name: str, degrees: bool) -> P
             finer = _finer_columns(table, name, other)
             values = _with_minutes(table, name, finer, getattr(found, axis), found)
             setattr(found, axis, _with_hemisphere(table, name, len(finer), values, letters, found))
+        some = slice(None, None, len(x) // 1000 + 1)
+        is_whole = all((np.nan_to_num(axis[some]) % 1 == 0).all() for axis in (found.x, found.y))
+        if is_whole and abs(table.frame.columns.get_loc(x_name) - table.frame.columns.get_loc(y_name)) > 1:
+            found.notices.append(
+                f"{x_name!r} and {y_name!r} are whole numbers. If other columns hold their minutes and seconds, put "
+                "those just after each."
+            )
     return found
 
 
@@ -261,7 +268,7 @@ def _sixtieths(frame: pd.DataFrame) -> int:
     for depth, (larger, smaller) in enumerate(pairwise(frame)):
         whole = as_text(sample_cells(frame[larger])).str.fullmatch(r"[NSEW]? ?-?\d{1,3}(\.0)?[°'′]? ?[NSEW]?")
         values = np.abs(to_floats(sample_cells(frame[smaller]), degrees=True))
-        if not (len(whole) and whole.all() and len(values) and (values <= 60).mean() > 0.95):
+        if not (len(whole) and whole.mean() > 0.8 and len(values) and (values <= 60).mean() > 0.8):
             return depth
     return int(frame.shape[1]) - 1
 

@@ -152,9 +152,10 @@ def _looks_like_times(column: pd.Series) -> bool:
 
 
 def _could_be_stamps(column: pd.Series) -> bool:
-    """Whether numbers are all packed dates, or times since 1970 that fall between 1980 and next year."""
+    """Whether numbers are all packed dates, times since 1970 from 1980 to next year, or a moment's serial days."""
     values = to_floats(sample_cells(column, 60), degrees=True)
-    if not (values > 1e7).all():
+    are_serials = column_names.names_moment(str(column.name)) and ((values > 30_000) & (values < 60_000)).all()
+    if not (are_serials or (values > 1e7).all()):
         return False
     written = parse_serials(values, "", None, [])
     if not isinstance(written, LocalTimes):

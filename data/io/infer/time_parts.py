@@ -6,8 +6,7 @@ import pandas as pd
 from ratefield.data._utils.arrays import Array
 from ratefield.data.io import column_names
 from ratefield.data.io.parse.dates import month_number
-from ratefield.data.io.parse.numbers import to_floats
-from ratefield.data.io.parse.numeric_times import without_unknown_codes
+from ratefield.data.io.parse.numeric_times import read_part, without_unknown_codes
 from ratefield.data.io.table import as_text, sample_cells
 
 _RANGES = {
@@ -195,7 +194,7 @@ class Parts:
             sample = sample_cells(self._frame[name])
             values = np.empty(0)
             if len(sample) and sample.dtype.kind not in "bMm":
-                values = to_floats(sample, degrees=True)
+                values = read_part(sample)
                 if np.isnan(values).all() and (words := as_text(sample)).nunique() <= 12:
                     values = words.map({word: month_number(word) or np.nan for word in set(words)}).to_numpy(float)
             known = values[np.isfinite(values)]

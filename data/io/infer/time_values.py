@@ -21,7 +21,7 @@ from ratefield.data.io.parse.dates import (
     seconds,
 )
 from ratefield.data.io.parse.numbers import decimal_mark, to_floats
-from ratefield.data.io.parse.numeric_times import parse_clock_numbers, parse_serials, without_unknown_codes
+from ratefield.data.io.parse.numeric_times import parse_clock_numbers, parse_serials, read_part, without_unknown_codes
 from ratefield.data.io.parse.time_zones import is_zone, to_utc
 from ratefield.data.io.parse.weeks import YEAR_AND_WEEK, from_weeks, parse_weeks
 from ratefield.data.io.table import SourceTable, as_text, is_blank, sample_cells
@@ -237,7 +237,7 @@ def _from_parts(table: SourceTable, parts: dict[str, str], notices: list[str]) -
         if part not in parts:
             return np.full(len(table.frame), default)
         column = table.frame[parts[part]]
-        values = to_floats(column, degrees=True)
+        values = read_part(column) if part == "year" else to_floats(column, degrees=True)
         if part == "month" and column.dtype.kind not in "iuf":
             codes, words = pd.factorize(as_text(column))
             values = np.where(np.isnan(values), np.array([month_number(w) or np.nan for w in words])[codes], values)

@@ -1,6 +1,7 @@
 """Times written as numbers: years, packed dates, spreadsheet serials, epochs, and times of day such as 0930."""
 
 import numpy as np
+import pandas as pd
 
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core.times import DATE_TYPE
@@ -8,6 +9,7 @@ from ratefield.data.io import column_names
 
 from .calendars import MINGUO, to_common_era
 from .dates import LocalTimes, from_calendar, seconds
+from .numbers import to_floats
 
 _EPOCH = np.datetime64("1970-01-01", "us")
 # Spreadsheets count a 29 February 1900 that never was, so this is day 0 for every date after it.
@@ -109,6 +111,27 @@ def parse_clock_numbers(values: Array, name: str, notices: list[str]) -> Array:
         minute, second = np.divmod(rest, 100)
         total = np.where((minute < 60) & (second < 61), hour * 3600 + minute * 60 + second, np.nan)
     return seconds(np.where((total >= 0) & (total <= 86_400), total, np.nan))
+
+
+def read_part(column: pd.Series) -> Array:
+    """Read the numbers of one part of a time, among which a spreadsheet may have written the year 2019 as 2,019.
+
+    Parameters
+    ----------
+    column : pandas.Series
+        Numbers or text.
+
+    Returns
+    -------
+    ndarray
+        The numbers, with NaN where a cell is blank or not a number.
+    """
+    values = to_floats(column, degrees=True)
+    values = _within_reason(to_floats(column) if np.isnan(values).all() else values)
+    known = values[:: len(values) // 1000 + 1]
+    known = known[np.isfinite(known)] * 1000
+    is_year = (known >= 1900) & (known <= 2100) & (np.abs(known - np.rint(known)) < 1e-6)
+    return np.rint(values * 1000) if is_year.all() and (known % 1000 > 0.5).any() else values
 
 
 def without_unknown_codes(values: Array) -> Array:

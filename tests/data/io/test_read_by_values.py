@@ -82,6 +82,26 @@ def test_parts_in_any_usual_order(order):
     assert "going by the values" in notices(events)
 
 
+@pytest.mark.parametrize("group", ",. ")
+def test_years_with_grouped_digits(group):
+    assert (
+        placed({"aaa": [f"2{group}0{year % 100}" for year in WHEN.year]} | {n: PARTS[n] for n in "bc"}).t
+        == WHEN.floor("D")
+    ).all()
+
+
+def test_serial_days_under_the_name_of_a_moment():
+    assert (placed({"start": (WHEN - pd.Timestamp("1899-12-30")) / pd.Timedelta("1D")}).t == WHEN).all()
+
+
+def test_minutes_of_a_degree_that_are_dirty_or_out_of_place():
+    table = pd.read_csv(TYPED / "degree_parts_korean.csv", dtype=str)
+    assert "are whole numbers" in notices(read_events(table.iloc[:, ::-1]))
+    table.iloc[0, 2] = "#VALUE!"
+    report = read_events(table).report
+    assert (report.events, report.bounds[3]) == (11, pytest.approx(35.42556))
+
+
 def test_parts_around_the_name_of_the_month():
     columns = {"Any": WHEN.year, "Mes_any": WHEN.month, "Nom": WHEN.month_name(), "Dia_mes": WHEN.day}
     assert (placed(columns).t == WHEN.floor("D")).all()
