@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from .commands import clusters, compare, count, export, fit, forecast, hotspots, inspect, models, report, serve
-from .commands._output import escape_what_cannot_be_encoded, warn
+from .commands.shared.output import escape_what_cannot_be_encoded, warn
 
 cli = typer.Typer(
     add_completion=False,

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ._arguments import PopulationColumn, PopulationDensity, PopulationFile, Seed, check_population_flags
-from ._output import AsJson, aligned, check_output, progress_bar, show, warn
-from ._reading import Files, Thin, read_and_tell, with_reading_options
+from .shared.arguments import PopulationColumn, PopulationDensity, PopulationFile, Seed, check_population_flags
+from .shared.output import AsJson, aligned, check_output, progress_bar, show, warn
+from .shared.reading import Files, Thin, read_and_tell, with_reading_options
 
 if TYPE_CHECKING:
     from ratefield.data import Window

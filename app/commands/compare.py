@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from ._arguments import Covariates, Device, Seed
-from ._output import AsJson, aligned, check_output, progress_bar, show
-from ._reading import Files, Scheduler, Thin, read_and_tell, with_reading_options
+from .shared.arguments import Covariates, Device, Seed
+from .shared.output import AsJson, aligned, check_output, progress_bar, show
+from .shared.reading import Files, Scheduler, Thin, read_and_tell, with_reading_options
 
 
 @with_reading_options(window=True)

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ._arguments import Level, ModelFile, Region
-from ._garbage import collect_seldom
-from ._output import AsJson, show, warn
+from .shared.arguments import Level, ModelFile, Region
+from .shared.garbage import collect_seldom
+from .shared.output import AsJson, show, warn
 
 if TYPE_CHECKING:
     from ratefield.data import Window

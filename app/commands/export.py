@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from ._garbage import collect_seldom
-from ._output import check_output, progress_bar, say, warn
-from ._reading import with_reading_options
-from ._sources import EventsFile, Noun, is_saved, open_saved
+from .shared.garbage import collect_seldom
+from .shared.output import check_output, progress_bar, say, warn
+from .shared.reading import with_reading_options
+from .shared.sources import EventsFile, Noun, is_saved, open_saved
 
 if TYPE_CHECKING:
     from ratefield.app.state.workspace import Workspace

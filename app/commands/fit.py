@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ._arguments import (
+from .shared.arguments import (
     Covariates,
     Device,
     PopulationColumn,
@@ -14,9 +14,9 @@ from ._arguments import (
     Seed,
     check_population_flags,
 )
-from ._garbage import collect_seldom
-from ._output import AsJson, aligned, check_output, progress_bar, show, warn
-from ._reading import Files, Scheduler, Thin, narrowed, read_unfiltered, to_remember, with_reading_options
+from .shared.garbage import collect_seldom
+from .shared.output import AsJson, aligned, check_output, progress_bar, show, warn
+from .shared.reading import Files, Scheduler, Thin, narrowed, read_unfiltered, to_remember, with_reading_options
 
 # Details of how a network is built, which say nothing about the events.
 _JSON_ONLY = ("units", "readout", "integral", "frequencies")

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
-from ._arguments import Level, ModelFile, Region, Seed
-from ._garbage import collect_seldom
-from ._output import AsJson, aligned, check_output, progress_bar, show
-from ._reading import as_for_the_fit, read_and_tell, with_reading_options
 from .count import query_window
+from .shared.arguments import Level, ModelFile, Region, Seed
+from .shared.garbage import collect_seldom
+from .shared.output import AsJson, aligned, check_output, progress_bar, show
+from .shared.reading import as_for_the_fit, read_and_tell, with_reading_options
 
 if TYPE_CHECKING:
     from ratefield.data.core.event_set import EventSet

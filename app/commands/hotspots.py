@@ -5,11 +5,22 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from ._arguments import PopulationColumn, PopulationDensity, PopulationFile, check_population_flags
-from ._garbage import collect_seldom
-from ._output import AsJson, aligned, check_output, progress_bar, show
-from ._reading import with_reading_options
-from ._sources import Against, EventsFile, Noun, Period, PlaceScale, Sources, Within, in_period, open_any, region_of
+from .shared.arguments import PopulationColumn, PopulationDensity, PopulationFile, check_population_flags
+from .shared.garbage import collect_seldom
+from .shared.output import AsJson, aligned, check_output, progress_bar, show
+from .shared.reading import with_reading_options
+from .shared.sources import (
+    Against,
+    EventsFile,
+    Noun,
+    Period,
+    PlaceScale,
+    Sources,
+    Within,
+    in_period,
+    open_any,
+    region_of,
+)
 
 Kind = Annotated[Literal["highest", "rising", "fading"], typer.Option("--list", help="Which places to rank.")]
 Column = Annotated[str | None, typer.Option(metavar="NAME", help="Rank this column's values, in place of --scale.")]

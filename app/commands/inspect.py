@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ._output import AsJson, aligned, check_output, progress_bar, show
-from ._reading import Files, chosen_by, for_the_reader, with_reading_options
+from .shared.output import AsJson, aligned, check_output, progress_bar, show
+from .shared.reading import Files, chosen_by, for_the_reader, with_reading_options
 
 
 @with_reading_options(window=True)
@@ -20,9 +20,9 @@ def inspect(
     """Show what was read, and what was skipped and why."""
     from ratefield.data import Archive, InputError
     from ratefield.data._utils.atomic import write_atomically
+    from ratefield.data.io.formats.text.safe_csv import to_safe_csv
     from ratefield.data.io.options import ReadOptions
     from ratefield.data.io.reader import read
-    from ratefield.data.io.safe_csv import to_safe_csv
 
     if skipped is not None:
         check_output(skipped, files)

@@ -1,6 +1,6 @@
 """`ratefield models`."""
 
-from ._output import AsJson, aligned, show
+from .shared.output import AsJson, aligned, show
 
 
 def models(as_json: AsJson = False) -> None:

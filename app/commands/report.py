@@ -6,12 +6,23 @@ from typing import Annotated, Any
 
 import typer
 
-from ._arguments import PopulationColumn, PopulationDensity, PopulationFile, check_population_flags
-from ._garbage import collect_seldom
-from ._output import check_output, progress_bar, say, warn
-from ._reading import with_reading_options
-from ._sources import Against, EventsFile, Noun, Period, PlaceScale, Sources, Within, in_period, open_any, region_of
 from .hotspots import Column, Kind
+from .shared.arguments import PopulationColumn, PopulationDensity, PopulationFile, check_population_flags
+from .shared.garbage import collect_seldom
+from .shared.output import check_output, progress_bar, say, warn
+from .shared.reading import with_reading_options
+from .shared.sources import (
+    Against,
+    EventsFile,
+    Noun,
+    Period,
+    PlaceScale,
+    Sources,
+    Within,
+    in_period,
+    open_any,
+    region_of,
+)
 
 
 @with_reading_options(window=True)

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ._arguments import Device, PopulationColumn, PopulationDensity, PopulationFile, check_population_flags
-from ._reading import Scheduler, Thin, for_the_reader, read_unfiltered, with_reading_options
+from .shared.arguments import Device, PopulationColumn, PopulationDensity, PopulationFile, check_population_flags
+from .shared.reading import Scheduler, Thin, for_the_reader, read_unfiltered, with_reading_options
 
 if TYPE_CHECKING:
     from ratefield.app.session.shared_fits import SharedFit

@@ -13,7 +13,7 @@ from ratefield.app.state.layers import Layer
 from ratefield.data import InputError, Window
 from ratefield.data.core import times
 from ratefield.data.geometry.polygons import wrapped
-from ratefield.data.io.safe_csv import to_safe_csv
+from ratefield.data.io.formats.text.safe_csv import to_safe_csv
 from ratefield.models.core.queries.forecasts import Forecast
 
 # By a file's ending. All but the first need places.

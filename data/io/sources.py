@@ -19,9 +19,9 @@ from ratefield.data._utils.errors import InputError
 from .formats import compressed, vector
 from .formats import tables as binary_tables
 from .formats.darwin_core import DESCRIPTOR, read_darwin_core
-from .formats.delimited import read_delimited
-from .formats.encoding import to_utf8, wide_encoding
 from .formats.json_formats import read_json
+from .formats.text.delimited import read_delimited
+from .formats.text.encoding import to_utf8, wide_encoding
 from .formats.workbook import read_workbook
 from .formats.xml_formats import read_xml
 from .options import ReadOptions

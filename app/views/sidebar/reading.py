@@ -17,10 +17,10 @@ from ratefield.app.views.components.component import Section
 from ratefield.app.views.components.dates import DateField
 from ratefield.app.views.components.text import Note
 from ratefield.app.views.components.widgets import button, checkbox, column, row, widget
+from ratefield.data.io.formats.text.safe_csv import to_safe_csv
 from ratefield.data.io.options import CHOICES, NONE
 from ratefield.data.io.regions import keeps_everything
 from ratefield.data.io.report import NO_EVENT, Report
-from ratefield.data.io.safe_csv import to_safe_csv
 
 from .crs import CrsView
 

@@ -10,9 +10,9 @@ from ratefield.data._utils.errors import InputError
 from ratefield.data.io.options import ReadOptions
 from ratefield.data.io.table import SourceTable
 
-from .delimited import read_delimited
-from .dialect import sniff
-from .encoding import to_utf8, wide_encoding
+from .text.delimited import read_delimited
+from .text.dialect import sniff
+from .text.encoding import to_utf8, wide_encoding
 from .vector import INT96_UNIT, with_partitions
 
 # Row groups of Parquet are joined until a chunk has this many rows. It is a judgement that trades the fixed cost of

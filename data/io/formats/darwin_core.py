@@ -15,7 +15,7 @@ from ratefield.data._utils.errors import InputError
 from ratefield.data.io.options import ReadOptions
 from ratefield.data.io.table import SourceTable, choose_layer, unique_names
 
-from .encoding import to_utf8
+from .text.encoding import to_utf8
 from .xml_formats import parse_xml
 
 DESCRIPTOR = "meta.xml"

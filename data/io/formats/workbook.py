@@ -17,7 +17,7 @@ from ratefield.data.io import column_names
 from ratefield.data.io.options import ReadOptions
 from ratefield.data.io.table import SourceTable, choose_layer, note_layers, unique_names
 
-from .header import drop_non_data, find_header
+from .text.header import drop_non_data, find_header
 
 # The rows of each sheet that are searched for a header. It is a judgement: enough to get past long titles, without
 # converting the whole of every sheet.

@@ -10,6 +10,7 @@ from ratefield.data import Events
 from ratefield.data._utils.arrays import Array
 from ratefield.data.core import times
 from ratefield.data.core.event_set import EventSet
+from ratefield.data.io.column_names import names_identifier
 from ratefield.data.out_of_core.archive import in_memory
 from ratefield.models.core.training_data import check_events
 
@@ -135,6 +136,9 @@ def _factor(share: float, vanishes: bool) -> float:
 
 def _categories(events: Events, order: Array, t: Array) -> Iterator[_Finding]:
     for name, column in events.marks.items():
+        # Every id is new at some time.
+        if names_identifier(str(name)):
+            continue
         try:
             if column.iloc[:: len(column) // _SAMPLED_ROWS + 1].nunique() > _MOST_CATEGORIES:
                 continue

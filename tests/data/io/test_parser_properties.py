@@ -14,7 +14,7 @@ from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 from ratefield.data import InputError
-from ratefield.data.io.formats.delimited import read_delimited
+from ratefield.data.io.formats.text.delimited import read_delimited
 from ratefield.data.io.options import ReadOptions
 from ratefield.data.io.parse.dates import parse_dates
 from ratefield.data.io.parse.numbers import decimal_mark, parse_angle, to_coordinates, to_floats

@@ -20,7 +20,7 @@ from hypothesis import strategies as st
 from ratefield.data import InputError, Window, read_covariates, read_events, read_population
 from ratefield.data._utils.optional import require
 from ratefield.data.io import options
-from ratefield.data.io.safe_csv import to_safe_csv
+from ratefield.data.io.formats.text.safe_csv import to_safe_csv
 
 LON = [13.4125, 13.5, 13.25]
 LAT = [52.52, 52.475, 52.6]

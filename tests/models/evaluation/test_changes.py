@@ -134,3 +134,10 @@ def test_the_fall_of_a_season_that_is_seen_only_twice_is_no_step():
         return np.interp(days, (30, 180, 309, 310, 440, 560), (1, 3, 3, 1, 1, 2.5))
 
     assert recording_changes(dated(shaped(rng, 660, 8000, summers), 660)) == []
+
+
+def test_an_id_that_appears_late_is_no_change_in_the_recording():
+    days = np.sort(np.random.default_rng(0).uniform(0, 400, 4000))
+    late = np.where((days > 300) & (np.arange(4000) % 2 == 0), 4201.0, 17.0)
+    assert [change.mark for change in recording_changes(dated(days, 400, sensor=late, group_id=late))] == ["sensor"]
+    assert recording_changes(dated(days, 400, group_id=late)) == []

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from ._output import progress_bar, warn
-from ._reading import as_for_the_fit, for_the_reader, narrowed, read_unfiltered, reading_flags
+from .output import progress_bar, warn
+from .reading import as_for_the_fit, for_the_reader, narrowed, read_unfiltered, reading_flags
 
 if TYPE_CHECKING:
     from ratefield.app.state.layers import Layer

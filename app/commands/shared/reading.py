@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ._output import progress_bar, warn
+from .output import progress_bar, warn
 
 if TYPE_CHECKING:
     from ratefield.app.state.filters import Selection

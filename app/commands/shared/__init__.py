@@ -1,0 +1,1 @@
+"""The options, reading and output that several commands share."""

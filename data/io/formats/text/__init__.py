@@ -1,0 +1,1 @@
+"""Tables of delimited text: their encoding, dialect, header and rows."""
