@@ -54,7 +54,7 @@ def test_a_password_guards_the_page_and_the_socket_that_carries_all_data(browser
         tab.page.locator("[name=username]").fill("analyst")
         tab.page.locator("[name=password]").fill("open sesame")
         tab.page.keyboard.press("Enter")
-        tab.page.locator(".title", has_text="events.csv").wait_for()
+        tab.page.locator(".card.active", has_text="events.csv").wait_for()
         assert tab.outside == []
         tab.page.close()
 
@@ -126,6 +126,7 @@ def test_closing_the_page_stops_its_fit(browser, tmp_path):
 
     with (tmp_path / "log").open("w") as log, serve(tmp_path / "events.csv", log=log) as (url, server):
         tab, process = Tab(browser, url), psutil.Process(server.pid)
+        tab.button("Model options").click()
         tab.choose("Kind", "Gradients (log-linear mixture)")
         tab.page.get_by_text("Advanced").click()
         tab.page.get_by_role("textbox", name="Steps").fill("100000")
@@ -153,21 +154,22 @@ def test_names_and_marks_stay_text_everywhere(tab, browser, tmp_path):
 
     with tab.new_scene():
         tab.drop(events)
-    # Folding the question about the CRS away brings back the layers' controls.
-    page.locator("summary", has_text="✓").click()
     with tab.new_scene():
-        tab.button("Duplicate layer").click()
-    page.get_by_text("All 3 layers").click()
-    page.get_by_role("checkbox", name="(2)").wait_for()
+        tab.layer_menu("Duplicate layer")
+    page.locator(".card.active", has_text=f"{markup}.csv (2)").wait_for()
     tab.settle()
     for _ in range(3):
         tab.pane.press("+")
     tab.settle()
     page.mouse.move(*tab.at(0.5, 0.5))
     page.locator(".readout", has_text=f"{markup}: </script>").wait_for(timeout=20_000)
-    page.get_by_text("Filters", exact=True).click()
-    tab.choose("Filter by", markup)
-    page.get_by_label("Keep").select_option(index=0)
+    tab.button("Add filter").click()
+    tab.button(markup).click()
+    tab.button(f"Only </script>{markup}").click()
+    tab.catch_up()
+    tab.button("Events table").click()
+    page.get_by_role("cell", name=f"</script>{markup}").first.wait_for()
+    assert page.locator("img[src=x]").count() == 0
     tab.button("Covariates").click()
     tab.drop(tmp_path / "covariate.csv", prompt="Drop a covariate")
     page.get_by_role("checkbox", name=markup, exact=True).wait_for()
@@ -185,6 +187,7 @@ def test_names_and_marks_stay_text_everywhere(tab, browser, tmp_path):
     tab.button("Export").click()
     tab.choose("Format", "Offline page (HTML)")
     offline = Tab(browser, tab.download("Download", tmp_path).as_uri())
-    assert events.name in offline.page.locator(".title").inner_text()
+    # A title is the name of the file, tidied for people.
+    assert events.stem in offline.page.locator(".title").inner_text().lower()
     assert offline.errors == []
     offline.page.close()
