@@ -117,7 +117,7 @@ class Blur:
         return np.asarray(gaussian_filter1d(values, self._tall, 0, mode="constant", truncate=REACH))
 
 
-def usual_pixels(mean: Array, area: Array, total: float = np.inf) -> float:
+def usual_pixels(mean: Array, area: Array, total: float = np.inf, coarseness: int = 1) -> float:
     """Choose how much to blur a rate, so that its picture shows areas and not threads or specks.
 
     Parameters
@@ -128,6 +128,8 @@ def usual_pixels(mean: Array, area: Array, total: float = np.inf) -> float:
         The cells' areas.
     total : float, optional
         The number of events in the picture. By default there are plenty.
+    coarseness : int, default 1
+        2 if the cells are of two pixels.
 
     Returns
     -------
@@ -145,7 +147,7 @@ def usual_pixels(mean: Array, area: Array, total: float = np.inf) -> float:
         return bool(shares[shares * np.pi * pixels**2 < _COMPANY / total].sum() <= _SPARSEST)
 
     roughness = moved(events, 0, 1)
-    halved = block_sums(events, 2)
+    halved = block_sums(events, 2 // coarseness)
     usual = 0.0
     if roughness >= _SMOOTH_ALREADY:
         usual = min(_USUAL_PIXELS, key=lambda pixels: moved(halved, pixels / 2, pixels) + _CHARGE * pixels)

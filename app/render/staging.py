@@ -153,7 +153,8 @@ def _paint(workspace: Workspace, rate: Rate, frames: Frames, cycle: Cycle | None
     def look_at(fitted: Fitted) -> tuple[Raster, RateColours]:
         own, window = rate_of(fitted.model), fitted.model.window
         if fitted not in _SURVEYS:
-            _SURVEYS[fitted] = Survey.of(own, window, _timeline(fitted, own, frames).busiest)
+            busiest = _timeline(fitted, own, frames).busiest
+            _SURVEYS[fitted] = Survey.of(own, window, busiest, coarseness=2 if fitted.is_sketch else 1)
         colours = RateColours(_SURVEYS[fitted], window, display)
         if cycle and not colours.is_set:
             colours.in_frames = colours.all_time.times(_headroom(cycle.timeline(own, window, None)))

@@ -40,13 +40,15 @@ class Survey:
     bulk : tuple of float
         The bounds of the first view, on the chart.
     grid : Grid
-        Cells of about a pixel in that view.
+        Cells of about `coarseness` pixels in that view.
     mean, busiest : ndarray
         The rate there over the whole period, and over the busiest frame. NaN is not watched.
     unit : DisplayUnit
         A unit that suits the unblurred rate. A project's saved threshold is in it.
     pixels : float
         The automatic blur.
+    coarseness : int
+        The pixels along a cell's side.
     """
 
     bulk: Box
@@ -55,9 +57,10 @@ class Survey:
     busiest: Array
     unit: DisplayUnit
     pixels: float
+    coarseness: int = 1
 
     @classmethod
-    def of(cls, rate: Rate, window: Window, busiest: Array) -> Self:
+    def of(cls, rate: Rate, window: Window, busiest: Array, coarseness: int = 1) -> Self:
         """Look at a rate.
 
         Parameters
@@ -68,6 +71,8 @@ class Survey:
             Its window, which must have an area.
         busiest : ndarray
             The span of the busiest frame, as in `Timeline.busiest`.
+        coarseness : int, default 1
+            1 or 2. Cells of two pixels are quicker, and do for a rate that is soon to be replaced.
 
         Returns
         -------
@@ -77,19 +82,20 @@ class Survey:
         def paint(grid: Grid, spans: Array) -> Array:
             return Canvas(blurred(rate), grid, window, 0, 1).values(spans)
 
-        grid = overview_grid(window)
+        grid = overview_grid(window).coarser(coarseness)
         mean = paint(grid, window.spans)
         unit = DisplayUnit.suiting(window, weighted_quantiles(mean, mean * grid.cell_area, [0.5])[0])
         bulk = window.outline.bounds if window.is_globe else _bulk(mean, grid)
         # A far stray can leave the bulk in a few cells, so look again, closer.
         for _ in range(3):
             if np.max(np.subtract(bulk[2:], bulk[:2]) / np.subtract(grid.bounds[2:], grid.bounds[:2])) < _SMALL_BULK:
-                grid = overview_grid(window, bulk)
+                grid = overview_grid(window, bulk).coarser(coarseness)
                 mean = paint(grid, window.spans)
                 bulk = _bulk(mean, grid)
         peak = paint(grid, busiest) if window.has_time else mean
         total = float(np.nansum(mean * grid.cell_area)) * window.duration
-        return cls(bulk, grid, mean, peak, unit, usual_pixels(mean, grid.cell_area, max(total, 1)))
+        pixels = usual_pixels(mean, grid.cell_area, max(total, 1), coarseness)
+        return cls(bulk, grid, mean, peak, unit, pixels, coarseness)
 
 
 class RateColours:
@@ -168,7 +174,7 @@ class RateColours:
 
 def _blurred(survey: Survey, smoothing: Smoothing) -> tuple[Array, Array, Array]:
     """A wide blur is done on fewer cells, as in the picture itself."""
-    length = smoothing.on(survey.grid)
+    length = replace(smoothing, pixels=smoothing.pixels / survey.coarseness).on(survey.grid)
     merged = int(np.clip(length / cell_height(survey.grid) / 1.2, 1, min(survey.grid.shape)))
     grid = survey.grid.coarser(merged)
     mean, busiest = (_merged(values, merged) for values in (survey.mean, survey.busiest))

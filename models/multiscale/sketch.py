@@ -10,7 +10,7 @@ from .fit.repeated_rows import as_happenings, summarised
 from .rate import MultiscaleRate
 
 # More events are thinned to about this many. It is a judgement: they outline any picture, and take a moment.
-_MOST_SKETCHED = 15_000
+_MOST_SKETCHED = 6_000
 
 
 def sketch_rate(earlier: MultiscaleRate, events: Events, seed: int) -> MultiscaleRate:
