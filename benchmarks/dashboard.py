@@ -99,9 +99,8 @@ def region_query(tab):
     box = tab.page.get_by_label("Or type a place or a box")
     for west in range(120, 130, 2):
         box.fill(f"{west}, 25, 150, 48")
-        tab.page.evaluate(
-            WATCH, ["keydown", tab.page.get_by_text(re.compile("Click the map|observed,")).element_handle(), "text"]
-        )
+        counts = tab.page.get_by_text(re.compile(r"Click the map|\d observed,"))
+        tab.page.evaluate(WATCH, ["keydown", counts.element_handle(), "text"])
         box.press("Enter")
         queries.append(tab.page.evaluate("window.answered"))
         tab.page.wait_for_timeout(2500)

@@ -411,9 +411,15 @@ class Window:
                 west, _, east, _ = self.geometry.bounds
                 x = wrap_longitude(x, (west + east) / 2 - 180)
             inside &= _inside(self.geometry, x, y)
-        if self.has_time and t is not None:
+        if self.has_time and t is not None and not self._holds_all(t := times.as_times(t)):
             inside &= times.in_spans(self.to_numbers(t), self.spans)
         return inside
+
+    def _holds_all(self, t: Array) -> bool:
+        """The two ends are far quicker to test than every time. A missing time sorts as an end, and is outside."""
+        if len(self.spans) != 1 or t.ndim != 1 or not len(t):
+            return False
+        return bool(times.in_spans(self.to_numbers(np.array(times.extremes(t))), self.spans).all())
 
     def to_numbers(self, t: Any) -> Array:
         """Convert times to the numbers of `spans`.

@@ -236,9 +236,12 @@ def _read_alike(tables: list[SourceTable], settings: ReadOptions, report: Report
 
 def _lost_categories(rows: Rows) -> list[str]:
     """A notice for each column with a value whose rows all lack a position, as those withheld for privacy do."""
+    lost = np.flatnonzero(~rows.located)
+    if not _FEWEST_LOST <= len(lost) < len(rows.located):
+        return []
     notices = []
-    lost, located = np.flatnonzero(~rows.located), np.flatnonzero(rows.located)
-    for name in rows.marks if len(lost) >= _FEWEST_LOST and len(located) else ():
+    located = np.flatnonzero(rows.located)
+    for name in rows.marks:
         column = rows.marks[name]
         if column.dtype.kind in "biufMm":
             continue

@@ -61,8 +61,10 @@ def settle_crs(found: Positions, settings: ReadOptions) -> tuple[CRS | None, dic
     usable = np.isfinite(found.x) & np.isfinite(found.y)
     at_origin = (found.x == 0) & (found.y == 0)
     placeholders = find_placeholders(found.x, found.y, found.notices)
-    rows = np.flatnonzero(usable & ~at_origin & ~placeholders)
-    rows = rows[:: len(rows) // _SAMPLE + 1]
+    sound = usable & ~at_origin & ~placeholders
+    step = np.count_nonzero(sound) // _SAMPLE + 1
+    # Listing every row would take longer than all that follows.
+    rows = np.arange(0, len(sound), step) if sound.all() else np.flatnonzero(sound)[::step]
     crs = _choose_crs(found, found.x[rows], found.y[rows], settings)
     problems = {"no position": ~usable & found.blank, "unreadable position": ~usable & ~found.blank}
     x = found.x[rows]
