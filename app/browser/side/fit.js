@@ -5,7 +5,9 @@ import { element, setText } from "../ui/dom.js";
 export function fitCard(act, openSheet) {
   const name = element("strong");
   const [status, alert] = [element("p", { role: "status" }), element("p", { role: "alert" })];
-  const warning = element("p", { class: "warning" });
+  // Two lines until it is opened, or a long one would crowd out the filters.
+  const words = element("p");
+  const warning = element("details", { class: "warning" }, element("summary", { title: "Show all or less" }, words));
   const preview = element("img", { alt: "The fit so far" });
   const progress = element("progress", { "aria-label": "Progress" });
   const detail = element("input", { type: "range", step: 0.5 });
@@ -32,7 +34,7 @@ export function fitCard(act, openSheet) {
     setText(name, fit.name);
     setText(status, fit.status);
     status.title = fit.status;
-    setText(warning, fit.warning);
+    setText(words, fit.warning);
     warning.hidden = !fit.warning;
     setText(alert, fit.error);
     Object.assign(alert, { hidden: !fit.error });
