@@ -117,3 +117,16 @@ def test_bundled_data():
     assert "NA" in set(cyclones.marks.basin)
     fiji = np.vstack(outlines("shores", (176, -20, 183, -15), 0.01))
     assert fiji[:, 0].min() < 180 < fiji[:, 0].max()
+
+
+@pytest.mark.parametrize(
+    ("window", "t"),
+    [
+        (Window.period(0, 10), np.array([1, np.nan, 9])),
+        (Window.period("2020", "2021"), np.array(["2020-02-01", "NaT", "2020-12-01"], "datetime64[us]")),
+        (Window(None).during(0, 10, gaps=[(4, 6)]), np.array([1.0, 5, 9])),
+    ],
+    ids=["missing number", "missing date", "gap"],
+)
+def test_times_between_two_watched_ones_need_not_be_watched(window, t):
+    assert window.contains(None, None, t).tolist() == [True, False, True]
