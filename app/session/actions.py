@@ -134,7 +134,7 @@ def _layer(workspace: Workspace, action: Action) -> Workspace:
 
 _FILTERS: dict[str, Callable[[Layer, Action], Selection]] = {
     "only": _only,
-    "toggle": lambda layer, a: layer.selection.toggling(columns_of(layer.events), a["column"], a["value"]),
+    "keep": lambda layer, a: layer.selection.setting(columns_of(layer.events), a["column"], a["value"], a["kept"]),
     "range": _range,
     "only range": _range,
     "unfilter": lambda layer, a: layer.selection.without(a["column"]),

@@ -77,10 +77,10 @@ class Selection:
         rest = self.without(column)
         return replace(rest, ranges=rest.ranges | {column: (low, high)}) if np.isfinite([low, high]).any() else rest
 
-    def toggling(self, columns: Columns, column: str, value: str) -> Self:
-        """The same filters, with one value let in if it was left out, and otherwise left out."""
+    def setting(self, columns: Columns, column: str, value: str, is_kept: bool) -> Self:
+        """The same filters, with one value let in or left out."""
         labels = columns.values(column).labels
-        kept = self.kept_values(columns, column) ^ (labels == value)
+        kept = np.where(labels == value, bool(is_kept), self.kept_values(columns, column))
         # The shorter list makes the shorter chip and address.
         if kept.sum() <= len(kept) / 2 or kept.all():
             return self.keeping(column, () if kept.all() else labels[kept])

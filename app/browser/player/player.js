@@ -96,7 +96,9 @@ export class Player {
     const keepsTime =
       this.frame && this.index !== ALL_TIME && !old.average && !scene.average && !(isOtherLayer && scene.allTime);
     const time = keepsTime ? (this.frame.start + this.frame.end) / 2 : Number.NaN;
-    this.seeking = !sameFrames && time > scene.period[0] && time < scene.period[1] ? time : null;
+    // A time that is still being sought outlasts a new fit of the same layer.
+    const sought = (samePlace && !isOtherLayer ? this.seeking : null) ?? (sameFrames ? Number.NaN : time);
+    this.seeking = sought > scene.period[0] && sought < scene.period[1] ? sought : null;
     const first = Math.min(scene.timeline?.firstWhole ?? 0, scene.frames - 1);
     if (samePlace && sameFrames) this.index = Math.min(this.index, scene.frames - 1);
     else this.index = isOtherLayer && scene.allTime ? ALL_TIME : first;

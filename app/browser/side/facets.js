@@ -125,7 +125,9 @@ function valueList(column, act, find) {
 
 function valueRow(column, value, text, act) {
   const ask = (name) => () => act({ do: name, column, value });
-  const box = element("input", { type: "checkbox", "aria-label": text, onchange: ask("toggle") });
+  // The box may lag behind quick clicks, so it sends what it shows and not just that it changed.
+  const onchange = () => act({ do: "keep", column, value, kept: box.checked });
+  const box = element("input", { type: "checkbox", "aria-label": text, onchange });
   const [count, bar] = [element("span", { class: "number" }), element("span", { class: "share" })];
   const only = button(text, ask("only"), { class: "only", "aria-label": `Only ${text}`, title: `Only ${text}` });
   const compare = iconButton("columns-2", `Compare with ${text}`, ask("compare"), { class: "slight" });

@@ -137,11 +137,12 @@ def test_a_far_placeholder_does_not_squeeze_the_histogram():
 
 def test_boxes_ticked_one_by_one_end_with_no_filter():
     columns, selection = columns_of(EVENTS), Selection()
-    assert selection.toggling(columns, KIND, "theft").describe() == [f"{KIND}: not theft"]
+    assert selection.setting(columns, KIND, "theft", False).describe() == [f"{KIND}: not theft"]
     selection = selection.keeping(KIND, ["theft"])
     for kind in KINDS[1:]:
         assert selection != Selection()
-        selection = selection.toggling(columns, KIND, kind)
+        selection = selection.setting(columns, KIND, kind, True)
+        assert selection.setting(columns, KIND, kind, True) == selection
     assert selection == Selection()
 
 

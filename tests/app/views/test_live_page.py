@@ -96,8 +96,9 @@ def test_quick_clicks_end_on_the_picture_of_the_last(city):
     wanted = city.pixels()
     for kind in (*CITY["type"].unique(), SECOND, FIRST):
         city.button(f"Only {kind}").click()
-    city.page.get_by_role("checkbox", name=SECOND).check()
-    city.page.get_by_role("checkbox", name=SECOND).uncheck()
+    # In one go, since a late answer to an earlier click may tick the box at any moment.
+    tick_and_untick = "box => { if (!box.checked) box.click(); box.click(); }"
+    city.page.get_by_role("checkbox", name=SECOND).evaluate(tick_and_untick)
     expect_count(city, CITY[CITY["type"] == FIRST])
     city.catch_up()
     assert changed(wanted, city.pixels()) < 0.002
